@@ -1,0 +1,1 @@
+"""The Boys–Handy correlator and its parameter sets."""

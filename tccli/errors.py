@@ -1,0 +1,18 @@
+"""The two ways in which a job ends early."""
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place, the cause and the likely fix."""
+
+    def __init__(self, cause: str, fix: str = "", *, key: str = "", file: str = "", line: int | None = None) -> None:
+        super().__init__(cause)
+        self.cause, self.fix, self.key, self.file, self.line = cause, fix, key, file, line
+
+    def __str__(self) -> str:
+        place = [self.file] * bool(self.file) + [f"line {self.line}"] * (self.line is not None)
+        parts = [", ".join(place), self.key, f"{self.cause}. {self.fix}".strip()]
+        return ": ".join(part for part in parts if part)
+
+
+class Stopped(Exception):
+    """A signal or the time limit asked the job to save and stop."""

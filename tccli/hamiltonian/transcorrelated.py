@@ -1,0 +1,54 @@
+"""The transcorrelated Hamiltonian of a system, for one correlator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tccli.arrays import Array
+from tccli.hamiltonian.coulomb import Coulomb
+from tccli.hamiltonian.factors import Pairs, PairSpace, Totals, TwoBodySum, factors
+from tccli.hamiltonian.fock import correlator_terms
+from tccli.hamiltonian.integrals import Integrals
+from tccli.hamiltonian.interface import MeanField
+from tccli.quadrature.maps import Maps
+from tccli.system.orbitals import Determinant, spin_pairs
+
+
+@dataclass(frozen=True)
+class Transcorrelated:
+    coulomb: Coulomb
+    maps: Maps | None  # None for u = 0
+
+    @property
+    def overlap(self) -> Array:
+        return self.coulomb.system.overlap
+
+    @property
+    def three_body(self) -> bool:
+        return self.coulomb.system.electrons > 2
+
+    def mean_field(self, determinant: Determinant, strength: float = 1.0) -> MeanField:
+        plain = self.coulomb.mean_field(determinant)
+        energies, fock = np.zeros(2), np.zeros_like(plain.fock)
+        for points, table in self.maps or ():
+            block_energies, block_fock = correlator_terms(determinant, points, table, self.three_body)
+            energies += block_energies
+            fock += block_fock
+        parities = self.coulomb.system.parities
+        fock *= parities[:, None] == parities
+        two, three = map(float, strength * energies)
+        return MeanField(plain.parts | {"K": two, "L": three}, list(plain.fock + strength * fock))
+
+    def integrals(self, determinant: Determinant) -> Integrals:
+        """H̄ over the orbitals, without the part of L that stays three-body in normal order (xTC)."""
+        total = TwoBodySum([PairSpace(o.parities, o.parities) for o in determinant], spin_pairs(determinant))
+        for points, table in self.maps or ():
+            spins = [Pairs.of(orbitals, orbitals.count, points, table) for orbitals in determinant]
+            totals = Totals.of(spins)
+            total.add(points.weights, [factors(pairs, totals, self.three_body) for pairs in spins])
+        two_body = {}
+        for s, t in spin_pairs(determinant):
+            first, second = determinant[s], determinant[t]
+            repulsion = self.coulomb.transform(first.left, first.right, second.left, second.right)
+            two_body[s, t] = total.apply(s, t, repulsion).reshape((first.count,) * 4)
+        return Integrals.with_mean_field(two_body, self.mean_field(determinant), determinant)

@@ -1,0 +1,89 @@
+"""Typed options of the solvers. They are sections of the deck too, so each says what it means."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+Stage = Literal["frozen", "relaxed"]
+Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="Seed of the random numbers.")]
+Samples = Annotated[int, Meta(ge=1000, le=10**10, description="Number of sampled electron configurations.")]
+Iterations = Annotated[int, Meta(ge=1, le=10**6, description="Most iterations, restarts included.")]
+
+
+class Options(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    pass
+
+
+class ScfOptions(Options, frozen=True, kw_only=True):
+    """The bi-variational self-consistent field."""
+
+    reference: Annotated[
+        Literal["auto", "rhf", "uhf"], Meta(description="`auto` is restricted for a singlet, else unrestricted.")
+    ] = "auto"
+    occupation: Annotated[
+        Literal["imom", "mom", "aufbau"],
+        Meta(description="Occupy by overlap with Hartree–Fock, by overlap with the last iteration, or by energy."),
+    ] = "imom"
+    tolerance: Annotated[float, Meta(gt=0, le=1e-2, description="Limit on the norm of FPS − SPF.")] = 1e-7
+    max_iterations: Iterations = 100
+
+
+class GridOptions(Options, frozen=True, kw_only=True):
+    """The quadrature for the terms that the correlator adds."""
+
+    method: Annotated[
+        Literal["auto", "radial", "becke"], Meta(description="`auto` is radial for an atom, becke for a molecule.")
+    ] = "auto"
+    level: Annotated[int, Meta(ge=0, le=5, description="Higher is finer and slower.")] = 2
+
+
+class OptimiserOptions(Options, frozen=True, kw_only=True):
+    """How `tc som` optimises the correlator."""
+
+    objective: Annotated[
+        Literal["som", "variance"], Meta(description="A root of the second-order moment, or least sampled variance.")
+    ] = "som"
+    method: Annotated[
+        Literal["newton", "bfgs", "nelder-mead", "powell"],
+        Meta(description="`newton` is least-length Newton for `som`, and Gauss–Newton for `variance`."),
+    ] = "newton"
+    stages: Annotated[
+        tuple[Stage, ...], Meta(min_length=1, max_length=2, description="For `som`: orbitals frozen, then relaxed.")
+    ] = ("frozen", "relaxed")
+    auxiliary_basis: Annotated[
+        str | dict[str, str] | None, Meta(description="For `som`: a basis that extends the sum over excitations.")
+    ] = None
+    samples: Samples = 100_000
+    seed: Seed = 1
+    tolerance: Annotated[float, Meta(gt=0, le=1e-2, description="Size of U that counts as a root.")] = 1e-7
+    max_steps: Annotated[
+        Annotated[int, Meta(ge=1, le=10**6)] | None,
+        Meta(description="Most evaluations of U in a stage. Default: 60 for `newton`, else 3000."),
+    ] = None
+
+
+class CorrelationOptions(Options, frozen=True, kw_only=True):
+    """Correlation on top of the determinant. `correlation: ccsd` is short for `{method: ccsd}`."""
+
+    method: Annotated[
+        Literal["none", "mp2", "ccsd", "ccsd(t)"], Meta(description="Each method gives the ones before it too.")
+    ] = "none"
+    orbitals: Annotated[
+        Literal["tc", "hf"], Meta(description="The bi-variational orbitals, or Hartree–Fock's (an FCIDUMP's own).")
+    ] = "tc"
+    frozen_core: Annotated[
+        bool | Annotated[int, Meta(ge=0)],
+        Meta(description="`true` for noble-gas cores, or a number of spatial orbitals to leave uncorrelated."),
+    ] = False
+    tolerance: Annotated[float, Meta(gt=0, le=1e-2, description="Limit on the norm of the residual.")] = 1e-7
+    max_iterations: Iterations = 100
+
+
+class VmcOptions(Options, frozen=True, kw_only=True):
+    """The variational energy of e^τ Φ, by Monte Carlo."""
+
+    samples: Samples = 1_000_000
+    seed: Seed = 1
+    orbitals: Annotated[
+        Literal["tc", "hf"], Meta(description="Φ is the right bi-variational determinant, or Hartree–Fock's.")
+    ] = "tc"

@@ -1,0 +1,209 @@
+"""The maps for one nucleus.
+
+There u depends on r1, r2 and the angle γ between them. A kernel g acts on the part of a function with angular
+momentum L through one radial matrix, g_L(r1, r2) = 2π ∫ g P_L(cos γ) d cos γ. With u₁ = ∂u/∂r1, u₁₂ = ∂u/∂r12 and
+t = r̂1·r̂12, the three kernels are
+
+    W, radial: u₁ + u₁₂ t        W, tangential: u / r1        Q: u₁² + u₁₂² + 2 u₁ u₁₂ t
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+from numpy.polynomial import legendre
+from pyscf import gto
+
+from tccli.arrays import Array
+from tccli.correlator.expansion import Expansion
+from tccli.quadrature.angular import coupled_momenta, coupling, octant
+from tccli.quadrature.maps import Points
+from tccli.system.system import System
+
+# By level: the step of electron 1's radial rule, and the spare angular degree for orbitals that mix in higher l.
+_STEPS = (0.24, 0.19, 0.15, 0.12, 0.09, 0.07)
+_SPARE_DEGREE = (0, 2, 4, 8, 12, 16)
+# g_L has a kink at r1 = r2, so electron 2's rule converges only as h⁴. It gets a finer one through the same nodes.
+_REFINEMENT = 3
+_DISTANCE_NODES = 20
+_BLOCK_BYTES = 8e6
+
+
+@dataclass(frozen=True)
+class _Shells:
+    """All the basis functions with one l."""
+
+    l: int
+    functions: Array  # [a · (2l + 1)] their places in the basis
+    values: Array  # [a, r2] radial functions
+
+
+def radial_rule(mol: gto.Mole, level: int) -> tuple[Array, Array]:
+    """Electron 2's radii and weights: the trapezoid rule in t, with r ∝ exp(t − e^(−t))."""
+    exponents = np.concatenate([mol.bas_exp(shell) for shell in range(mol.nbas)])
+    scale = 0.25 / mol.atom_charge(0)
+    start = -2.1
+    end = np.log(np.sqrt(15 / exponents.min()) / scale)
+    count = int(np.ceil((end - start) / _STEPS[level]))
+    t, step = np.linspace(start, end, _REFINEMENT * count + 1, retstep=True)
+    radii = scale * np.exp(t - np.exp(-t))
+    return radii, step * radii**3 * (1 + np.exp(-t))
+
+
+def angular_rings(degree: int, level: int) -> int:
+    return (degree + _SPARE_DEGREE[level]) // 4 + 1
+
+
+class RadialQuadrature:
+    """`degree` is the highest angular degree of the integrands, were every orbital of one l."""
+
+    compact_fraction = 1e-9  # the compact form is the kernel's own small radial tables
+
+    def __init__(self, system: System, level: int, degree: int) -> None:
+        mol = system.mol
+        self.size = mol.nao
+        self.r2, self.weights2 = radial_rule(mol, level)
+        self.r1, weights1 = self.r2[::_REFINEMENT], _REFINEMENT * self.weights2[::_REFINEMENT]
+        self.shells = _shells_by_momentum(mol, self.r2)
+        self.rings = angular_rings(degree, level)
+        self._place_distance_nodes(2 * self.shells[-1].l, _DISTANCE_NODES + 2 * level)
+
+        directions, solid_angles = octant(self.rings)
+        per_block = max(1, int(_BLOCK_BYTES / (32 * self.size**2 * len(self.r1))))
+        self.directions = [slice(start, start + per_block) for start in range(0, len(solid_angles), per_block)]
+        self.blocks = []
+        for chosen in self.directions:
+            points = (directions[:, chosen, None] * self.r1).reshape(3, -1).T
+            self.blocks.append(Points.of(mol, points, np.outer(solid_angles[chosen], weights1).ravel()))
+
+    def _place_distance_nodes(self, highest: int, count: int) -> None:
+        """Gauss–Legendre in log(1 + r12) from |r1 − r2| to r1 + r2, where the kernels are smooth. Axes [r1, r2, k]."""
+        nodes, weights = legendre.leggauss(count)
+        r1, r2 = self.r1[:, None, None], self.r2[None, :, None]
+        nearest = np.abs(r1 - r2)
+        span = np.log1p(2 * np.minimum(r1, r2) / (1 + nearest))
+        beyond = (1 + nearest) * np.expm1(span * (nodes + 1) / 2)
+        distance = nearest + beyond
+        versine = beyond * (nearest + distance) / (2 * r1 * r2)  # 1 − cos γ, with no cancellation
+        self.scaled = distance / (1 + distance)
+        self.scaled_slope = (1 - self.scaled) ** 2
+        self.alignment = (r1 - r2 + r2 * versine) / distance
+        # [r1, r2, k, L] 2π P_L d cos γ, times electron 2's weight
+        self.projector = legendre.legvander(1 - versine, highest)
+        self.projector *= (np.pi * weights * span * distance * (1 + distance) / (r1 * r2) * self.weights2[:, None])[
+            ..., None
+        ]
+
+    def shell_pairs(self) -> Iterator[tuple[_Shells, _Shells]]:
+        return combinations_with_replacement(self.shells, 2)
+
+    def kernel(self, expansion: Expansion, values: Array) -> "RadialKernel":
+        return RadialKernel(self, expansion, values)
+
+
+def _shells_by_momentum(mol: gto.Mole, radii: Array) -> list[_Shells]:
+    starts = mol.ao_loc_nr()
+    groups = []
+    for l in sorted({mol.bas_angular(shell) for shell in range(mol.nbas)}):
+        functions, values = [], []
+        for shell in range(mol.nbas):
+            if mol.bas_angular(shell) == l:
+                exponents = mol.bas_exp(shell)
+                primitives = gto.gto_norm(l, exponents)[:, None] * radii**l * np.exp(-np.outer(exponents, radii**2))
+                values.append(mol.bas_ctr_coeff(shell).T @ primitives)
+                functions.extend(range(starts[shell], starts[shell + 1]))
+        groups.append(_Shells(l, np.array(functions), np.vstack(values)))
+    return groups
+
+
+class RadialKernel:
+    def __init__(self, grid: RadialQuadrature, expansion: Expansion, values: Array) -> None:
+        self._grid, self._expansion, self._values = grid, expansion, values
+        u, u1, u12 = self._derivatives()
+        radial = u1 + u12 * grid.alignment
+        kernels = np.stack([radial, u / grid.r1[:, None, None], radial**2 + u12**2 * (1 - grid.alignment**2)], axis=2)
+        matrices = np.ascontiguousarray((kernels @ grid.projector).transpose(3, 1, 2, 0))  # [L, r2, 3, r1]
+        # For each pair of l: [a, b, L · 3, r1], the radial matrices applied to R_a R_b.
+        self._radial = []
+        for first, second in grid.shell_pairs():
+            products = first.values[:, None] * second.values
+            applied = [np.tensordot(products, matrices[L], 1) for L in coupled_momenta(first.l, second.l)]
+            self._radial.append(np.concatenate(applied, axis=2))
+
+    def _factors(self) -> tuple[Array, Array, Array]:
+        """f[k, r1], its slope, and each channel's factor on electron 2, [h, r2]."""
+        value, slope, _ = self._expansion.radial_factors(self._grid.r1[None])
+        return value, slope, self._expansion.radial_factors(self._grid.r2[None])[0][self._expansion.partner]
+
+    def _derivatives(self) -> tuple[Array, Array, Array]:
+        """u, u₁ and u₁₂ on [r1, r2, k], by Horner's rule in r̄12."""
+        grid, power = self._grid, self._expansion.power
+        value, slope, partner = self._factors()
+        matrix = self._expansion.matrix(self._values)
+        u, u1, u12 = np.zeros((3, *grid.scaled.shape))
+        for o in range(power.max(), -1, -1):
+            coefficient = matrix[power == o].T @ partner[power == o]
+            u12 *= grid.scaled
+            u12 += u
+            for total, factor in ((u, value), (u1, slope)):
+                total *= grid.scaled
+                total += (factor.T @ coefficient)[..., None]
+        return u, u1, u12 * grid.scaled_slope
+
+    def _angular(self, block: int, first: _Shells, second: _Shells) -> Array:
+        """[m1, m2, 4 · d, L · 3]"""
+        factors = coupling(first.l, second.l, self._grid.rings)[:, :, :, self._grid.directions[block]]
+        return factors.reshape(*factors.shape[:2], -1, 3 * factors.shape[4])
+
+    def _view(self, table: Array, first: _Shells, second: _Shells) -> Array:
+        """[a, m1, b, m2, 4 · d, r1] part of a table. An atom's basis is sorted by l."""
+        part = table[first.functions[0] : first.functions[-1] + 1, second.functions[0] : second.functions[-1] + 1]
+        return part.reshape(len(first.values), 2 * first.l + 1, len(second.values), 2 * second.l + 1, -1, len(self._grid.r1))
+
+    def compact(self, block: int) -> Array:
+        return np.empty(0)
+
+    def table(self, block: int, compact: Array) -> Array:
+        grid = self._grid
+        table = np.empty((grid.size, grid.size, 4, len(grid.blocks[block].weights)))
+        for (first, second), radial in zip(grid.shell_pairs(), self._radial, strict=True):
+            part = self._view(table, first, second)
+            np.matmul(self._angular(block, first, second)[None, :, None], radial[:, None, :, None], out=part)
+            if first is not second:
+                self._view(table, second, first)[...] = part.transpose(2, 3, 0, 1, 4, 5)
+        return table
+
+    def gradient(self, adjoints: Iterator[Array]) -> Array:
+        """The steps of `table` and of the constructor, each transposed, in reverse order."""
+        grid = self._grid
+        radial_adjoints = [np.zeros_like(radial) for radial in self._radial]
+        for block, adjoint in enumerate(adjoints):
+            for (first, second), total in zip(grid.shell_pairs(), radial_adjoints, strict=True):
+                part = self._view(adjoint, first, second)
+                if first is not second:
+                    part = part + self._view(adjoint, second, first).transpose(2, 3, 0, 1, 4, 5)
+                total += (self._angular(block, first, second).swapaxes(2, 3)[None, :, None] @ part).sum(axis=(1, 3))
+
+        matrices = np.zeros((grid.projector.shape[3], len(grid.r2), 3, len(grid.r1)))
+        for (first, second), total in zip(grid.shell_pairs(), radial_adjoints, strict=True):
+            products = first.values[:, None] * second.values
+            for index, L in enumerate(coupled_momenta(first.l, second.l)):
+                matrices[L] += np.tensordot(products, total[:, :, 3 * index : 3 * index + 3], ([0, 1], [0, 1]))
+        kernels = grid.projector @ np.ascontiguousarray(matrices.transpose(3, 1, 0, 2))
+        by_radial, by_tangential, by_square = np.moveaxis(kernels, 3, 0)
+
+        _, u1, u12 = self._derivatives()
+        by_u = by_tangential / grid.r1[:, None, None]
+        by_u1 = by_radial + 2 * by_square * (u1 + u12 * grid.alignment)
+        by_u12 = (by_radial * grid.alignment + 2 * by_square * (u12 + u1 * grid.alignment)) * grid.scaled_slope
+
+        value, slope, partner = self._factors()
+        power = self._expansion.power
+        by_matrix = np.zeros(self._expansion.weights.shape[1:])
+        scaled_power, scaled_derivative = np.ones_like(u1), np.zeros_like(u1)
+        for o in range(power.max() + 1):
+            by_value = np.vecdot(by_u, scaled_power) + np.vecdot(by_u12, scaled_derivative)
+            by_matrix[power == o] = partner[power == o] @ (value @ by_value + slope @ np.vecdot(by_u1, scaled_power)).T
+            scaled_power, scaled_derivative = scaled_power * grid.scaled, (o + 1) * scaled_power
+        return np.tensordot(self._expansion.weights, by_matrix, 2)

@@ -1,0 +1,1 @@
+"""The bi-variational self-consistent field."""

@@ -1,0 +1,1 @@
+"""Nuclei, electrons and basis; orbitals; Hartree–Fock."""

@@ -1,0 +1,53 @@
+"""Bi-orthonormal orbitals."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from tccli.arrays import Array
+
+
+@dataclass(frozen=True)
+class Orbitals:
+    """The orbitals of one spin, the occupied ones first. leftᵀ S right = 1."""
+
+    left: Array  # [m, p] ψ
+    right: Array  # [m, p] φ
+    occupied: int
+    parities: Array  # [p]
+    energies: Array  # [p] real parts
+
+    @property
+    def count(self) -> int:
+        return self.right.shape[1]
+
+    @property
+    def density(self) -> Array:
+        """P[m, n] = Σ_i φ_mi ψ_ni, so that a one-electron energy is tr(hP)."""
+        return self.right[:, : self.occupied] @ self.left[:, : self.occupied].T
+
+    def transposed(self) -> Self:
+        return replace(self, left=self.right, right=self.left)
+
+
+# One entry if both spins share their orbitals (restricted), else alpha and beta.
+Determinant = tuple[Orbitals, ...]
+
+
+def occupancy(determinant: Determinant) -> int:
+    """Electrons in each occupied orbital."""
+    return 2 // len(determinant)
+
+
+def spin_pairs(determinant: Determinant) -> list[tuple[int, int]]:
+    """The distinct spin blocks of a two-electron quantity."""
+    return [(0, 0)] if len(determinant) == 1 else [(0, 0), (0, 1), (1, 1)]
+
+
+def spin_squared(determinant: Determinant, overlap: Array) -> float:
+    """<Ψ|S²|Φ> = S_z (S_z + 1) + N_β − tr(P_α S P_β S)."""
+    alpha, beta = determinant[0], determinant[-1]
+    projection = (alpha.occupied - beta.occupied) / 2
+    paired = np.trace(alpha.density @ overlap @ beta.density @ overlap)
+    return float(projection * (projection + 1) + beta.occupied - paired)

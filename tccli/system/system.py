@@ -1,0 +1,113 @@
+"""The nuclei, electrons and basis of a calculation."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from tccli.arrays import Array
+from tccli.data import table
+from tccli.system.elements import atomic_number, ground_multiplicity, species_name
+from tccli.system.symmetry import basis_parities, mirror_axes
+
+# PySCF's own layout: each shell is [l, [exponent, coefficient, ...], ...].
+Shells = list[list[Any]]
+Position = tuple[float, float, float]
+
+# Eigenvalue of the overlap matrix below which a direction is dropped; PySCF's value.
+LINEAR_DEPENDENCE = 1e-6
+
+
+@dataclass(frozen=True)
+class System:
+    symbols: tuple[str, ...]
+    positions: tuple[Position, ...]  # bohr, in the standard orientation
+    charge: int
+    multiplicity: int
+    basis: dict[str, Shells] = field(hash=False, repr=False)
+
+    @property
+    def is_atom(self) -> bool:
+        return len(self.symbols) == 1
+
+    @property
+    def elements(self) -> list[str]:
+        return list(dict.fromkeys(self.symbols))
+
+    @property
+    def name(self) -> str:
+        counts = {symbol: self.symbols.count(symbol) for symbol in self.elements}
+        formula = "".join(symbol + (str(count) if count > 1 else "") for symbol, count in counts.items())
+        return species_name(formula if self.is_atom or not self.charge else f"[{formula}]", self.charge)
+
+    @property
+    def electrons(self) -> int:
+        return sum(map(atomic_number, self.symbols)) - self.charge
+
+    @property
+    def electrons_by_spin(self) -> tuple[int, int]:
+        beta = (self.electrons - self.multiplicity + 1) // 2
+        return self.electrons - beta, beta
+
+    @property
+    def is_ground_state_atom(self) -> bool:
+        return self.is_atom and self.multiplicity == ground_multiplicity(atomic_number(self.symbols[0]), self.electrons)
+
+    @property
+    def exact_energy(self) -> float | None:
+        """The non-relativistic energy, where it is known for this very state."""
+        if not self.is_ground_state_atom:
+            return None
+        if self.electrons == 1:
+            return -0.5 * atomic_number(self.symbols[0]) ** 2
+        return next((float(row["energy"]) for row in table("exact_energies") if row["species"] == self.name), None)
+
+    @cached_property
+    def mol(self) -> gto.Mole:
+        # Only numbers and element symbols get here: PySCF's text parsers can call eval.
+        return gto.Mole().build(
+            dump_input=False,
+            parse_arg=False,
+            atom=[(symbol, position) for symbol, position in zip(self.symbols, self.positions, strict=True)],
+            unit="bohr",
+            basis=self.basis,
+            charge=self.charge,
+            spin=self.multiplicity - 1,
+            verbose=0,
+        )
+
+    @cached_property
+    def mirrors(self) -> tuple[int, ...]:
+        return mirror_axes(np.array(self.positions))
+
+    @cached_property
+    def parities(self) -> Array:
+        """[m] symmetry label of each basis function."""
+        return basis_parities(self.mol, self.mirrors)
+
+    @cached_property
+    def overlap(self) -> Array:
+        return self.mol.intor_symmetric("int1e_ovlp")
+
+    @cached_property
+    def core_hamiltonian(self) -> Array:
+        return self.mol.intor_symmetric("int1e_kin") + self.mol.intor_symmetric("int1e_nuc")
+
+    @cached_property
+    def orthonormal_basis(self) -> tuple[Array, Array]:
+        """X[m, p] with XᵀSX = 1, and the parity of each column. Near dependence leaves fewer columns than rows."""
+        return orthonormalise(np.eye(self.mol.nao), self.parities, self.overlap)
+
+
+def orthonormalise(vectors: Array, parities: Array, overlap: Array) -> tuple[Array, Array]:
+    """Canonical orthogonalisation within each parity."""
+    columns, labels = [], []
+    for parity in np.unique(parities):
+        block = vectors[:, parities == parity]
+        values, directions = np.linalg.eigh(block.T @ overlap @ block)
+        kept = values > LINEAR_DEPENDENCE
+        columns.append(block @ directions[:, kept] / np.sqrt(values[kept]))
+        labels.append(np.full(kept.sum(), parity))
+    return np.hstack(columns), np.concatenate(labels)
