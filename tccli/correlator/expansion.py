@@ -41,12 +41,27 @@ class Expansion:
         slope = slope / distances
         return value, offsets * slope[:, None], curvature + 2 * slope
 
+    def by_power(self, values: Array) -> Array:
+        """B[o, k, l], symmetric in k and l, with u = Σ f_k(r1) B[o, k, l] f_l(r2) s^o."""
+        dense = np.zeros((self.power.max(initial=0) + 1, len(self.exponents), len(self.exponents)))
+        dense[self.power, self.partner] = self.matrix(values)
+        return dense
+
     def pair_values(self, values: Array, first: Array, second: Array) -> Array:
-        """u[...] for electrons at first[x, ...] and second[x, ...]."""
-        distance = np.linalg.norm(first - second, axis=0)
-        amplitudes = np.tensordot(self.matrix(values), self.factors(first)[0], 1)
-        powers = (distance / (1 + distance)) ** self.power.reshape(-1, *[1] * distance.ndim)
-        return np.sum(amplitudes * self.factors(second)[0][self.partner] * powers, axis=0)
+        """u[j, w] between an electron at first[x, w] and others at second[x, j, w]."""
+        return pair_sum(self.by_power(values), first, self.factors(first)[0], second, self.factors(second)[0])
+
+
+def pair_sum(by_power: Array, first: Array, first_factors: Array, second: Array, second_factors: Array) -> Array:
+    """`Expansion.pair_values`, for callers that keep the factors."""
+    offsets = second - first[:, None]
+    distance = np.sqrt(np.einsum("xjw,xjw->jw", offsets, offsets))
+    scaled, total = distance / (1 + distance), np.zeros(distance.shape)
+    for amplitudes in (by_power @ first_factors)[::-1]:
+        total *= scaled
+        if amplitudes.any():
+            total += np.einsum("kw,kjw->jw", amplitudes, second_factors)
+    return total
 
 
 def scaled_power(r: Array, n: Array) -> tuple[Array, Array, Array]:

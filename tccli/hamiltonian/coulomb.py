@@ -11,20 +11,17 @@ from tccli.system.orbitals import Determinant, occupancy
 from tccli.system.system import System
 
 
-def packed_bytes(functions: int) -> float:
-    return (functions * (functions + 1)) ** 2
-
-
 class Coulomb:
     """Two-electron integrals are stored if they fit in `memory` bytes, and computed as needed if not."""
 
     def __init__(self, system: System, memory: float) -> None:
         self.system, self._memory = system, memory
+        packed = (system.mol.nao * (system.mol.nao + 1) // 2) ** 2 * 4
+        self.stored_bytes = packed if packed <= memory else 0
 
     @cached_property
     def repulsion(self) -> Array | None:
-        mol = self.system.mol
-        return mol.intor("int2e", aosym="s8") if packed_bytes(mol.nao) <= self._memory else None
+        return self.system.mol.intor("int2e", aosym="s8") if self.stored_bytes else None
 
     def mean_field(self, determinant: Determinant) -> MeanField:
         system, weight = self.system, occupancy(determinant)

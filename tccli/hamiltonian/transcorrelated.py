@@ -39,10 +39,13 @@ class Transcorrelated:
         two, three = map(float, strength * energies)
         return MeanField(plain.parts | {"K": two, "L": three}, list(plain.fock + strength * fock))
 
-    def integrals(self, determinant: Determinant) -> Integrals:
-        """H̄ over the orbitals, without the part of L that stays three-body in normal order (xTC)."""
+    def integrals(self, determinant: Determinant, maps: Maps | None) -> Integrals:
+        """H̄ over the orbitals, without the part of L that stays three-body in normal order (xTC).
+
+        `maps` are this correlator's, on a quadrature fine enough for four virtual orbitals.
+        """
         total = TwoBodySum([PairSpace(o.parities, o.parities) for o in determinant], spin_pairs(determinant))
-        for points, table in self.maps or ():
+        for points, table in maps or ():
             spins = [Pairs.of(orbitals, orbitals.count, points, table) for orbitals in determinant]
             totals = Totals.of(spins)
             total.add(points.weights, [factors(pairs, totals, self.three_body) for pairs in spins])

@@ -22,10 +22,10 @@ from tccli.quadrature.maps import Points
 from tccli.system.system import System
 
 # By level: the step of electron 1's radial rule, and the spare angular degree for orbitals that mix in higher l.
-_STEPS = (0.24, 0.19, 0.15, 0.12, 0.09, 0.07)
+_STEPS = (0.30, 0.23, 0.18, 0.14, 0.10, 0.07)
 _SPARE_DEGREE = (0, 2, 4, 8, 12, 16)
-# g_L has a kink at r1 = r2, so electron 2's rule converges only as h⁴. It gets a finer one through the same nodes.
-_REFINEMENT = 3
+# Electron 2's rule halves the step, so the kink of g_L at r1 = r2 falls on one of its nodes.
+_REFINEMENT = 2
 _DISTANCE_NODES = 20
 _BLOCK_BYTES = 8e6
 
@@ -89,11 +89,11 @@ class RadialQuadrature:
         self.scaled = distance / (1 + distance)
         self.scaled_slope = (1 - self.scaled) ** 2
         self.alignment = (r1 - r2 + r2 * versine) / distance
-        # [r1, r2, k, L] 2π P_L d cos γ, times electron 2's weight
-        self.projector = legendre.legvander(1 - versine, highest)
-        self.projector *= (np.pi * weights * span * distance * (1 + distance) / (r1 * r2) * self.weights2[:, None])[
-            ..., None
-        ]
+        # The kink leaves an error in h⁴. Richardson's (16 T_h − T_2h)/15 removes it.
+        extrapolated = self.weights2 * np.where(np.arange(len(self.r2)) % 2, 16, 14) / 15
+        measure = np.pi * weights * span * distance * (1 + distance) / (r1 * r2) * extrapolated[:, None]
+        self.projector = legendre.legvander(1 - versine, highest)  # [r1, r2, k, L] 2π P_L d cos γ r2² dr2
+        self.projector *= measure[..., None]
 
     def shell_pairs(self) -> Iterator[tuple[_Shells, _Shells]]:
         return combinations_with_replacement(self.shells, 2)

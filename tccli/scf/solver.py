@@ -15,7 +15,7 @@ from tccli.options import ScfOptions
 from tccli.scf.eigen import diagonalise
 from tccli.system.orbitals import Determinant, Orbitals
 
-_PATIENCE = 8  # iterations without a better error before the next fallback
+_PATIENCE = 8  # iterations without a clearly better error before the next fallback
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,8 @@ class _Stepper:
 
     def finished(self, error: float) -> bool:
         """Whether the strategy has stalled or, part of the way to the full correlator, has done enough."""
-        stalled = len(self._errors) - 1 - int(np.argmin(self._errors)) >= _PATIENCE
+        earlier, recent = self._errors[:-_PATIENCE], self._errors[-_PATIENCE:]
+        stalled = bool(earlier) and min(recent) > 0.8 * min(earlier)
         return stalled or (self.strategy.strength < 1 and error < 1e-3)
 
     def step(self, determinant: Determinant, field: MeanField) -> tuple[float, Determinant | None]:

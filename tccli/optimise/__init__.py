@@ -1,0 +1,1 @@
+"""Optimisation of the correlator: a root of the second-order moment, or the least sampled variance."""

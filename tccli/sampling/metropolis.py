@@ -1,0 +1,99 @@
+"""Metropolis sampling of |e^τ Φ|², one electron at a time in all walkers at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tccli.arrays import Array
+from tccli.correlator.expansion import Expansion, pair_sum
+from tccli.sampling.wavefunction import Slater
+
+_WARM_UP = 120  # sweeps
+_MOST_PAIRS = 250_000  # of electrons, in all walkers: bounds the memory
+
+
+@dataclass(frozen=True)
+class Chain:
+    """All that a restart needs. The random numbers of a sweep depend only on the seed and the sweep's number."""
+
+    positions: Array  # [x, i, w]
+    sweeps: int
+    sums: Array  # of the measurements so far
+
+
+class Sampler:
+    def __init__(self, slater: Slater, correlator: tuple[Expansion, Array] | None, samples: int, seed: int, spacing: int):
+        """Samples |Φ|² if there is no correlator. Measurements are `spacing` sweeps apart."""
+        self._slater, self._seed, self._spacing = slater, seed, spacing
+        self._correlator = correlator and (correlator[0], correlator[0].by_power(correlator[1]))
+        self._charges, self._centres = slater.system.mol.atom_charges(), slater.system.mol.atom_coords()
+        self.walkers = max(100, min(samples // 50, 2000, _MOST_PAIRS // slater.system.electrons**2))
+        self.measurements = -(-samples // self.walkers)
+
+    def run(self, measure: Callable[[Array], Array], chain: Chain | None, callback: Callable[[Chain, int], None]) -> Array:
+        """The mean over sweeps of measure(positions). The callback gets each sweep's chain, and the sweeps in all."""
+        chain = chain or Chain(self._scatter(), 0, np.zeros(()))
+        total = _WARM_UP + self._spacing * self.measurements
+        for sweep in range(chain.sweeps + 1, total + 1):
+            positions = self._sweep(chain.positions, np.random.default_rng([self._seed, sweep]))
+            measured = sweep > _WARM_UP and (total - sweep) % self._spacing == 0
+            chain = Chain(positions, sweep, chain.sums + measure(positions) if measured else chain.sums)
+            callback(chain, total)
+        return chain.sums / self.measurements
+
+    def _scatter(self) -> Array:
+        """Electrons dealt to the nuclei, innermost shells first, at about those shells' radii."""
+        nuclei, widths = [], []
+        held = np.zeros(len(self._charges))
+        for spin, electrons in self._slater.spins:
+            of_spin = np.zeros(len(self._charges))
+            for _ in range(electrons.start, electrons.stop):
+                # Alpha electrons take half of each nucleus's share, and beta ones what is left.
+                nucleus = int(np.argmax(self._charges * (1 + spin) / 2 - held))
+                shell = 1 + np.searchsorted([1, 5, 14], of_spin[nucleus], side="right")
+                nuclei.append(nucleus)
+                widths.append(min(shell**2 / max(self._charges[nucleus] - 1.5 * of_spin[nucleus], 1), 2.0))
+                held[nucleus] += 1
+                of_spin[nucleus] += 1
+        noise = np.random.default_rng([self._seed, 0]).normal(size=(3, len(nuclei), self.walkers))
+        return self._centres[nuclei].T[:, :, None] + 0.7 * np.array(widths)[:, None] * noise
+
+    def _step_length(self, points: Array) -> Array:
+        """Short near a nucleus, so that core and valence electrons both move."""
+        distances = np.linalg.norm(points - self._centres[:, :, None], axis=1)
+        return np.minimum(0.45 * (distances + 0.6 / self._charges[:, None]).min(axis=0), 1.5)
+
+    def _sweep(self, positions: Array, random: np.random.Generator) -> Array:
+        positions = positions.copy()
+        if self._correlator:
+            expansion, by_power = self._correlator
+            factors = expansion.factors(positions)[0]
+        for spin, electrons in self._slater.spins:
+            inverse = np.linalg.inv(self._slater.orbitals(spin, positions[:, electrons]).swapaxes(0, 1))  # [w, j, i]
+            for row, i in enumerate(range(electrons.start, electrons.stop)):
+                old, noise = positions[:, i], random.normal(size=(3, self.walkers))
+                forward = self._step_length(old)
+                new = old + forward * noise
+                shrink = forward / self._step_length(new)
+                logarithm = 3 * np.log(shrink) + 0.5 * np.sum(noise**2, axis=0) * (1 - shrink**2)  # of q(back)/q(there)
+                if self._correlator:
+                    moved = expansion.factors(new)[0]
+                    change = pair_sum(by_power, new, moved, positions, factors)
+                    change -= pair_sum(by_power, old, factors[:, i], positions, factors)
+                    logarithm += 2 * (change.sum(axis=0) - change[i])
+                ratios = np.einsum("wj,wji->wi", self._slater.orbitals(spin, new), inverse)
+                accepted = random.random(self.walkers) < ratios[:, row] ** 2 * np.exp(np.minimum(logarithm, 300))
+
+                positions[:, i, accepted] = new[:, accepted]
+                if self._correlator:
+                    factors[:, i, accepted] = moved[:, accepted]
+                # Sherman–Morrison, for the columns of the electrons still to move.
+                scale = np.divide(1, ratios[:, row], out=np.zeros(self.walkers), where=accepted)
+                inverse[:, :, row + 1 :] -= inverse[:, :, row, None] * (scale[:, None] * ratios[:, row + 1 :])[:, None]
+        return positions
+
+
+def mean_and_error(by_walker: Array) -> tuple[float, float]:
+    """Walkers are independent, so the scatter of their own means allows for autocorrelation along each."""
+    return float(by_walker.mean()), float(by_walker.std(ddof=1) / np.sqrt(len(by_walker)))
