@@ -1,0 +1,22 @@
+"""Transcorrelated quantum chemistry.
+
+The public interface is the names in `__all__`; see docs/python-api.md. The submodules are internal.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from tccli.errors import InputError
+from tccli.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from tccli.api import Result, load, run, som
+
+__all__ = ["InputError", "Result", "__version__", "load", "run", "som"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'tccli' has no attribute {name!r}")
+    from tccli import api  # on first use, so that `tc --help` does not load PySCF
+
+    return getattr(api, name)

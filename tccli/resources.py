@@ -40,7 +40,9 @@ def memory_limit() -> int:
     return min(limit for limit in limits if limit > 0)
 
 
-def _control_group_limits(membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")) -> Iterator[int]:
+def _control_group_limits(
+    membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
+) -> Iterator[int]:
     lines = membership.read_text().splitlines() if membership.exists() else []
     for line in lines:
         _, controllers, group = line.split(":", 2)

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from tccli.errors import InputError
 
@@ -19,6 +20,12 @@ _PASTED = str.maketrans(
     | {"\ufb01": "fi", "\ufb02": "fl", "\u2217": "*", "\uff1a": ":"}
 )
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.ASCII | re.IGNORECASE)
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]  # empty for a list of labelled values
+    rows: list[list[str]]
 
 
 def read_text(path: Path) -> str:

@@ -38,7 +38,9 @@ class Equations:
             _add(values, term.target, term.factor, [(values[name], axes) for name, axes in term.operands])
         return values
 
-    def derivatives(self, values: dict[str, Tensor], weights: dict[str, Tensor], variables: set[str]) -> dict[str, Tensor]:
+    def derivatives(
+        self, values: dict[str, Tensor], weights: dict[str, Tensor], variables: set[str]
+    ) -> dict[str, Tensor]:
         """The derivatives of Σ weights[name] · values[name] by the variables."""
         varying = set(variables)
         for term in self._terms:

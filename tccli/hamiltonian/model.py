@@ -1,5 +1,7 @@
 """A system with its integrals and quadrature: all that its Hamiltonians share, whatever the correlator."""
 
+import numpy as np
+
 from tccli.correlator.expansion import expand
 from tccli.correlator.terms import Coefficients
 from tccli.hamiltonian.coulomb import Coulomb
@@ -10,8 +12,6 @@ from tccli.quadrature.maps import Maps, Progress, Quadrature
 from tccli.quadrature.radial import RadialQuadrature
 from tccli.system.orbitals import Determinant
 from tccli.system.system import System
-
-import numpy as np
 
 _COULOMB_SHARE = 0.4
 
@@ -28,7 +28,7 @@ class Model:
     """`memory` is the bytes that may go to storing what could be computed again."""
 
     def __init__(self, system: System, grid: GridOptions, memory: float) -> None:
-        self.system, self.grid = system, grid
+        self.system, self.grid, self.memory = system, grid, memory
         self.coulomb = Coulomb(system, _COULOMB_SHARE * memory)
         self._table_memory = memory - self.coulomb.stored_bytes
         self._quadratures: dict[bool, Quadrature] = {}
@@ -56,4 +56,6 @@ class Model:
         self, hamiltonian: Transcorrelated, coefficients: Coefficients, determinant: Determinant, progress: Progress
     ) -> Integrals:
         finer = coefficients and self.grid.method != "becke"
-        return hamiltonian.integrals(determinant, self.maps(coefficients, progress, True) if finer else hamiltonian.maps)
+        return hamiltonian.integrals(
+            determinant, self.maps(coefficients, progress, True) if finer else hamiltonian.maps
+        )

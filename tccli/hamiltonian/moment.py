@@ -151,7 +151,9 @@ def _singles_adjoint(spin_factors: list[Array], by_singles: list[Array]) -> list
     weight, added = 2 // len(spin_factors), len(by_singles[0])
     partners = [f[::-1] for f in spin_factors]  # a source multiplies a response, and the other way round
     trace = weight * sum(einsum("fjjcg->fcg", f[:, : f.shape[2]]) for f in partners)
-    by_trace = weight * sum(einsum("ai,faicg->fcg", by, f[:, -added:]) for by, f in zip(by_singles, partners, strict=True))
+    by_trace = weight * sum(
+        einsum("ai,faicg->fcg", by, f[:, -added:]) for by, f in zip(by_singles, partners, strict=True)
+    )
     adjoints = []
     for by, partner in zip(by_singles, partners, strict=True):
         occupied = np.arange(partner.shape[2])

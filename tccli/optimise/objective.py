@@ -63,7 +63,9 @@ class SomObjective:
             self._frozen = moment = self._frozen or self._space.moment(self._reference)
             energy = hamiltonian.mean_field(self._reference).energy
         else:
-            result = solve(hamiltonian, self._reference, self._options, self.orbitals, lambda *_: self._progress("", 0, 0))
+            result = solve(
+                hamiltonian, self._reference, self._options, self.orbitals, lambda *_: self._progress("", 0, 0)
+            )
             if not result.error < self._accepted_error:
                 return Step(stage, values, np.nan, np.nan, derivative)
             self.orbitals, energy = result.determinant, result.energy

@@ -19,11 +19,17 @@ class _Finished(Exception):
 
 
 def find_root(
-    evaluate: Evaluate, start: Array, free: Array, options: OptimiserOptions, earlier: list[Step]
+    evaluate: Evaluate,
+    start: Array,
+    free: Array,
+    options: OptimiserOptions,
+    earlier: list[Step],
+    callback: Callable[[list[Step]], None],
 ) -> tuple[Step, bool]:
     """The best point of one stage, and whether it is a root.
 
     The methods are deterministic, so a restart feeds them the `earlier` steps again and so regains their state.
+    The callback gets all the steps so far after each new one.
     """
     steps: list[Step] = []
     most = options.max_steps or (60 if options.method == "newton" else 3000)
@@ -31,6 +37,8 @@ def find_root(
     def recorded(values: Array, gradient: str) -> Step:
         known = len(steps) < len(earlier) and np.allclose(earlier[len(steps)].values, values, rtol=0, atol=1e-11)
         steps.append(earlier[len(steps)] if known else evaluate(values, gradient))
+        if not known:
+            callback(steps)
         if abs(steps[-1].objective) < options.tolerance or len(steps) >= most or np.isnan(steps[0].objective):
             raise _Finished
         return steps[-1]

@@ -36,7 +36,9 @@ class BeckeQuadrature:
         per_block = int(np.clip(_BLOCK_BYTES / (32 * mol.nao**2), 2 * _TILE_POINTS, 1024))
         count = -(-len(first.weights) // per_block)
         self.first = np.array_split(first.coordinates, count)
-        self.blocks = [Points.of(mol, *part) for part in zip(self.first, np.array_split(first.weights, count), strict=True)]
+        self.blocks = [
+            Points.of(mol, *part) for part in zip(self.first, np.array_split(first.weights, count), strict=True)
+        ]
         self.lower = np.tril_indices(mol.nao)
         self.packed = np.zeros((mol.nao, mol.nao), dtype=int)  # [m, n] -> place among the m ≥ n
         self.packed[self.lower] = self.packed.T[self.lower] = np.arange(len(self.lower[0]))

@@ -56,7 +56,7 @@ class Maps:
 
     def __init__(self, quadrature: Quadrature, expansion: Expansion, values: Array, memory: float, progress: Progress):
         self.kernel = quadrature.kernel(expansion, values)
-        self._blocks, self._progress = quadrature.blocks, progress
+        self._blocks, self.progress = quadrature.blocks, progress
         self._tables: dict[int, Array] = {}
         self._compacts: dict[int, Array] = {}
         size = sum(points.basis.nbytes * len(points.basis) for points in self._blocks)
@@ -74,5 +74,5 @@ class Maps:
             self._tables[block] = table
         elif block < self._compacts_kept:
             self._compacts[block] = compact
-        self._progress("Integrals", block + 1, len(self._blocks))
+        self.progress("Integrals", block + 1, len(self._blocks))
         return table

@@ -3,6 +3,7 @@
 ∇₁u jumps at r1 = r2, so the two grids must share no points: electron 2's has other sizes and is turned.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from pyscf.dft import gen_grid, radi
 from scipy.spatial.transform import Rotation
 
 from tccli.arrays import Array
+from tccli.system.elements import atomic_number
 from tccli.system.system import System
 
 # By level: radial points for Li to Ne, and Lebedev points in the valence region, for electrons 1 and 2.
@@ -32,13 +34,8 @@ class Grid:
 
 
 def electron_grid(system: System, level: int, electron: int) -> Grid:
-    radial, angular = _SIZES[level][electron - 1]
-    turn = _TURN.as_matrix() if electron == 2 else np.eye(3)
     mol = system.mol
-    atomic = {}
-    for index, symbol in enumerate(system.symbols):
-        coordinates, volumes = _atomic_grid(mol.atom_charge(index), radial, angular, turn)
-        atomic[symbol] = (coordinates, volumes)
+    atomic = {symbol: _atomic_grid(atomic_number(symbol), level, electron) for symbol in system.elements}
     coordinates, weights = gen_grid.get_partition(mol, atomic, radi.treutler_atomic_radii_adjust, radi.BRAGG_RADII)
     if electron == 1:
         for axis in system.mirrors:
@@ -50,14 +47,29 @@ def electron_grid(system: System, level: int, electron: int) -> Grid:
     return Grid(coordinates[kept], weights[kept])
 
 
-def _atomic_grid(charge: int, radial: int, angular: int, turn: Array) -> tuple[Array, Array]:
+def most_points(system: System, level: int, electron: int) -> int:
+    """The size of a grid before screening, and before electron 1's is folded at the mirror planes."""
+    return sum(size for charge in system.mol.atom_charges() for *_, size in _shells(charge, level, electron))
+
+
+def _shells(charge: int, level: int, electron: int) -> Iterator[tuple[float, float, int]]:
+    """Radius, radial step and number of directions."""
+    radial, angular = _SIZES[level][electron - 1]
     period_scale = 0.7 if charge <= 2 else 1.0 if charge <= 10 else 1.4 if charge <= 18 else 1.9
-    radii, steps = radi.treutler_ahlrichs(round(radial * period_scale), charge)
+    for radius, step in zip(*radi.treutler_ahlrichs(round(radial * period_scale), charge), strict=True):
+        # Close to a nucleus everything is nearly spherical.
+        yield (
+            radius,
+            step,
+            min(angular, 26 if radius < 0.06 else 50 if radius < 0.2 else 110 if radius < 0.45 else angular),
+        )
+
+
+def _atomic_grid(charge: int, level: int, electron: int) -> tuple[Array, Array]:
+    turn = _TURN.as_matrix() if electron == 2 else np.eye(3)
     coordinates, volumes = [], []
     orientation = np.eye(3)
-    for radius, step in zip(radii, steps, strict=True):
-        # Close to a nucleus everything is nearly spherical.
-        size = min(angular, 26 if radius < 0.06 else 50 if radius < 0.2 else 110 if radius < 0.45 else angular)
+    for radius, step, size in _shells(charge, level, electron):
         sphere = gen_grid.MakeAngularGrid(size)
         orientation = turn @ orientation  # each shell turns further, so that errors of neighbours do not add up
         coordinates.append(radius * sphere[:, :3] @ orientation.T)

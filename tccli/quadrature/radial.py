@@ -159,7 +159,9 @@ class RadialKernel:
     def _view(self, table: Array, first: _Shells, second: _Shells) -> Array:
         """[a, m1, b, m2, 4 · d, r1] part of a table. An atom's basis is sorted by l."""
         part = table[first.functions[0] : first.functions[-1] + 1, second.functions[0] : second.functions[-1] + 1]
-        return part.reshape(len(first.values), 2 * first.l + 1, len(second.values), 2 * second.l + 1, -1, len(self._grid.r1))
+        return part.reshape(
+            len(first.values), 2 * first.l + 1, len(second.values), 2 * second.l + 1, -1, len(self._grid.r1)
+        )
 
     def compact(self, block: int) -> Array:
         return np.empty(0)

@@ -23,7 +23,9 @@ class Chain:
 
 
 class Sampler:
-    def __init__(self, slater: Slater, correlator: tuple[Expansion, Array] | None, samples: int, seed: int, spacing: int):
+    def __init__(
+        self, slater: Slater, correlator: tuple[Expansion, Array] | None, samples: int, seed: int, spacing: int
+    ):
         """Samples |Φ|² if there is no correlator. Measurements are `spacing` sweeps apart."""
         self._slater, self._seed, self._spacing = slater, seed, spacing
         self._correlator = correlator and (correlator[0], correlator[0].by_power(correlator[1]))
@@ -31,7 +33,9 @@ class Sampler:
         self.walkers = max(100, min(samples // 50, 2000, _MOST_PAIRS // slater.system.electrons**2))
         self.measurements = -(-samples // self.walkers)
 
-    def run(self, measure: Callable[[Array], Array], chain: Chain | None, callback: Callable[[Chain, int], None]) -> Array:
+    def run(
+        self, measure: Callable[[Array], Array], chain: Chain | None, callback: Callable[[Chain, int], None]
+    ) -> Array:
         """The mean over sweeps of measure(positions). The callback gets each sweep's chain, and the sweeps in all."""
         chain = chain or Chain(self._scatter(), 0, np.zeros(()))
         total = _WARM_UP + self._spacing * self.measurements

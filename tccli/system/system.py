@@ -28,6 +28,14 @@ class System:
     multiplicity: int
     basis: dict[str, Shells] = field(hash=False, repr=False)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Worker processes get the fields, not the cached matrices.
+        return System, (self.symbols, self.positions, self.charge, self.multiplicity, self.basis)
+
+    @property
+    def functions(self) -> int:
+        return sum((2 * shell[0] + 1) * (len(shell[1]) - 1) for symbol in self.symbols for shell in self.basis[symbol])
+
     @property
     def is_atom(self) -> bool:
         return len(self.symbols) == 1

@@ -1,0 +1,118 @@
+"""The Python interface."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pyscf import gto
+
+from tccli.arrays import Array
+from tccli.deck.source import Source
+from tccli.deck.spelling import normalise
+from tccli.errors import InputError
+from tccli.pipeline.calculation import calculate, run_to_file
+from tccli.pipeline.control import Checkpoints, Monitor, Stop
+from tccli.pipeline.preflight import prepare
+from tccli.pipeline.restart import new_record
+from tccli.pipeline.workspace import Workspace
+from tccli.store.record import Record
+from tccli.store.run_file import read_run
+
+FilePath = str | os.PathLike[str]
+DeckLike = FilePath | Mapping[str, Any] | gto.Mole
+
+
+@dataclass(frozen=True)
+class Result:
+    """The outcome of a calculation. The first six attributes are the keys of `--json`."""
+
+    converged: bool
+    iterations: int
+    energy: dict[str, float]
+    som: float | None
+    parameters: dict[str, Any]
+    warnings: list[str]
+    left: tuple[Array, ...] = field(repr=False)  # [basis function, orbital], for one spin or for alpha and beta
+    right: tuple[Array, ...] = field(repr=False)
+    mol: gto.Mole | None = field(repr=False)  # whose basis those are, in the standard orientation
+    _summary: dict[str, Any] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return dict(self._summary)
+
+
+def run(
+    deck: DeckLike, *, output: FilePath | None = None, restart: bool = False, force: bool = False, **keys: Any
+) -> Result:
+    """As `tc run`, for a deck's path, a mapping or a PySCF `Mole`. Keyword arguments are deck keys laid over it.
+
+    No file is written without `output`. Bad input raises `InputError`; failure to converge does not raise.
+    """
+    return _calculate("run", deck, keys, output, restart, force)
+
+
+def som(
+    deck: DeckLike, *, output: FilePath | None = None, restart: bool = False, force: bool = False, **keys: Any
+) -> Result:
+    """As `tc som`, with the arguments of `run`."""
+    return _calculate("som", deck, keys, output, restart, force)
+
+
+def load(path: FilePath) -> Result:
+    """The result in a file from `run` or `som`."""
+    return _result(read_run(Path(path)))
+
+
+def _calculate(
+    task: str, deck: DeckLike, keys: dict[str, Any], output: FilePath | None, restart: bool, force: bool
+) -> Result:
+    if isinstance(deck, str | os.PathLike):
+        source = Source.read(Path(deck))
+    else:
+        source = Source(normalise(_entries(deck) if isinstance(deck, gto.Mole) else deck, {}))
+    job, memory = prepare(source.changed(keys), task)
+    if output is not None:
+        return _result(run_to_file(job, memory, Path(output), restart, force, Stop(), lambda _: Monitor()))
+    record = new_record(job)
+    calculate(job, memory, record, Workspace(), Monitor(), Checkpoints(record, None, Stop()))
+    return _result(record)
+
+
+def _entries(mol: gto.Mole) -> dict[str, Any]:
+    if not mol._built:
+        mol = mol.copy().build()
+    if mol.cart or mol.has_ecp() or mol.nucmod or not mol.atom_charges().all():
+        cause = "the Mole has Cartesian functions, a pseudopotential, a finite nucleus or a ghost atom"
+        raise InputError(cause, "tc needs point nuclei and an all-electron spherical basis.")
+    symbols = [mol.atom_pure_symbol(index) for index in range(mol.natm)]
+    basis: dict[str, Any] = {}
+    for index, symbol in enumerate(symbols):
+        shells = mol._basis.get(mol.atom_symbol(index), mol._basis.get(symbol))
+        if basis.setdefault(symbol, shells) != shells:
+            raise InputError(f"the {symbol} atoms have different bases", "Give one basis for each element.")
+    entries = {"basis": basis, "charge": mol.charge, "multiplicity": abs(mol.spin) + 1}
+    if mol.natm == 1:
+        return entries | {"atom": symbols[0]}
+    return entries | {
+        "molecule": [[s, *xyz] for s, xyz in zip(symbols, mol.atom_coords().tolist(), strict=True)],
+        "unit": "bohr",
+    }
+
+
+def _result(record: Record) -> Result:
+    summary, determinant = record.summary(), record.determinant or ()
+    return Result(
+        converged=summary["converged"],
+        iterations=summary["iterations"],
+        energy=summary["energy"],
+        som=summary.get("som"),
+        parameters=summary["parameters"],
+        warnings=summary["warnings"],
+        left=tuple(orbitals.left for orbitals in determinant),
+        right=tuple(orbitals.right for orbitals in determinant),
+        mol=record.system.mol if record.system else None,
+        _summary=summary,
+    )

@@ -1,0 +1,155 @@
+"""The commands that calculate: `run`, `som` and `scan`."""
+
+import json
+import os
+import signal
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tccli.cli.terminal import Terminal
+from tccli.deck.source import Source
+from tccli.errors import InputError
+from tccli.pipeline.control import Stop
+
+if TYPE_CHECKING:  # a deck's own faults are reported before PySCF loads
+    from tccli.deck.job import Job
+    from tccli.pipeline.memory import Memory
+    from tccli.scan.workers import Lanes
+    from tccli.store.record import Record
+
+NOT_CONVERGED = 3
+
+
+@dataclass(frozen=True)
+class Request:
+    deck: Path
+    output: Path | None
+    as_json: bool
+    restart: bool
+    force: bool
+    dry_run: bool
+    settings: tuple[str, ...]
+    stop: Stop
+
+    def source(self) -> Source:
+        if self.restart and self.force:
+            raise InputError("--restart and --force contradict each other", "--restart alone starts afresh if it must.")
+        return Source.read(self.deck).with_settings(self.settings)
+
+    def target(self, suffix: str = "") -> Path:
+        output = self.output or Path(f"{self.deck.stem}{suffix}.h5")
+        if os.path.realpath(output) == os.path.realpath(self.deck):
+            raise InputError("is the deck itself", "Choose another output with -o.", file=str(output))
+        return output
+
+    @property
+    def stopped_status(self) -> int:
+        # A loop that requeues on 75 must not swallow Ctrl-C.
+        return 128 + signal.SIGINT if self.stop.signal_number == signal.SIGINT else os.EX_TEMPFAIL
+
+
+def run_one(task: str, request: Request) -> int:
+    source, output = request.source(), request.target()
+
+    from tccli.cli import report
+    from tccli.pipeline.calculation import Unsaved, earlier_record, run_to_file
+    from tccli.pipeline.preflight import prepare
+
+    job, memory = prepare(source, task)
+    if request.dry_run:
+        earlier_record(job, output, request.restart, force=True)
+        _print_dry_run(request, {"settings": job.settings}, job, memory, output)
+        return os.EX_OK
+
+    with Terminal(sys.stderr if request.as_json else sys.stdout) as terminal:
+
+        def begin(record: "Record") -> Terminal:
+            if not request.as_json:
+                terminal.show(report.opening(record))
+            return terminal
+
+        def finish(record: "Record") -> None:
+            if request.as_json:
+                terminal.close()
+                print(json.dumps(record.summary(), indent=2), flush=True)
+            else:
+                terminal.show(report.closing(record))
+
+        try:
+            record = run_to_file(job, memory, output, request.restart, request.force, request.stop, begin)
+        except Unsaved as error:
+            finish(error.record)
+            raise
+        finish(record)
+        if not request.as_json:
+            terminal.show([f"Saved in {output}"])
+    return {"converged": os.EX_OK, "unconverged": NOT_CONVERGED, "stopped": request.stopped_status}[record.status]
+
+
+def _print_dry_run(request: Request, entries: dict[str, Any], job: "Job", memory: "Memory", output: Path) -> None:
+    import yaml
+
+    megabytes = {name: round(getattr(memory, name) / 1e6) for name in ("expected", "least", "limit")}
+    warnings = list(job.correlator.warnings)
+    if output.exists() and not (request.restart or request.force):
+        warnings.append(f"{output} exists, so the run will need --restart or --force.")
+    if request.as_json:
+        print(json.dumps(entries | {"memory_mb": megabytes, "warnings": warnings}, indent=2))
+        return
+    notes = [
+        f"The deck is valid{' at all ' + str(len(entries['points'])) + ' points; the largest is below' if 'points' in entries else ''}.",
+        *(f"Coefficients: {source}" for source in job.correlator.sources),
+        *([f"Basis functions: {job.system.functions}"] if job.system else []),
+        "Memory: about {expected} MB, and at least {least} MB; the limit is {limit} MB.".format(**megabytes),
+        *(f"Warning: {warning}" for warning in warnings),
+    ]
+    # As comments, so that the whole output is itself a deck.
+    comments = "".join(f"# {line}\n" for note in notes for line in note.splitlines())
+    Terminal(sys.stdout).show([comments + yaml.safe_dump(job.settings, sort_keys=False, allow_unicode=True).rstrip()])
+
+
+def run_many(request: Request, jobs: int, mpi: bool, shard: tuple[int, int]) -> int:
+    from tccli.scan.workers import mpi_lanes, process_lanes
+
+    if mpi and jobs > 1:
+        raise InputError("--jobs and --mpi contradict each other", "Under MPI each rank is a worker.")
+    manager: AbstractContextManager[Lanes | None] = (
+        mpi_lanes() if mpi else process_lanes(jobs) if jobs > 1 else nullcontext()
+    )
+    with manager as lanes:
+        return os.EX_OK if mpi and lanes is None else _lead_scan(request, lanes, shard)
+
+
+def _lead_scan(request: Request, lanes: "Lanes | None", shard: tuple[int, int]) -> int:
+    from tccli.deck.points import variations
+
+    source, output = request.source(), request.target(f".shard-{shard[0]}-of-{shard[1]}" if shard[1] > 1 else "")
+    scan, varied = variations(source)
+
+    from tccli.cli.files import show_scan
+    from tccli.scan.plan import check_points
+    from tccli.scan.runner import run_scan
+    from tccli.scan.table import describe
+    from tccli.store.files import check_output
+
+    checked = check_points(source, scan, varied, lanes.on_this_node if lanes else 1, shard)
+    if request.dry_run:
+        check_output(output, may_exist=True)
+        largest = max(checked.points, key=lambda point: point.memory.expected)
+        points = [{"settings": json.loads(checked.plan.settings[index])} for index in checked.plan.own]
+        _print_dry_run(request, {"points": points}, largest.job, largest.memory, output)
+        return os.EX_OK
+
+    with Terminal(sys.stderr if request.as_json else sys.stdout) as terminal:
+
+        def listener(settings: str, summary: dict[str, Any], done: int, total: int) -> None:
+            terminal.point(describe(summary | {"settings": json.loads(settings)}), done, total)
+
+        stopped = run_scan(checked, output, request.restart, request.force, lanes, request.stop, listener)
+    status = show_scan(output, "json" if request.as_json else "text")
+    if not request.as_json:
+        print(f"Saved in {output}" + ("; continue with --restart" if stopped else ""), flush=True)
+    return request.stopped_status if stopped else status

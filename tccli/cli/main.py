@@ -1,0 +1,241 @@
+"""The commands and their options. Each imports what it needs when it runs, so that help is instant."""
+
+import gc
+import os
+import re
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tccli import resources
+from tccli.errors import InputError
+from tccli.pipeline.control import Stop
+from tccli.text import printable
+from tccli.version import VERSION
+
+BAD_INPUT = 2
+_STARTED = time.time()
+_FILE = click.Path(path_type=Path, readable=False)
+
+Command = Callable[..., int | None]
+
+
+class Duration(click.ParamType):
+    name = "time"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        text = str(value).strip().lower()
+        if match := re.fullmatch(r"(\d+\.?\d*(?:e-?\d)?|\.\d+)\s*(s|m|min|h|d)?", text):
+            return float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[(match[2] or "s")[0]]
+        if match := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d+):(\d+)", text):
+            return sum(int(part) * unit for part, unit in zip(match.groups("0"), (86400, 3600, 60, 1), strict=True))
+        self.fail(f"{value!r} is not a time. Write seconds, 30m, 2h or HH:MM:SS.", param, ctx)
+
+
+class Shard(click.ParamType):
+    name = "I/N"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[int, int]:
+        match = re.fullmatch(r"(\d{1,6})/(\d{1,6})", str(value).strip())
+        if not match or not 1 <= int(match[1]) <= int(match[2]):
+            self.fail(f"{value!r} is not a shard. Write I/N, with I from 1 to N.", param, ctx)
+        return int(match[1]), int(match[2])
+
+
+def _options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object; any log goes to standard error.")
+_force = click.option("--force", is_flag=True, help="Replace an existing output.")
+_required_output = click.option("-o", "--output", type=_FILE, required=True, help="The file to write.")
+_orbitals = click.option(
+    "--orbitals",
+    type=click.Choice(["tc", "hf"], case_sensitive=False),
+    help="The relaxed (default) or the Hartree-Fock ones.",
+)
+_deck_options = _options(
+    click.argument("deck", type=_FILE),
+    click.option("-o", "--output", type=_FILE, help="The HDF5 file. Default: the deck's name, in this folder."),
+    _json,
+    click.option("--restart", is_flag=True, help="Continue the output if there is one, else start afresh."),
+    _force,
+    click.option("--dry-run", is_flag=True, help="Check the deck; print the resolved settings and the memory needed."),
+    click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change a deck key; may be repeated."),
+    click.option("--max-time", type=Duration(), help="Save and exit 75 after this long: 90, 30m, 2h or 01:30:00."),
+)
+
+
+def _example(*lines: str) -> str:
+    return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+@click.group(
+    context_settings={"help_option_names": ["-h", "--help"]}, epilog=_example("tc init be.yaml", "tc run be.yaml")
+)
+@click.version_option(VERSION, prog_name="tc")
+def tc() -> None:
+    """Transcorrelated quantum chemistry from a short YAML deck.
+
+    Exit status: 0 converged, 2 bad input, 3 not converged, 75 stopped with a checkpoint.
+    """
+
+
+def _listening(max_time: float | None) -> Stop:
+    stop = Stop() if max_time is None else Stop(_STARTED + max_time)
+    stop.listen()
+    return stop
+
+
+@tc.command(epilog=_example("tc run be.yaml --set scf.tolerance=1e-9 --restart"))
+@_deck_options
+def run(max_time: float | None, **options: Any) -> int:
+    """Solve the transcorrelated SCF, then correlation and VMC if asked."""
+    from tccli.cli.jobs import Request, run_one
+
+    return run_one("run", Request(stop=_listening(max_time), **options))
+
+
+@tc.command(epilog=_example("tc som he.yaml --set optimiser.objective=variance"))
+@_deck_options
+def som(max_time: float | None, **options: Any) -> int:
+    """Optimise the correlator, then do as `run` does."""
+    from tccli.cli.jobs import Request, run_one
+
+    return run_one("som", Request(stop=_listening(max_time), **options))
+
+
+@tc.command(epilog=_example("tc scan table.yaml --jobs 4 --restart"))
+@_deck_options
+@click.option(
+    "-j", "--jobs", type=click.IntRange(1, 4096), default=1, help="Worker processes, which divide the threads."
+)
+@click.option("--mpi", is_flag=True, help="Use the ranks of mpirun or srun; rank 0 hands out the points.")
+@click.option("--shard", type=Shard(), default="1/1", help="Run every Nth point from the Ith, for a job array.")
+def scan(max_time: float | None, jobs: int, mpi: bool, shard: tuple[int, int], **options: Any) -> int:
+    """Run or optimise at every point of the deck's `scan`."""
+    from tccli.cli.jobs import Request, run_many
+
+    return run_many(Request(stop=_listening(max_time), **options), jobs, mpi, shard)
+
+
+@tc.command(epilog=_example("tc merge table.shard-*-of-8.h5 -o table.h5"))
+@click.argument("shards", type=_FILE, nargs=-1, required=True)
+@_options(_required_output, _force, _json)
+def merge(shards: tuple[Path, ...], output: Path, force: bool, as_json: bool) -> int:
+    """Join the shards of one scan into one file."""
+    from tccli.cli.files import show_scan
+    from tccli.scan.merge import merge_shards
+
+    merge_shards(list(shards), output, force)
+    return show_scan(output, "json" if as_json else "text")
+
+
+@tc.command(epilog=_example("tc show be.h5", "tc show table.h5 --format latex"))
+@click.argument("file", type=_FILE)
+@_json
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "json", "csv", "markdown", "latex"], case_sensitive=False),
+    default="text",
+    help="How to print it.",
+)
+def show(file: Path, as_json: bool, form: str) -> None:
+    """Print the report of a finished or partial run or scan."""
+    from tccli.cli.files import show_file
+
+    show_file(file, "json" if as_json else form)
+
+
+@tc.command(epilog=_example("tc plot angular he.h5 -o cusp.pdf"))
+@click.argument("kind", type=click.Choice(["angular", "radial", "convergence", "scan"], case_sensitive=False))
+@click.argument("file", type=_FILE)
+@_options(_required_output, _force, _orbitals)
+@click.option(
+    "--radius", type=float, help="Bohr from the nucleus to the fixed electron. Default: the Hartree-Fock <r>."
+)
+@click.option("--x", "x_key", metavar="KEY", help="The scanned key on the horizontal axis.")
+def plot(
+    kind: str, file: Path, output: Path, force: bool, orbitals: str | None, radius: float | None, x_key: str | None
+) -> None:
+    """Draw a wavefunction cut, the convergence or a scan, as PNG, PDF or SVG."""
+    from tccli.cli.plots import draw
+
+    draw(kind, file, output, force, orbitals or "tc", radius, x_key)
+
+
+@tc.command(epilog=_example("tc export fcidump be.h5 -o FCIDUMP", "tc export molden be.h5 --side left -o left.molden"))
+@click.argument("form", metavar="FORMAT", type=click.Choice(["fcidump", "molden"], case_sensitive=False))
+@click.argument("file", type=_FILE)
+@_options(_required_output, _force, _orbitals)
+@click.option(
+    "--dialect", type=click.Choice(["elemco", "neci"], case_sensitive=False), default="elemco", help="Of an FCIDUMP."
+)
+@click.option(
+    "--side", type=click.Choice(["right", "left"], case_sensitive=False), default="right", help="Of Molden orbitals."
+)
+def export(form: str, file: Path, output: Path, force: bool, orbitals: str | None, dialect: str, side: str) -> None:
+    """Write integrals (fcidump) or orbitals (molden) for another program."""
+    from tccli.cli.files import export_file
+
+    export_file(form, file, output, force, orbitals, dialect, side)
+
+
+@tc.command(epilog=_example("tc init be.yaml"))
+@click.argument("deck", type=_FILE, default="deck.yaml")
+@_force
+def init(deck: Path, force: bool) -> None:
+    """Write a commented starter deck: to deck.yaml, another name, or - for standard output."""
+    from tccli.cli.reference import write_starter
+
+    write_starter(deck, force)
+
+
+@tc.command(epilog=_example("tc sets"))
+@_json
+def sets(as_json: bool) -> None:
+    """List the parameter sets, their terms, species and sources."""
+    from tccli.cli.reference import print_sets
+
+    print_sets(as_json)
+
+
+@tc.command(epilog=_example("tc schema > deck.schema.json"))
+@click.option("--markdown", is_flag=True, help="Print the keys as tables instead.")
+def schema(markdown: bool) -> None:
+    """Print the JSON Schema of a deck, for editors."""
+    from tccli.cli.reference import print_schema
+
+    print_schema(markdown)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    resources.use_threads(resources.threads())
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a batch job's locale may be ASCII
+    try:
+        status = tc.main(arguments, prog_name="tc", standalone_mode=False)
+    except InputError as error:
+        click.echo(f"Error: {printable(str(error))}", err=True)
+        status = BAD_INPUT
+    except MemoryError:
+        click.echo("Error: memory ran out. Set max_memory to what the job really has, and use --restart.", err=True)
+        status = BAD_INPUT
+    except click.ClickException as error:
+        error.show()
+        status = error.exit_code
+    except click.Abort:
+        status = 130
+    gc.freeze()  # spares the exit a collection over all of PySCF and SciPy
+    sys.exit(status or os.EX_OK)

@@ -1,0 +1,100 @@
+"""The commands that describe tc itself: `init`, `sets` and `schema`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import inspect
+
+from tccli import data
+from tccli.cli.terminal import Terminal
+from tccli.correlator.sets import NOTES, SETS
+from tccli.deck.schema import SHORTHANDS, Deck
+from tccli.deck.spelling import alternatives, deck_type
+from tccli.store.files import check_output, replacing
+from tccli.text import Table
+
+
+def write_starter(path: Path, force: bool) -> None:
+    text = (Path(data.__file__).parent / "starter.yaml").read_text(encoding="utf-8")
+    if str(path) == "-":
+        print(text, end="")
+        return
+    check_output(path, force)
+    with replacing(path) as stream:
+        stream.write(text.encode())
+    Terminal(sys.stdout).show([f"Wrote {path}. Edit it, and start it with `tc run`."])
+
+
+def print_sets(as_json: bool) -> None:
+    entries: dict[str, Any] = {
+        name: {
+            "terms": list(entry.terms),
+            "species": entry.species,
+            "source": entry.source,
+            "notes": [
+                f"{species}: {note.removeprefix('; ')}" for (owner, species), note in NOTES.items() if owner == name
+            ],
+        }
+        for name, entry in SETS.items()
+    }
+    if as_json:
+        print(json.dumps(entries, indent=2))
+        return
+    Terminal(sys.stdout).show(
+        Table(
+            name,
+            [],
+            [
+                ["terms", " ".join(entry["terms"])],
+                ["species", " ".join(entry["species"]) or "none"],
+                ["source", entry["source"]],
+                *(["note", note] for note in entry["notes"]),
+            ],
+        )
+        for name, entry in entries.items()
+    )
+
+
+def json_schema() -> dict[str, Any]:
+    definitions = msgspec.json.schema(Deck)["$defs"]
+    root = definitions.pop("Deck")
+    for key, inner in SHORTHANDS.items():
+        section = definitions["Parameters" if key == "parameters" else f"{key.title()}Options"]
+        root["properties"][key] = {"anyOf": [root["properties"][key], section["properties"][inner]]}
+    for key, other in (("max_memory", "string"), ("multiplicity", "string"), ("vmc", "boolean"), ("molecule", "array")):
+        root["properties"][key] = {"anyOf": [root["properties"][key], {"type": other}]}
+    root["properties"]["optimizer"] = root["properties"]["optimiser"]
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **root, "$defs": definitions}
+
+
+def print_schema(markdown: bool) -> None:
+    print(key_tables() if markdown else json.dumps(json_schema(), indent=2))
+
+
+def key_tables() -> str:
+    root: Any = deck_type()
+    sections = {"Top level": root} | {
+        f"`{field.encode_name}`": kind
+        for field in root.fields
+        for kind in alternatives(field.type)
+        if isinstance(kind, inspect.StructType)
+    }
+    lines = []
+    for title, section in sections.items():
+        lines += [f"### {title}", "", section.cls.__doc__, "", "| Key | Default | Meaning |", "|---|---|---|"]
+        for field in section.fields:
+            if isinstance(field.type, inspect.Metadata):
+                choices = [
+                    f"`{v}`" for k in alternatives(field.type) if isinstance(k, inspect.LiteralType) for v in k.values
+                ]
+                meaning = (field.type.extra_json_schema or {})["description"]
+                meaning += f" One of {', '.join(choices)}." if choices else ""
+                shown = (
+                    "" if field.default in (None, (), msgspec.NODEFAULT) else json.dumps(field.default).replace('"', "")
+                )
+                lines.append(f"| `{field.encode_name}` | {shown and f'`{shown}`'} | {meaning} |")
+        lines.append("")
+    return "\n".join(lines).rstrip()

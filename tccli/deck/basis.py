@@ -1,0 +1,110 @@
+"""Basis sets by name, from a file or as shells, checked before PySCF sees them."""
+
+import os
+import re
+import warnings
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from tccli.errors import InputError
+from tccli.formats.basis_file import read_basis
+from tccli.system.elements import atomic_number
+from tccli.system.system import Shells, System
+from tccli.text import fold, number, quoted, suggest, whole_number
+
+MAX_MOMENTUM = 5
+MAX_SHELLS = 200  # for an element
+MAX_PRIMITIVES = 40  # in a shell
+
+_NAME = re.compile(r"(unc-?)?([a-z0-9][a-z0-9+*(),_ -]{0,59})(@(?:[0-9]{1,2}[spdfgh]){1,6})?", re.ASCII | re.IGNORECASE)
+_FOR_PSEUDOPOTENTIALS = re.compile(r"gth|ecp|bfd|zpp")
+_ALL_ELECTRON = "Use an all-electron basis, such as cc-pVTZ or def2-TZVP."
+
+
+def resolve_basis(given: Any, elements: list[str], folder: Path) -> tuple[Any, dict[str, Shells]]:
+    """What to write in the resolved deck, and the shells of each element."""
+    written, shells = {}, {}
+    for symbol in elements:
+        entry = given.get(symbol, given.get("default")) if isinstance(given, dict) else given
+        if not entry:
+            raise InputError(f"{symbol} has no basis functions", f"Add a line such as `{symbol}: cc-pVDZ`.")
+        if not isinstance(entry, str):
+            entry = shells[symbol] = _checked(entry, symbol)
+        elif os.path.isfile(path := folder / os.path.expanduser(entry)):
+            entry, shells[symbol] = os.path.abspath(path), _checked(read_basis(path, symbol), symbol)
+        else:
+            shells[symbol] = _named(entry, symbol)
+        written[symbol] = entry
+    return (written if isinstance(given, dict) else written[elements[0]]), shells
+
+
+@lru_cache(maxsize=1024)
+def _named(name: str, symbol: str) -> Shells:
+    if not (match := _NAME.fullmatch(name)):
+        raise InputError(f"{quoted(name)} is neither a basis name nor a file", "Paths start from the deck's folder.")
+    uncontracted, stem, truncation = match.groups(default="")
+    known = fold(stem) in gto.basis.ALIAS
+    while os.path.lexists(stem):  # PySCF would parse a file of that name; it ignores underscores in names
+        stem += "_"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if _FOR_PSEUDOPOTENTIALS.search(fold(stem)) or _has_pseudopotential(stem, symbol):
+            raise InputError(f"{name} is made for a pseudopotential on {symbol}", _ALL_ELECTRON)
+        try:
+            shells = gto.basis.load(stem + truncation, symbol)
+        except Exception:  # PySCF signals a miss in half a dozen ways
+            shells = []
+    if not shells and known:
+        fix = "Give a basis for each element, as in `basis: {Li: cc-pCVDZ, H: cc-pVDZ}`, or a file."
+        raise InputError(f"{name} has no such functions for {symbol}" if truncation else f"{name} lacks {symbol}", fix)
+    if not shells:
+        raise InputError(f"{quoted(name)} is neither a known basis nor a file", suggest(name, gto.basis.ALIAS))
+    return _checked(gto.uncontract(shells) if uncontracted else shells, symbol)
+
+
+def _has_pseudopotential(name: str, symbol: str) -> bool:
+    try:
+        return bool(gto.basis.load_ecp(name, symbol))
+    except Exception:
+        return False
+
+
+def _checked(given: list[Any], symbol: str) -> Shells:
+    """Plain numbers within the limits, sorted by l."""
+    shells: Shells = []
+    for shell in given:
+        rows = [row for row in shell[1:] if isinstance(row, list | tuple | np.ndarray)]
+        if not rows or len({len(row) for row in rows}) > 1 or len(rows[0]) < 2 or len(shell) > len(rows) + 2:
+            raise InputError(f"a shell of {symbol} is malformed", "Write it as [l, [exponent, coefficient], ...].")
+        l, table = whole_number(shell[0]), np.array([[number(value) for value in row] for row in rows])
+        if not 0 <= l <= MAX_MOMENTUM:
+            raise InputError(f"the basis of {symbol} has functions with l = {l}", "tc goes up to h functions, l = 5.")
+        if max(table.shape) > MAX_PRIMITIVES or len(given) > MAX_SHELLS:
+            limits = f"The limits are {MAX_SHELLS} shells an element, and {MAX_PRIMITIVES} primitives a shell."
+            raise InputError(f"the basis of {symbol} is too large", limits)
+        sizes = np.abs(table[:, 1:]).max(axis=0)
+        if table[:, 0].min() < 1e-6 or table[:, 0].max() > 1e12 or sizes.min() < 1e-12 or sizes.max() > 1e12:
+            fix = "Exponents run from 1e-6 to 1e12, and each contraction needs a coefficient of ordinary size."
+            raise InputError(f"a shell of {symbol} with l = {l} has an impossible number", fix)
+        shells.append([l, *table.tolist()])
+    shells.sort(key=lambda shell: shell[0])
+    _check_core(shells, symbol)
+    return shells
+
+
+def _check_core(shells: Shells, symbol: str) -> None:
+    """A valence basis binds one electron far less than the exact Z²/2."""
+    charge = atomic_number(symbol)
+    if charge <= 2:
+        return
+    ion = System(
+        (symbol,), ((0.0, 0.0, 0.0),), charge - 1, 2, {symbol: shells[:1] + [s for s in shells[1:] if not s[0]]}
+    )
+    basis = ion.orthonormal_basis[0]
+    if not np.linalg.eigvalsh(basis.T @ ion.core_hamiltonian @ basis)[0] < -0.6 * charge**2 / 2:
+        cause = f"the basis of {symbol} cannot hold a 1s core, so it seems made for a pseudopotential"
+        raise InputError(cause, _ALL_ELECTRON)

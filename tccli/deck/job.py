@@ -1,0 +1,133 @@
+"""A deck resolved and checked as a whole: everything that one calculation needs."""
+
+import hashlib
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from tccli import resources
+from tccli.correlator.terms import CUSP
+from tccli.deck.basis import resolve_basis
+from tccli.deck.parameters import Correlator, resolve_parameters
+from tccli.deck.schema import Deck, Parameters
+from tccli.deck.source import Source, at_key
+from tccli.deck.species import resolve_system
+from tccli.errors import InputError
+from tccli.formats.fcidump import read_fcidump
+from tccli.hamiltonian.integrals import Integrals
+from tccli.system.elements import core_orbitals
+from tccli.system.system import Shells, System
+
+
+@dataclass(frozen=True)
+class Job:
+    task: str  # run or som
+    deck: Deck  # with defaults filled in, coefficients spelt out and paths absolute
+    system: System | None = None
+    integrals: Integrals | None = None  # from an FCIDUMP, in place of a system
+    correlator: Correlator = field(default_factory=Correlator)
+    auxiliary: dict[str, Shells] | None = None
+    checksum: str = ""  # of the FCIDUMP
+
+    @property
+    def restricted(self) -> bool:
+        return self.deck.scf.reference == "rhf"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The resolved deck as plain values. It is a valid deck for the same calculation."""
+        entries = msgspec.json.decode(msgspec.json.encode(self.deck))
+        if self.task == "run" and not self.auxiliary:
+            del entries["optimiser"]
+        return {key: value for key, value in entries.items() if value not in (None, {})}
+
+
+def allowed_memory(deck: Deck) -> float:
+    """Bytes."""
+    return deck.max_memory * resources.MB if deck.max_memory else resources.memory_limit()
+
+
+def resolve(source: Source, task: str) -> Job:
+    with source.locating():
+        deck = source.deck()
+        if deck.scan is not None:
+            raise InputError("this deck describes a scan", "Run it with `tc scan`.", key="scan")
+        given = [key for key in ("atom", "molecule", "fcidump") if getattr(deck, key) is not None]
+        if len(given) != 1:
+            cause = f"{' and '.join(given)} are both given" if given else "the system is missing"
+            raise InputError(cause, "Give one of atom, molecule and fcidump.", key=given[-1] if given else "")
+        if deck.fcidump is not None:
+            return _from_integrals(deck, task, source.folder)
+        return _from_system(deck, task, source.folder)
+
+
+def _from_system(deck: Deck, task: str, folder: Path) -> Job:
+    deck, system = resolve_system(deck, folder)
+    if task == "som" and system.electrons < 2:
+        key = "atom" if deck.atom else "molecule"
+        raise InputError(
+            f"{system.name} has one electron, so there is no correlator to optimise", "Use `tc run`.", key=key
+        )
+    correlator = resolve_parameters(deck.parameters or Parameters(), system, task == "som", folder)
+    if deck.grid.method == "radial" and not system.is_atom:
+        raise InputError("the radial quadrature is for one nucleus", "Use becke or auto.", key="grid.method")
+    if deck.grid.method == "auto":
+        deck = replace(deck, grid=replace(deck.grid, method="radial" if system.is_atom else "becke"))
+    if task == "som":
+        _check_optimiser(deck, correlator)
+    auxiliary = None
+    if deck.optimiser.auxiliary_basis:
+        with at_key("optimiser.auxiliary_basis"):
+            written, auxiliary = resolve_basis(deck.optimiser.auxiliary_basis, system.elements, folder)
+        deck = replace(deck, optimiser=replace(deck.optimiser, auxiliary_basis=written))
+    core = sum(map(core_orbitals, system.symbols))
+    deck = _with_spin_settled(deck, system.electrons_by_spin, system.multiplicity == 1, core)
+    return Job(task, replace(deck, parameters=correlator.as_parameters(system)), system, None, correlator, auxiliary)
+
+
+def _check_optimiser(deck: Deck, correlator: Correlator) -> None:
+    if not set(correlator.coefficients) - correlator.fixed - {CUSP}:
+        key = "parameters.fixed" if correlator.fixed else "parameters"
+        raise InputError("nothing is left to optimise", "001 stays as it is; add or free another term.", key=key)
+    if len(deck.optimiser.stages) == 2 and deck.optimiser.stages != ("frozen", "relaxed"):
+        raise InputError(
+            "the stages are out of order", "Give frozen, relaxed or both in that order.", key="optimiser.stages"
+        )
+
+
+def _from_integrals(deck: Deck, task: str, folder: Path) -> Job:
+    if task == "som":
+        raise InputError("an FCIDUMP has no correlator to optimise", "Use `tc run`.", key="fcidump")
+    for key in ("basis", "charge", "multiplicity", "parameters", "vmc"):
+        if getattr(deck, key) not in (None, Parameters(set="none")):
+            raise InputError("this has no meaning beside `fcidump`", "Remove it.", key=key)
+    if deck.correlation.frozen_core is True:
+        raise InputError("an FCIDUMP names no elements", "Give a number of orbitals.", key="correlation.frozen_core")
+    path = folder / os.path.expanduser(deck.fcidump or "")
+    if not os.path.isfile(path):
+        raise InputError(f"the file {str(path)!r} does not exist", "Paths start from the deck's folder.", key="fcidump")
+    integrals = read_fcidump(path, allowed_memory(deck))
+    with path.open("rb") as stream:
+        checksum = hashlib.file_digest(stream, "sha256").hexdigest()
+    closed = integrals.restricted and integrals.occupied[0] == integrals.occupied[1]
+    deck = _with_spin_settled(replace(deck, fcidump=os.path.abspath(path)), integrals.occupied, closed, 0)
+    return Job(task, deck, None, integrals, checksum=checksum)
+
+
+def _with_spin_settled(deck: Deck, electrons: tuple[int, int], closed_shell: bool, core: int) -> Deck:
+    if deck.scf.reference == "rhf" and not closed_shell:
+        raise InputError(
+            "rhf needs a closed shell, with the same integrals for both spins", "Use uhf.", key="scf.reference"
+        )
+    reference = "rhf" if closed_shell and deck.scf.reference != "uhf" else "uhf"
+    frozen = min(core, electrons[1]) if deck.correlation.frozen_core is True else int(deck.correlation.frozen_core)
+    if frozen > electrons[1]:
+        cause = f"{frozen} orbitals cannot be frozen, as {electrons[1]} are doubly occupied"
+        raise InputError(cause, "Freeze fewer.", key="correlation.frozen_core")
+    return replace(
+        deck, scf=replace(deck.scf, reference=reference), correlation=replace(deck.correlation, frozen_core=frozen)
+    )

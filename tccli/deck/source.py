@@ -1,0 +1,138 @@
+"""A deck as it was given, with changes laid over it, and the place of each key for error messages."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+
+from tccli.deck.reader import parse_yaml
+from tccli.deck.schema import Deck
+from tccli.deck.spelling import Lines, normalise
+from tccli.errors import InputError
+from tccli.text import clean, fold, quoted, read_text
+
+_SYSTEMS = {"atom", "molecule", "fcidump"}
+
+
+@dataclass(frozen=True)
+class Source:
+    entries: dict[str, Any] = field(default_factory=dict)  # in the schema's terms
+    file: str = ""
+    folder: Path = Path()  # paths in the deck start here
+    lines: Lines = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        source = cls({}, str(path), path.parent)
+        with source.locating():
+            raw = parse_yaml(read_text(path))
+            if raw is None:
+                raise InputError("the deck is empty", "Give atom, basis and parameters; `tc init` writes a start.")
+            return replace(source, entries=normalise(raw, source.lines))
+
+    def changed(self, changes: Mapping[str, Any], line: int | None = None) -> Self:
+        """With other values for some keys, which may be dotted. `line` is where the changes were written."""
+        entries = self.entries
+        lines = dict(self.lines)
+        for key, value in changes.items():
+            place = getattr(changes, "lines", {}).get(key, line)
+            try:
+                change = normalise({key: value}, {})
+            except InputError as error:
+                error.line = place
+                raise
+            # One system replaces another, and a bare set name replaces the whole correlator.
+            dropped = _SYSTEMS if _SYSTEMS & set(change) else set()
+            if fold(key) == "parameters" and isinstance(value, str):
+                dropped = {"parameters"}
+            entries = _merged({k: v for k, v in entries.items() if k not in dropped}, change)
+            if setting_value(key, value) is None:
+                entries = _without(entries, key)
+            lines |= dict.fromkeys(_leaves(change), place or 0)
+        return replace(self, entries=entries, lines=lines)
+
+    def with_settings(self, settings: tuple[str, ...]) -> Self:
+        """With the command line's `key=value` settings."""
+        source = self
+        for setting in settings:
+            key, equals, text = clean(setting).partition("=")
+            try:
+                if not equals:
+                    raise InputError("the value is missing", "Write it as scf.tolerance=1e-9.")
+                source = source.changed({key.strip(): parse_yaml(text)})
+            except InputError as error:
+                raise InputError(error.cause, error.fix, file=f"--set {quoted(setting)}") from None
+        return source
+
+    def deck(self) -> Deck:
+        try:
+            return msgspec.convert(self.entries, Deck)
+        except msgspec.ValidationError as error:
+            cause, _, place = str(error).partition(" - at `$.")
+            raise InputError(cause.lower(), "See `tc schema`.", key=re.split(r"[`\[]", place)[0]) from None
+
+    @contextmanager
+    def locating(self) -> Iterator[None]:
+        """Give this deck's errors their file and line."""
+        try:
+            yield
+        except InputError as error:
+            if not error.file:
+                error.file = self.file
+                if error.line is None:
+                    error.line = self._line(error.key)
+            raise
+
+    def _line(self, key: str) -> int | None:
+        while key and key not in self.lines:
+            key = key.rpartition(".")[0]
+        return self.lines.get(key) or None
+
+
+def _merged(base: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:
+    return base | {
+        key: _merged(base[key], value) if isinstance(value, dict) and isinstance(base.get(key), dict) else value
+        for key, value in change.items()
+    }
+
+
+def _without(entries: dict[str, Any], dotted: str) -> dict[str, Any]:
+    """A blank value puts a key back to its default."""
+    head, _, rest = fold(dotted).replace("optimizer", "optimiser").partition(".")
+    return {
+        key: _without(value, rest) if fold(key) == head and isinstance(value, dict) else value
+        for key, value in entries.items()
+        if rest or fold(key) != head
+    }
+
+
+def _leaves(entries: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in entries.items():
+        if isinstance(value, dict) and value:
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key
+
+
+def setting_value(key: str, value: Any) -> Any:
+    """A changed value as the schema reads it, in the shape in which it was written."""
+    typed: Any = normalise({key: value}, {})
+    for _ in range(key.count(".") + 1):
+        typed = next(iter(typed.values()), None) if isinstance(typed, dict) else typed
+    if isinstance(typed, dict) and not isinstance(value, Mapping):
+        return next(iter(typed.values()), True)
+    return typed
+
+
+@contextmanager
+def at_key(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not error.file:
+            error.key = error.key or key
+        raise

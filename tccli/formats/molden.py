@@ -1,0 +1,27 @@
+"""Molden files of left or right orbitals."""
+
+from typing import TextIO
+
+import numpy as np
+from pyscf.tools import molden
+
+from tccli.errors import InputError
+from tccli.system.orbitals import Determinant, occupancy
+from tccli.system.system import System
+
+
+def write_molden(stream: TextIO, system: System, determinant: Determinant, side: str) -> None:
+    """Left and right orbitals keep their mutual normalisation, <ψ_p|φ_q> = δ_pq."""
+    if any(shell[0] > 4 for shells in system.basis.values() for shell in shells):
+        raise InputError("the Molden format ends at g functions, and this basis has h", "Read the HDF5 file instead.")
+    molden.header(system.mol, stream, ignore_h=False)
+    for spin, orbitals in zip(("Alpha", "Beta"), determinant, strict=False):
+        molden.orbital_coeff(
+            system.mol,
+            stream,
+            orbitals.left if side == "left" else orbitals.right,
+            spin=spin,
+            ene=orbitals.energies,
+            occ=occupancy(determinant) * (np.arange(orbitals.count) < orbitals.occupied),
+            ignore_h=False,
+        )

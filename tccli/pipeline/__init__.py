@@ -1,0 +1,1 @@
+"""The order of the steps of one calculation, with checkpoints between them."""

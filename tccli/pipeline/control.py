@@ -1,0 +1,68 @@
+"""When to stop, when to save, and who is told."""
+
+import signal
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from tccli.errors import InputError, Stopped
+
+if TYPE_CHECKING:  # signal handlers go in before the heavy imports
+    from tccli.store.record import Record
+
+
+@dataclass
+class Stop:
+    """A request to save and stop, by a signal or at a deadline."""
+
+    deadline: float = float("inf")  # seconds since the epoch
+    signal_number: int = 0
+
+    def listen(self) -> None:
+        for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT):
+            signal.signal(number, self._caught)
+
+    def _caught(self, number: int, _: Any) -> None:
+        self.signal_number = number
+
+    def due(self, advanced: bool = True) -> bool:
+        """The deadline waits until some work has been saved, so that a requeued job always gets somewhere."""
+        return bool(self.signal_number) or (advanced and time.time() >= self.deadline)
+
+
+class Monitor:
+    """Hears of the work as it goes. This one ignores it."""
+
+    def row(self, table: str, cells: dict[str, Any]) -> None:
+        """One iteration of a solver."""
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        """Part of a long step."""
+
+
+class Checkpoints:
+    """Saves a record as often as costs about a twentieth of the time, and no more often than every `spacing` seconds."""
+
+    def __init__(
+        self, record: "Record", save: Callable[["Record"], None] | None, stop: Stop, spacing: float = 0.0
+    ) -> None:
+        self._record, self._save, self._stop, self._spacing = record, save, stop, spacing
+        self._next = time.monotonic() + spacing
+        self._advanced = False
+
+    def step_done(self, milestone: bool = False) -> None:
+        self._advanced = True
+        began = time.monotonic()
+        if self._save and (began >= self._next or (milestone and not self._spacing)):
+            try:
+                self._save(self._record)
+            except InputError as error:  # the disk may have room again by the end
+                if (warning := f"A checkpoint failed: {error}") not in self._record.warnings:
+                    self._record.warnings.append(warning)
+            self._next = began + max(self._spacing, 20 * (time.monotonic() - began))
+        self.check()
+
+    def check(self) -> None:
+        if self._stop.due(self._advanced):
+            raise Stopped

@@ -1,0 +1,1 @@
+"""Many calculations from one deck: planning, workers, and tables of the results."""

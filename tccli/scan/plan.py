@@ -1,0 +1,58 @@
+"""Every point of a scan, checked before the first one runs."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from tccli.deck.job import Job
+from tccli.deck.points import Variation
+from tccli.deck.schema import Scan
+from tccli.deck.source import Source
+from tccli.errors import InputError
+from tccli.pipeline.memory import Memory
+from tccli.pipeline.preflight import prepare
+from tccli.pipeline.restart import digest, physics, solver_settings
+from tccli.store.scan_file import Plan
+
+_SHARED = ("the species", "the geometry", "multiplicity", "the basis")
+
+
+@dataclass(frozen=True)
+class Point:
+    key: str
+    settings: str  # JSON
+    group: str  # points of one group share their Hartree–Fock solution and integrals
+    job: Job
+    memory: Memory
+
+
+@dataclass(frozen=True)
+class CheckedScan:
+    plan: Plan
+    points: list[Point]
+    chain: bool
+
+
+def check_points(
+    source: Source, scan: Scan, varied: Iterable[Variation], workers: int, shard: tuple[int, int]
+) -> CheckedScan:
+    if scan.chain and shard[1] > 1:
+        with source.locating():
+            raise InputError("a chained scan cannot be cut into shards", "Drop `chain` or --shard.", key="scan.chain")
+    points: list[Point] = []
+    first_of_group: dict[str, Job] = {}
+    for variation in varied:
+        settings = json.dumps(variation.settings, default=str)
+        try:
+            job, memory = prepare(variation.source, scan.task, 1 if scan.chain else workers)
+        except InputError as error:
+            error.cause += f" (at the point {settings[:200]})"
+            raise
+        identity = physics(job)
+        group = digest([job.checksum, *(identity.get(name) for name in _SHARED)])
+        first = first_of_group.setdefault(group, job)
+        job = replace(job, system=first.system, integrals=first.integrals)  # one copy in memory
+        before = points[-1].key if scan.chain and points else ""
+        points.append(Point(digest([identity, solver_settings(job.settings), before]), settings, group, job, memory))
+    keys, all_settings = [point.key for point in points], [point.settings for point in points]
+    return CheckedScan(Plan(scan.task, source.entries.get("title", ""), keys, all_settings, shard), points, scan.chain)

@@ -1,0 +1,1 @@
+"""HDF5 files of runs and scans. The layout is described in docs/file-format.md."""

@@ -1,0 +1,86 @@
+"""Output that survives a kill, a full disk and a second writer: write beside the file, then rename."""
+
+import errno
+import fcntl
+import glob
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from tccli.errors import InputError
+from tccli.text import reason
+
+
+def unwritable(path: Path, error: Exception) -> InputError:
+    return InputError(
+        f"cannot be written ({reason(error)})", "Free some space, or choose another with -o.", file=str(path)
+    )
+
+
+def _beside(path: Path, suffix: str) -> Path:
+    return path.with_name(f".{path.name[:100]}.{suffix}")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A stream whose whole content takes the path's place, or else none of it does."""
+    target = Path(os.path.realpath(path))
+    temporary = _beside(target, f"{secrets.token_hex(4)}.tmp")
+    try:
+        with temporary.open("x+b") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(temporary, target)
+    except OSError as error:
+        raise unwritable(path, error) from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def check_output(path: Path, may_exist: bool, fix: str = "Use --force to replace it.") -> None:
+    if os.path.exists(path):
+        if not os.path.isfile(path):
+            raise InputError("is not a regular file", "Choose another output with -o.", file=str(path))
+        if not may_exist:
+            raise InputError("already exists", fix, file=str(path))
+        if not os.access(path, os.W_OK):
+            raise unwritable(path, PermissionError("it is read-only"))
+    folder = os.path.dirname(os.path.realpath(path))
+    if not os.path.isdir(folder):
+        raise InputError("cannot be written, as its folder does not exist", "Create the folder.", file=str(path))
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise unwritable(path, PermissionError("its folder is read-only"))
+
+
+@contextmanager
+def claiming(path: Path) -> Iterator[None]:
+    """Turn a second writer away. Without locks both go on, and each replacement is still whole."""
+    target = Path(os.path.realpath(path))
+    lock = _beside(target, "lock")
+    try:
+        descriptor = os.open(lock, os.O_CREAT | os.O_RDWR, 0o666)
+    except OSError as error:
+        raise unwritable(path, error) from None
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                fix = "Wait for it, or choose another output with -o."
+                raise InputError("is being written by another run", fix, file=str(path)) from None
+        else:
+            for leftover in glob.glob(glob.escape(str(_beside(target, ""))) + "[0-9a-f]" * 8 + ".tmp"):
+                with suppress(OSError):
+                    os.unlink(leftover)  # from a writer that was killed
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                lock.unlink()
+    finally:
+        os.close(descriptor)

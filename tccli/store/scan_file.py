@@ -1,0 +1,156 @@
+"""The HDF5 file of a scan.
+
+HDF5 cannot grow in place and also survive a kill. So each point is appended after the HDF5 data as a checksummed
+frame, which HDF5 readers ignore, and one rewrite at the end moves the frames in. The file's user block says where
+the frames start.
+"""
+
+import io
+import json
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+
+from tccli.errors import InputError
+from tccli.store.files import replacing, unwritable
+from tccli.store.hdf5 import damage_reported, mark, opened, read_tree, read_value, write_tree
+from tccli.store.record import Record
+from tccli.store.run_file import from_group, tree_image
+
+_USER_BLOCK = 512
+_FRAME = struct.Struct("<8s16sQI")  # mark, key, length, CRC-32
+_MARK = b"tc-point"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The points of a scan, in the deck's order."""
+
+    task: str
+    title: str
+    keys: list[str]  # a digest of each point's whole calculation
+    settings: list[str]  # JSON
+    shard: tuple[int, int] = (1, 1)
+
+    @property
+    def own(self) -> range:
+        """Places of the points that belong to this shard."""
+        return range(self.shard[0] - 1, len(self.keys), self.shard[1])
+
+
+def failure(cause: str) -> tuple[bytes, dict[str, Any]]:
+    """The image and summary of a point that gave no record."""
+    summary = {"converged": False, "status": "failed", "energy": {}, "warnings": [], "error": cause}
+    return tree_image({"status": "failed", "summary": json.dumps(summary)}, "failed"), summary
+
+
+class ScanReader:
+    def __init__(self, path: Path, file: h5py.File, stream: BinaryIO) -> None:
+        self.path, self._file, self._stream = path, file, stream
+        with damage_reported(path):
+            if file.attrs["kind"] != "scan":
+                raise InputError("holds one calculation, not a scan", "Name a file from `tc scan`.", file=str(path))
+            plan = read_tree(file["plan"])
+            self.plan = Plan(**{**plan, "shard": tuple(plan["shard"].tolist())})
+            self.frames = dict(self._index_frames())
+            self.keys = set(file["points"]) | set(self.frames)
+
+    def _read(self, offset: int, length: int) -> bytes:
+        return os.pread(self._stream.fileno(), length, offset)
+
+    def _index_frames(self) -> Iterator[tuple[str, tuple[int, int]]]:
+        size = os.fstat(self._stream.fileno()).st_size
+        start = self._read(0, _USER_BLOCK).rstrip(b"\0").split()
+        offset = int(start[-1]) if start[:1] == [_MARK] else size  # HDF5 tools may have dropped the user block
+        while len(header := self._read(offset, _FRAME.size)) == _FRAME.size:
+            found, key, length, checksum = _FRAME.unpack(header)
+            offset += _FRAME.size
+            if found != _MARK or offset + length > size or zlib.crc32(self._read(offset, length)) != checksum:
+                return  # the frame that a kill cut short
+            yield key.decode(), (offset, length)
+            offset += length
+
+    @contextmanager
+    def group(self, key: str) -> Iterator[h5py.Group]:
+        if key in self.frames:
+            with h5py.File(io.BytesIO(self._read(*self.frames[key])), "r") as file:
+                yield file
+        else:
+            yield self._file["points"][key]
+
+    def summary(self, key: str) -> dict[str, Any]:
+        if key not in self.keys:
+            return {"converged": False, "status": "missing", "energy": {}, "warnings": []}
+        with damage_reported(self.path), self.group(key) as group:
+            return json.loads(read_value(group["summary"]))
+
+    def record(self, key: str) -> Record | None:
+        if key not in self.keys:
+            return None
+        with damage_reported(self.path), self.group(key) as group:
+            return from_group(group) if "deck" in group else None
+
+    def results(self) -> list[dict[str, Any]]:
+        """The summary and settings of each of the shard's points."""
+        return [
+            {"settings": json.loads(self.plan.settings[i])} | self.summary(self.plan.keys[i]) for i in self.plan.own
+        ]
+
+
+@contextmanager
+def reading_scan(path: Path) -> Iterator[ScanReader]:
+    with opened(path) as (file, stream):
+        yield ScanReader(path, file, stream)
+
+
+def write_scan(path: Path, plan: Plan, sources: list[ScanReader]) -> None:
+    """A plain HDF5 file with this plan and every point of the sources."""
+    with replacing(path) as stream:
+        with h5py.File(stream, "w", userblock_size=_USER_BLOCK) as file:
+            mark(file, "scan")
+            write_tree(file, {"plan": vars(plan)})
+            points = file.create_group("points")
+            for source in sources:
+                for key in sorted(source.keys - set(points)):
+                    with source.group(key) as group:
+                        group.copy(group, points, key, without_attrs=True)
+        end = stream.seek(0, os.SEEK_END)
+        stream.seek(0)
+        stream.write(b"%s frames start at byte %d" % (_MARK, end))
+
+
+@contextmanager
+def appending(path: Path) -> Iterator["Journal"]:
+    try:
+        descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
+    except OSError as error:
+        raise unwritable(path, error) from None
+    try:
+        yield Journal(path, descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@dataclass(frozen=True)
+class Journal:
+    path: Path
+    descriptor: int
+
+    def add(self, key: str, image: bytes) -> None:
+        frame = _FRAME.pack(_MARK, key.encode(), len(image), zlib.crc32(image)) + image
+        end = os.fstat(self.descriptor).st_size
+        try:
+            while frame:
+                frame = frame[os.write(self.descriptor, frame) :]
+            os.fsync(self.descriptor)
+        except OSError as error:
+            with suppress(OSError):
+                os.ftruncate(self.descriptor, end)  # a torn frame would hide later ones
+            raise unwritable(self.path, error) from None
