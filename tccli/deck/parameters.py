@@ -51,7 +51,9 @@ def resolve_parameters(given: Parameters, system: System, optimising: bool, fold
     chosen = SETS[given.set] if given.set else None
     with at_key("parameters.coefficients"):
         overrides = _overrides(given, system)
-    terms = _of_system(dict.fromkeys(chosen.terms, 0.0), system) if chosen else {}
+    terms = {CUSP: CUSP_VALUE}
+    if chosen:
+        terms = _of_system(dict.fromkeys(chosen.terms, 0.0), system) | terms
 
     if given.source:
         with at_key("parameters.from"):
@@ -62,7 +64,7 @@ def resolve_parameters(given: Parameters, system: System, optimising: bool, fold
     else:
         start = _Start()
     dropped = [term for term in start.values if chosen and term not in terms and term not in overrides]
-    values = {CUSP: CUSP_VALUE} | terms | {t: v for t, v in start.values.items() if t not in dropped} | overrides
+    values = terms | {t: v for t, v in start.values.items() if t not in dropped} | overrides
 
     if not chosen and not system.is_atom:
         covered = {term.element for term in values} | set(given.coefficients)

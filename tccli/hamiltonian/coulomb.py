@@ -23,13 +23,32 @@ class Coulomb:
     def repulsion(self) -> Array | None:
         return self.system.mol.intor("int2e", aosym="s8") if self.stored_bytes else None
 
+    @cached_property
+    def _even_pairs(self) -> tuple[Array, Array, Array]:
+        """The pairs m, n of equal parity, and the matrices [2, pair, pair] that take P on them to J and K."""
+        assert self.repulsion is not None
+        parities = self.system.parities
+        m, n = np.nonzero(parities[:, None] == parities)
+        rows, columns = m[:, None], n[:, None]
+        orders = (_packed(_packed(rows, columns), _packed(m, n)), _packed(_packed(rows, m), _packed(n, columns)))
+        return m, n, self.repulsion[np.array(orders)]
+
+    def potentials(self, densities: Array, symmetric: bool = False) -> tuple[Array, Array]:
+        """Coulomb and exchange matrices of densities[..., m, n]."""
+        if self.repulsion is None:
+            return scf.hf.get_jk(self.system.mol, densities, hermi=int(symmetric))
+        if not self.system.is_atom:
+            return scf.hf.dot_eri_dm(self.repulsion, densities, hermi=int(symmetric))
+        # An atom's density lives on an eighth of the pairs, so this reads a small part of the integrals.
+        m, n, matrices = self._even_pairs
+        coulomb, exchange = np.zeros((2, *densities.shape))
+        coulomb[..., m, n], exchange[..., m, n] = (densities[..., m, n] @ matrix.T for matrix in matrices)
+        return coulomb, exchange
+
     def mean_field(self, determinant: Determinant) -> MeanField:
         system, weight = self.system, occupancy(determinant)
         densities = np.array([orbitals.density for orbitals in determinant])
-        if self.repulsion is None:
-            coulomb, exchange = scf.hf.get_jk(system.mol, densities, hermi=0)
-        else:
-            coulomb, exchange = scf.hf.dot_eri_dm(self.repulsion, densities, hermi=0)
+        coulomb, exchange = self.potentials(densities)
         coulomb, total = weight * coulomb.sum(axis=0), weight * densities.sum(axis=0)
         parts = {
             "nuclear": float(system.mol.energy_nuc()),
@@ -48,3 +67,9 @@ class Coulomb:
             limit = max(self._memory, 5e7) / 1e6
             return ao2mo.general(self.system.mol, (p, q, r, s), compact=False, max_memory=limit).reshape(shape)
         return ao2mo.incore.general(self.repulsion, (p, q, r, s), compact=False).reshape(shape)
+
+
+def _packed(first: Array, second: Array) -> Array:
+    """Place in a packed lower triangle."""
+    high = np.maximum(first, second)
+    return high * (high + 1) // 2 + np.minimum(first, second)

@@ -20,7 +20,9 @@ def angular_degree(system: System, four_virtual: bool) -> int:
     """Of an atom's integrands: two basis functions with two occupied orbitals, or four basis functions."""
     highest = max(shell[0] for shell in system.basis[system.symbols[0]])
     alpha = system.electrons_by_spin[0]
-    degree = 2 * (highest + (0 if alpha <= 2 else 1 if alpha <= 9 else 2))
+    occupied = 0 if alpha <= 2 else 1 if alpha <= 9 else 2
+    # The three-body energy has six occupied orbitals, into which an open shell mixes l + 2.
+    degree = max(2 * (highest + occupied), 6 * occupied + 4)
     return max(degree, 4 * highest - 2) if four_virtual else degree
 
 

@@ -20,12 +20,13 @@ from tccli.sampling.wavefunction import Slater, local_energy
 
 @dataclass(frozen=True)
 class Moments:
-    by_walker: Array  # [w, f] means of z
+    by_walker: Array  # [w, f] weighted sums of z
+    weights: Array  # [w]
     root: Array  # [f, f] with rootᵀ root = Cov(z)
 
     def energy(self, values: Array) -> tuple[float, float]:
         """The mean local energy, which estimates <Φ|H̄|Φ>, and its standard error."""
-        return mean_and_error(self.by_walker @ _monomials(values))
+        return mean_and_error(self.by_walker @ _monomials(values), self.weights)
 
     def residuals(self, values: Array) -> Array:
         return self.root @ _monomials(values)
@@ -52,17 +53,18 @@ def sample_moments(
     first, second = np.triu_indices(len(expansion.weights))
     sampler = Sampler(slater, None, options.samples, options.seed, spacing=4)
 
-    def measure(positions: Array) -> Array:
+    def measure(positions: Array, weights: Array) -> Array:
         local = local_energy(slater, expansion, positions)
         gradients = np.ascontiguousarray(local.gradients.transpose(2, 0, 1))
         quadratic = (gradients @ gradients.swapaxes(1, 2))[:, first, second] * np.where(first == second, -0.5, -1)
-        z = np.column_stack([local.constant, local.linear.T, quadratic])
-        return np.vstack([z, z.T @ z / len(z)])
+        z = np.column_stack([np.ones(len(weights)), local.constant, local.linear.T, quadratic])
+        weighted = weights[:, None] * z
+        return np.vstack([weighted, weighted.T @ z])
 
     by_walker, products = np.split(sampler.run(measure, chain, callback), [sampler.walkers])
-    mean = by_walker.mean(axis=0)
-    variances, directions = np.linalg.eigh(products - np.outer(mean, mean))
-    return Moments(by_walker, np.sqrt(variances.clip(0))[:, None] * directions.T)
+    products = products / products[0, 0]  # the column of ones puts the means in its first row
+    variances, directions = np.linalg.eigh(products[1:, 1:] - np.outer(products[0, 1:], products[0, 1:]))
+    return Moments(by_walker[:, 1:], by_walker[:, 0], np.sqrt(variances.clip(0))[:, None] * directions.T)
 
 
 def least_variance(moments: Moments, start: Array, free: Array, options: OptimiserOptions) -> tuple[list[Step], bool]:

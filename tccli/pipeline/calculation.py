@@ -97,7 +97,7 @@ def _hartree_fock(context: Context) -> None:
         model = context.space.model
         with context.timing("Hartree-Fock"):
             shared[restricted] = hartree_fock(
-                model.system, restricted, model.coulomb.repulsion, context.checkpoints.check
+                model.system, restricted, model.coulomb.potentials, context.checkpoints.check
             )
     record.hartree_fock = shared[restricted]
     record.energy["hf"] = record.hartree_fock.energy

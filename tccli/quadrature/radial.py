@@ -23,7 +23,7 @@ from tccli.system.system import System
 
 # By level: the step of electron 1's radial rule, and the spare angular degree for orbitals that mix in higher l.
 _STEPS = (0.30, 0.23, 0.18, 0.14, 0.10, 0.07)
-_SPARE_DEGREE = (0, 2, 4, 8, 12, 16)
+_SPARE_DEGREE = (0, 0, 0, 4, 8, 12)
 # Electron 2's rule halves the step, so the kink of g_L at r1 = r2 falls on one of its nodes.
 _REFINEMENT = 2
 _DISTANCE_NODES = 20

@@ -1,4 +1,8 @@
-"""Metropolis sampling of |e^τ Φ|², one electron at a time in all walkers at once."""
+"""Metropolis sampling of |e^τ Φ|², one electron at a time in all walkers at once.
+
+Gaussian orbitals have no nuclear cusp, so the local energy has a rare −Z/r tail that would make error bars too small.
+Walkers therefore visit the nuclei more often than |e^τ Φ|² asks, and each sample's weight undoes that.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +14,7 @@ from tccli.correlator.expansion import Expansion, pair_sum
 from tccli.sampling.wavefunction import Slater
 
 _WARM_UP = 120  # sweeps
+_BOOST_RADIUS, _BOOST_CORE = 0.2, 0.01  # times 1/Z: visits grow as 1/r² between these
 _MOST_PAIRS = 250_000  # of electrons, in all walkers: bounds the memory
 
 
@@ -34,15 +39,17 @@ class Sampler:
         self.measurements = -(-samples // self.walkers)
 
     def run(
-        self, measure: Callable[[Array], Array], chain: Chain | None, callback: Callable[[Chain, int], None]
+        self, measure: Callable[[Array, Array], Array], chain: Chain | None, callback: Callable[[Chain, int], None]
     ) -> Array:
-        """The mean over sweeps of measure(positions). The callback gets each sweep's chain, and the sweeps in all."""
+        """The mean over sweeps of measure(positions, weights). The callback gets each sweep's chain, and the sweeps in all."""
         chain = chain or Chain(self._scatter(), 0, np.zeros(()))
         total = _WARM_UP + self._spacing * self.measurements
         for sweep in range(chain.sweeps + 1, total + 1):
             positions = self._sweep(chain.positions, np.random.default_rng([self._seed, sweep]))
-            measured = sweep > _WARM_UP and (total - sweep) % self._spacing == 0
-            chain = Chain(positions, sweep, chain.sums + measure(positions) if measured else chain.sums)
+            sums = chain.sums
+            if sweep > _WARM_UP and (total - sweep) % self._spacing == 0:
+                sums = sums + measure(positions, 1 / self._boost(self._distances(positions)).prod(axis=0))
+            chain = Chain(positions, sweep, sums)
             callback(chain, total)
         return chain.sums / self.measurements
 
@@ -63,10 +70,16 @@ class Sampler:
         noise = np.random.default_rng([self._seed, 0]).normal(size=(3, len(nuclei), self.walkers))
         return self._centres[nuclei].T[:, :, None] + 0.7 * np.array(widths)[:, None] * noise
 
-    def _step_length(self, points: Array) -> Array:
+    def _distances(self, points: Array) -> Array:
+        """[..., A] from points[x, ...] to the nuclei."""
+        return np.sqrt(sum((axis[..., None] - centres) ** 2 for axis, centres in zip(points, self._centres.T, strict=True)))
+
+    def _boost(self, distances: Array) -> Array:
+        return 1 + np.sum(_BOOST_RADIUS**2 / ((distances * self._charges) ** 2 + _BOOST_CORE**2), axis=-1)
+
+    def _step_length(self, distances: Array, least: Array) -> Array:
         """Short near a nucleus, so that core and valence electrons both move."""
-        distances = np.linalg.norm(points - self._centres[:, :, None], axis=1)
-        return np.minimum(0.45 * (distances + 0.6 / self._charges[:, None]).min(axis=0), 1.5)
+        return np.minimum(0.45 * (distances + least[:, None] / self._charges).min(axis=1), 1.5)
 
     def _sweep(self, positions: Array, random: np.random.Generator) -> Array:
         positions = positions.copy()
@@ -77,10 +90,14 @@ class Sampler:
             inverse = np.linalg.inv(self._slater.orbitals(spin, positions[:, electrons]).swapaxes(0, 1))  # [w, j, i]
             for row, i in enumerate(range(electrons.start, electrons.stop)):
                 old, noise = positions[:, i], random.normal(size=(3, self.walkers))
-                forward = self._step_length(old)
+                least = np.where(random.random(self.walkers) < 0.6, 0.7, 0.05)  # the short steps serve the boost
+                before = self._distances(old)
+                forward = self._step_length(before, least)
                 new = old + forward * noise
-                shrink = forward / self._step_length(new)
+                after = self._distances(new)
+                shrink = forward / self._step_length(after, least)
                 logarithm = 3 * np.log(shrink) + 0.5 * np.sum(noise**2, axis=0) * (1 - shrink**2)  # of q(back)/q(there)
+                logarithm += np.log(self._boost(after) / self._boost(before))
                 if self._correlator:
                     moved = expansion.factors(new)[0]
                     change = pair_sum(by_power, new, moved, positions, factors)
@@ -98,6 +115,7 @@ class Sampler:
         return positions
 
 
-def mean_and_error(by_walker: Array) -> tuple[float, float]:
-    """Walkers are independent, so the scatter of their own means allows for autocorrelation along each."""
-    return float(by_walker.mean()), float(by_walker.std(ddof=1) / np.sqrt(len(by_walker)))
+def mean_and_error(weighted: Array, weights: Array) -> tuple[float, float]:
+    """From each walker's sums. Walkers are independent, so their scatter allows for autocorrelation along each."""
+    mean = weighted.sum() / weights.sum()
+    return float(mean), float(np.std(weighted - mean * weights, ddof=1) * np.sqrt(len(weights)) / weights.sum())

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tccli.arrays import Array
 from tccli.correlator.expansion import expand
 from tccli.correlator.terms import Coefficients
 from tccli.options import VmcOptions
@@ -21,4 +22,8 @@ def variational_energy(
     """The energy and its standard error."""
     expansion, values = expand(coefficients, slater.system), np.array(list(coefficients.values()))
     sampler = Sampler(slater, (expansion, values) if coefficients else None, options.samples, options.seed, spacing=2)
-    return mean_and_error(sampler.run(lambda at: local_energy(slater, expansion, at).at(values), chain, callback))
+
+    def measure(positions: Array, weights: Array) -> Array:
+        return np.array([weights * local_energy(slater, expansion, positions).at(values), weights])
+
+    return mean_and_error(*sampler.run(measure, chain, callback))

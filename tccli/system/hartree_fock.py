@@ -24,6 +24,9 @@ _HUND_FILLING = {
     2: [[], [3], [0, 0], [3, 5, 6], [0, 0, 5, 6], [0, 0, 3, 5, 6]],
 }
 
+# From densities, and whether they are symmetric, to Coulomb and exchange matrices.
+Potentials = Callable[[Array, bool], tuple[Array, Array]]
+
 
 @dataclass(frozen=True)
 class HartreeFock:
@@ -32,10 +35,9 @@ class HartreeFock:
     determinant: Determinant
 
 
-def hartree_fock(system: System, restricted: bool, repulsion: Array | None, tick: Callable[[], None]) -> HartreeFock:
-    """`repulsion` holds the packed two-electron integrals, or is None to compute them as needed."""
+def hartree_fock(system: System, restricted: bool, potentials: Potentials, tick: Callable[[], None]) -> HartreeFock:
     for level_shift in (0.0, 0.3):
-        solver = _solver(system, restricted, repulsion)
+        solver = _solver(system, restricted, potentials)
         solver.level_shift = level_shift
         solver.callback = lambda _: tick()
         solver.kernel(dm0=_guess(solver))
@@ -61,7 +63,7 @@ def _guess(solver: Any) -> Array:
     return solver.get_init_guess(key="1e" if solver.mol.nelectron == 1 else "minao")
 
 
-def _solver(system: System, restricted: bool, repulsion: Array | None) -> Any:
+def _solver(system: System, restricted: bool, potentials: Potentials) -> Any:
     basis, parities = system.orthonormal_basis
     blocks = [np.flatnonzero(parities == parity) for parity in np.unique(parities)]
     fillings = _fillings(system)
@@ -86,11 +88,11 @@ def _solver(system: System, restricted: bool, repulsion: Array | None) -> Any:
                     occupations[spin, order[parities[order] == parity][:filled]] = 1
             return occupations.sum(axis=0) if restricted else occupations
 
-        def _is_mem_enough(self) -> bool:
-            return False  # the caller has decided whether the integrals are stored
+        def get_jk(self, mol: Any, dm: Array, *_: Any, **__: Any) -> tuple[Array, Array]:
+            return potentials(np.asarray(dm), True)
 
     solver = Solver(system.mol)
-    solver._eri = repulsion
+    solver.direct_scf = False
     solver.chkfile = None
     solver.conv_tol, solver.conv_tol_grad = 1e-10, GRADIENT_TOLERANCE
     solver.max_cycle, solver.conv_check = MAX_CYCLES, False
