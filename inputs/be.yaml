@@ -1,0 +1,3 @@
+atom: Be
+basis: cc-pVTZ
+parameters: SM17
