@@ -4,7 +4,7 @@ import gzip
 import re
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import TextIO
@@ -16,7 +16,6 @@ from tccli.errors import InputError
 from tccli.hamiltonian.integrals import Integrals
 from tccli.text import number, quoted, reason, whole_number
 
-_TRANSPOSED = "! one-electron lines are ket, bra"
 _TWO_BODY_BLOCKS = ((0, 0), (1, 1), (0, 1))  # of an unrestricted file, in order
 _NEGLIGIBLE = 1e-14
 _CONSISTENT = 1e-7
@@ -25,11 +24,12 @@ _Lines = Iterator[tuple[int, str]]
 
 
 def write_fcidump(stream: TextIO, integrals: Integrals, dialect: str) -> None:
+    if dialect == "neci":
+        integrals = _with_symmetric_one_body(integrals)
     alpha, beta = integrals.occupied
     unrestricted = not integrals.restricted
     stream.write(f"&FCI\n NORB={integrals.size},\n NELEC={alpha + beta},\n MS2={alpha - beta},\n ISYM=1,\n")
-    stream.write(f" ORBSYM={'1,' * integrals.size}\n ST=1,\n III=0,\n IUHF={int(unrestricted)},\n")
-    stream.write(f" {_TRANSPOSED}\n/\n" if dialect == "neci" else "/\n")
+    stream.write(f" ORBSYM={'1,' * integrals.size}\n ST=1,\n III=0,\n IUHF={int(unrestricted)},\n/\n")
     divider = _line(0.0, 0, 0, 0, 0) * unrestricted
     pair = np.arange(integrals.size**2).reshape(integrals.size, -1)
     for s, t in _TWO_BODY_BLOCKS[: 3 if unrestricted else 1]:
@@ -39,11 +39,23 @@ def write_fcidump(stream: TextIO, integrals: Integrals, dialect: str) -> None:
             stream.writelines(_line(value, p + 1, *qrs) for value, qrs in entries)
         stream.write(divider)
     for matrix in integrals.one_body:
-        for (p, q), value in np.ndenumerate(matrix.T if dialect == "neci" else matrix):
+        for (p, q), value in np.ndenumerate(matrix):
             if abs(value) > _NEGLIGIBLE:
                 stream.write(_line(value, p + 1, q + 1, 0, 0))
         stream.write(divider)
     stream.write(_line(integrals.constant, 0, 0, 0, 0))
+
+
+def _with_symmetric_one_body(integrals: Integrals) -> Integrals:
+    """The same operator on N electrons, as NECI needs it: Σ_i a(i) = Σ_(i<j) [a(i) + a(j)] / (N − 1)."""
+    partners = max(sum(integrals.occupied) - 1, 1)
+    skew = [(matrix - matrix.T) / (2 * partners) for matrix in integrals.one_body]
+    two_body = {spins: block.copy() for spins, block in integrals.two_body.items()}
+    for (s, t), block in two_body.items():
+        for p in range(integrals.size):
+            block[:, :, p, p] += skew[s]
+            block[p, p] += skew[t]
+    return replace(integrals, one_body=[(matrix + matrix.T) / 2 for matrix in integrals.one_body], two_body=two_body)
 
 
 def _line(value: float, *indices: int) -> str:
@@ -56,7 +68,6 @@ class _Header:
     occupied: tuple[int, int]
     unrestricted: bool
     hermitian: bool
-    transposed: bool
 
 
 def read_fcidump(path: Path, memory: float) -> Integrals:
@@ -88,9 +99,8 @@ def _numbered(stream: TextIO) -> _Lines:
 
 
 def _read_header(lines: _Lines) -> _Header:
-    text, transposed, at = "", False, 1
+    text, at = "", 1
     for at, line in islice(lines, 500):
-        transposed |= _TRANSPOSED in line
         text += re.sub(r"\"[^\"]*\"|'[^']*'", "", line).partition("!")[0].upper() + " "
         if not text.lstrip().startswith(("&FCI", "$FCI")):
             raise InputError("does not start with &FCI", "Is it an FCIDUMP file?", line=at)
@@ -114,7 +124,7 @@ def _read_header(lines: _Lines) -> _Header:
     if odd or not (0 <= electrons - alpha <= alpha <= size and alpha > 0):
         cause = f"NELEC={electrons} and MS2={excess} are impossible with NORB={size}"
         raise InputError(cause, "Correct the header.", line=1)
-    return _Header(size, (alpha, electrons - alpha), bool(unrestricted), not transformed, transposed)
+    return _Header(size, (alpha, electrons - alpha), bool(unrestricted), not transformed)
 
 
 def _read_body(lines: _Lines, header: _Header) -> Integrals:
@@ -144,7 +154,7 @@ def _read_body(lines: _Lines, header: _Header) -> Integrals:
         raise InputError(cause, "It looks truncated: write or copy it again.", line=last_line)
     for tensor in blocks:
         tensor[np.isnan(tensor)] = 0.0
-    return Integrals(float(constant), [m.T if header.transposed else m for m in one], two, header.occupied)
+    return Integrals(float(constant), one, two, header.occupied)
 
 
 def _parse_lines(chunk: list[tuple[int, str]], size: int) -> tuple[Array, Array, Array]:
