@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from pyscf import gto
 
@@ -21,7 +21,7 @@ from tccli.store.record import Record
 from tccli.store.run_file import read_run
 
 FilePath = str | os.PathLike[str]
-DeckLike = FilePath | Mapping[str, Any] | gto.Mole
+DeckLike: TypeAlias = FilePath | Mapping[str, Any] | gto.Mole
 
 
 @dataclass(frozen=True)

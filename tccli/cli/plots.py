@@ -96,20 +96,21 @@ def _cut(figure: Figure, kind: str, records: list[tuple[str, Record]], orbitals:
             plain = cuts.correlated(Slater(system, saved_orbitals(record, "hf")), {})
             references[system.name] = [(f"Hartree–Fock, {system.name}", plain, {"color": "0.5", "linestyle": ":"})]
             if system.name in cuts.HYLLERAAS:
-                style = {"color": "black", "linestyle": "--"}
+                style: dict[str, Any] = {"color": "black", "linestyle": "--"}
                 references[system.name].append((f"Hylleraas, {system.name}", cuts.hylleraas(system.name), style))
     radius = radius or cuts.mean_radius(next(iter(references.values()))[0][1])
 
     axes = figure.subplots()
     if kind == "angular":
-        x, cut = np.linspace(-np.pi, np.pi, 401), cuts.angular_cut
+        x = np.linspace(-np.pi, np.pi, 401)
         axes.set_xlabel("Angle between the electrons, θ (rad)")
         place = f"both electrons {radius:.2f} bohr from the nucleus"
     else:
-        x, cut = np.linspace(-2.5 * radius, 2.5 * radius, 501), cuts.radial_cut
+        x = np.linspace(-2.5 * radius, 2.5 * radius, 501)
         axes.set_xlabel("Position of the other electron on the line (bohr)")
         axes.axvline(radius, color="0.7", linewidth=0.8)
         place = f"one electron fixed at {radius:.2f} bohr"
+    cut = cuts.angular_cut if kind == "angular" else cuts.radial_cut
     for name, function, style in curves + [curve for group in references.values() for curve in group]:
         axes.plot(x, cut(function, radius, x), label=name, **style)
     axes.set_ylabel("Normalised Ψ (bohr⁻³)")

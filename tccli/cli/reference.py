@@ -76,7 +76,7 @@ def print_schema(markdown: bool) -> None:
 
 def key_tables() -> str:
     root: Any = deck_type()
-    sections = {"Top level": root} | {
+    sections: dict[str, Any] = {"Top level": root} | {
         f"`{field.encode_name}`": kind
         for field in root.fields
         for kind in alternatives(field.type)

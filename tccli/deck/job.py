@@ -43,7 +43,11 @@ class Job:
         entries = msgspec.json.decode(msgspec.json.encode(self.deck))
         if self.task == "run" and not self.auxiliary:
             del entries["optimiser"]
-        return {key: value for key, value in entries.items() if value not in (None, {})}
+        return {
+            key: {name: v for name, v in value.items() if v not in (None, [])} if isinstance(value, dict) else value
+            for key, value in entries.items()
+            if value not in (None, {})
+        }
 
 
 def allowed_memory(deck: Deck) -> float:

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from tccli.correlator.sets import SETS, ParameterSet
 from tccli.correlator.terms import CUSP, CUSP_VALUE, Coefficients, Term, as_mapping, term_name
@@ -27,8 +28,8 @@ class Correlator:
     def as_parameters(self, system: System) -> Parameters:
         if not self.coefficients:
             return Parameters(set="none")
-        groups = {} if system.is_atom else {name: {} for name in ("ee", *system.elements)}
-        fixed = tuple(term.label(system.is_atom) for term in self.coefficients if term in self.fixed)
+        groups: dict[str, Any] = {} if system.is_atom else {name: {} for name in ("ee", *system.elements)}
+        fixed = tuple(sorted(term.label(system.is_atom) for term in self.fixed))
         return Parameters(coefficients=groups | as_mapping(self.coefficients, system.is_atom), fixed=fixed)
 
 

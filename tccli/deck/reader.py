@@ -31,7 +31,8 @@ class Section(dict[str, Any]):
 def parse_yaml(text: str) -> Any:
     try:
         events = yaml.parse(_without_tabs(text), Loader=_Loader)
-        builder, documents = _Builder(events), []
+        builder = _Builder(events)
+        documents: list[Any] = []
         for event in events:
             if isinstance(event, yaml.DocumentStartEvent) and (value := builder.node(next(events), 0)[0]) is not None:
                 if documents:

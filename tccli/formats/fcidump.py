@@ -28,8 +28,8 @@ def write_fcidump(stream: TextIO, integrals: Integrals, dialect: str) -> None:
         integrals = _with_symmetric_one_body(integrals)
     alpha, beta = integrals.occupied
     unrestricted = not integrals.restricted
-    stream.write(f"&FCI\n NORB={integrals.size},\n NELEC={alpha + beta},\n MS2={alpha - beta},\n ISYM=1,\n")
-    stream.write(f" ORBSYM={'1,' * integrals.size}\n ST=1,\n III=0,\n IUHF={int(unrestricted)},\n/\n")
+    stream.write(f" &FCI NORB={integrals.size},NELEC={alpha + beta},MS2={alpha - beta},\n")
+    stream.write(f" ORBSYM={'1,' * integrals.size}\n ISYM=1,\n ST=1,\n III=0,\n IUHF={int(unrestricted)},\n /\n")
     divider = _line(0.0, 0, 0, 0, 0) * unrestricted
     pair = np.arange(integrals.size**2).reshape(integrals.size, -1)
     for s, t in _TWO_BODY_BLOCKS[: 3 if unrestricted else 1]:
@@ -148,7 +148,7 @@ def _read_body(lines: _Lines, header: _Header) -> Integrals:
             alike = not (header.unrestricted and index == 2)
             _store(tensor, numbers[rows], values[rows], indices[rows, : tensor.ndim] - 1, alike, header.hermitian)
         constant += values[rank == 0].sum()
-        closed += np.count_nonzero(rank == 0)
+        closed += int(np.count_nonzero(rank == 0))
     if closed <= last_block or any(np.isnan(matrix).all() for matrix in one):
         cause = "the file ends before its one-electron integrals and constant are complete"
         raise InputError(cause, "It looks truncated: write or copy it again.", line=last_line)

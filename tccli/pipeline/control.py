@@ -42,7 +42,7 @@ class Monitor:
 
 
 class Checkpoints:
-    """Saves a record as often as costs about a twentieth of the time, and no more often than every `spacing` seconds."""
+    """Saves a record as often as a twentieth of the time allows, and at least `spacing` seconds apart."""
 
     def __init__(
         self, record: "Record", save: Callable[["Record"], None] | None, stop: Stop, spacing: float = 0.0

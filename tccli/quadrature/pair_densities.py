@@ -26,7 +26,7 @@ def largest_rank(size: int, level: int) -> int:
 
 
 def compress(basis: Array, weights: Array, tolerance: float, most: int) -> PairDensities:
-    """From basis[g, m]. The residual at any point is below `tolerance` times the largest product, or the rank is `most`."""
+    """From basis[g, m]. Ends at rank `most`, or when no residual is above `tolerance` times the largest product."""
     span = _pivoted_cholesky(basis, weights, tolerance, most)
     span = scipy.linalg.qr(span.T, mode="economic", overwrite_a=True, check_finite=False)[0]
     rows, columns = np.tril_indices(basis.shape[1])

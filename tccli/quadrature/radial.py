@@ -106,7 +106,8 @@ def _shells_by_momentum(mol: gto.Mole, radii: Array) -> list[_Shells]:
     starts = mol.ao_loc_nr()
     groups = []
     for l in sorted({mol.bas_angular(shell) for shell in range(mol.nbas)}):
-        functions, values = [], []
+        functions: list[int] = []
+        values = []
         for shell in range(mol.nbas):
             if mol.bas_angular(shell) == l:
                 exponents = mol.bas_exp(shell)

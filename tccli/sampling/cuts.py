@@ -12,7 +12,8 @@ from tccli.sampling.wavefunction import Slater
 
 Wavefunction = Callable[[Array, Array], Array]  # of both positions, each [x, n]
 
-# Six-term Hylleraas functions, as Lee and Thom quote them (helium's is Koga's): ζ, then the factors of u, t², s, s², u².
+# Six-term Hylleraas functions, as Lee and Thom quote them (helium's is Koga's).
+# Each is ζ, then the factors of u, t², s, s², u².
 HYLLERAAS = {
     "He": (1.755656, 0.337294, 0.112519, -0.145874, 0.023634, -0.037024),
     "Li+": (2.784751, 0.354317, 0.154657, -0.127225, 0.042220, -0.066731),

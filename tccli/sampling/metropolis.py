@@ -41,7 +41,7 @@ class Sampler:
     def run(
         self, measure: Callable[[Array, Array], Array], chain: Chain | None, callback: Callable[[Chain, int], None]
     ) -> Array:
-        """The mean over sweeps of measure(positions, weights). The callback gets each sweep's chain, and the sweeps in all."""
+        """The mean over sweeps of measure(positions, weights). The callback gets each chain and the sweeps in all."""
         chain = chain or Chain(self._scatter(), 0, np.zeros(()))
         total = _WARM_UP + self._spacing * self.measurements
         for sweep in range(chain.sweeps + 1, total + 1):
@@ -72,7 +72,7 @@ class Sampler:
 
     def _distances(self, points: Array) -> Array:
         """[..., A] from points[x, ...] to the nuclei."""
-        return np.sqrt(sum((axis[..., None] - centres) ** 2 for axis, centres in zip(points, self._centres.T, strict=True)))
+        return np.sqrt(sum((points[x, ..., None] - self._centres[:, x]) ** 2 for x in range(3)))
 
     def _boost(self, distances: Array) -> Array:
         return 1 + np.sum(_BOOST_RADIUS**2 / ((distances * self._charges) ** 2 + _BOOST_CORE**2), axis=-1)

@@ -88,7 +88,7 @@ def _pivot_key(results: list[Result], keys: list[str]) -> str | None:
     """The key to spread over columns: the basis if it can be, as papers do. Most cells must be filled."""
     if len(keys) < 2 or len({_cells(result, keys) for result in results}) < len(results):
         return None
-    for key in sorted(reversed(keys[1:]), key=lambda key: key != "basis"):
+    for key in sorted(keys[:0:-1], key=lambda key: key != "basis"):
         columns = {_cells(result, [key]) for result in results}
         rows = {_cells(result, [other for other in keys if other != key]) for result in results}
         if 1 < len(columns) <= _MOST_COLUMNS and len(results) > 0.6 * len(rows) * len(columns):

@@ -78,7 +78,7 @@ class Lanes:
 
 
 class _MpiLanes(Lanes):
-    def __init__(self, executor: Executor, count: int, on_this_node: int) -> None:
+    def __init__(self, executor: Any, count: int, on_this_node: int) -> None:
         super().__init__(count)
         self._executor, self.on_this_node = executor, on_this_node
 
@@ -115,4 +115,4 @@ def mpi_lanes() -> Iterator[Lanes | None]:
     if world.rank:
         _STOP.listen()
     with MPICommExecutor(world, root=0) as executor:
-        yield executor and _MpiLanes(executor, max(1, world.size - 1), most_on_a_node)
+        yield None if executor is None else _MpiLanes(executor, max(1, world.size - 1), most_on_a_node)

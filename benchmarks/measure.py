@@ -1,0 +1,69 @@
+"""Whole-process time and peak memory, and tables of them."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+WATER = "O 0 0 0; H 0 0.757 0.587; H 0 -0.757 0.587"
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def measure(command, **environment):
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            command, cwd=folder, stdout=output, stderr=subprocess.DEVNULL, env=os.environ | environment
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        if code := os.waitstatus_to_exitcode(status):
+            raise RuntimeError(f"{command} ended with status {code}")
+        output.seek(0)
+        return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6, output.read())
+
+
+def side_by_side(commands, repeats):
+    """The median cost of each, taken in turns so that drift in the machine affects all alike."""
+    rounds = [[measure(command) for command in commands] for _ in range(repeats)]
+    return [
+        Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs), costs[0].output)
+        for costs in zip(*rounds, strict=True)
+    ]
+
+
+def tc(*arguments, **keys):
+    """A tc command. The keys change the three-line example deck."""
+    deck = [str(ROOT / "inputs/be.yaml")] if keys else []
+    settings = [f"--set={key}={json.dumps(value)}" for key, value in keys.items()]
+    return [sys.executable, "-m", "tccli", arguments[0], *deck, *map(str, arguments[1:]), *settings]
+
+
+def pyscf(systems, method=""):
+    """A bare script, at PySCF's defaults, for a list of (geometry, basis, 2S)."""
+    script = f"""
+from pyscf import gto, scf{", cc" * bool(method)}
+for atom, basis, spin in {systems!r}:
+    mean_field = (scf.UHF if spin else scf.RHF)(gto.M(atom=atom, basis=basis, spin=spin, verbose=0)).run()
+    {"cc.CCSD(mean_field).run()" * bool(method)}
+"""
+    return [sys.executable, "-c", script]
+
+
+def table(header, rows):
+    for row in (header, ["---"] * len(header)):
+        print(f"| {' | '.join(row)} |")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+    print()

@@ -1,0 +1,27 @@
+"""Be in cc-pVDZ with SM17 on Becke grids, beside pytc, each on one core. pytc takes about a quarter of an hour.
+
+Install the peer with `pip install '.[peer]'`, or name another environment's Python as the argument. Linux only.
+"""
+
+import json
+import os
+import sys
+
+from measure import ROOT, measure, table, tc
+
+os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+radial = json.loads(measure(tc("run", "--json", basis="cc-pVDZ")).output)
+becke = tc("run", "--json", basis="cc-pVDZ", grid="becke")
+measure(becke)  # fills numba's cache
+ours = measure(becke)
+python = sys.argv[1] if len(sys.argv) > 1 else sys.executable
+theirs = measure([python, ROOT / "benchmarks/peer_energy.py", json.dumps(radial["parameters"])])
+energies = json.loads(ours.output)["energy"]["tc_at_hf"], float(theirs.output.split()[-1])
+table(
+    ["Program", "Time, s", "MB", "Error of tc_at_hf, mEh"],
+    [
+        [name, f"{cost.seconds:.1f}", f"{cost.megabytes:.0f}", f"{1e3 * (energy - radial['energy']['tc_at_hf']):+.3f}"]
+        for name, cost, energy in zip(("tc", "pytc"), (ours, theirs), energies, strict=True)
+    ],
+)
+print(f"Ratio: {theirs.seconds / ours.seconds:.0f}")

@@ -1,0 +1,83 @@
+"""Helpers shared by the tests."""
+
+import csv
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import scipy.linalg
+
+from tccli.deck.job import resolve
+from tccli.deck.source import Source
+from tccli.hamiltonian.model import Model
+from tccli.system.hartree_fock import hartree_fock
+
+ROOT = Path(__file__).parents[1]
+BE = "atom: Be\nbasis: cc-pVDZ\nparameters: SM17\n"
+WATER = "O 0 0 0; H 0 0.757 0.587; H 0 -0.757 0.587"
+LIH = "Li 0 0 0; H 0 0 1.5955"
+# As listed by Quantum Package.
+WATER_COEFFICIENTS = {
+    "ee": {"002": -0.57070, "003": 0.49861, "004": -0.78663},
+    "O": {"200": 0.01990, "300": 0.13386, "400": -0.60446, "220": -1.67160, "202": 1.36590},
+    "H": {"200": 0.12063, "300": -0.18527, "400": 0.12324, "220": -0.11187, "202": -0.06558},
+}
+LIH_COEFFICIENTS = {"ee": {"002": -0.1}, "Li": {"200": -0.2, "220": -0.5, "202": 0.3}, "H": {"200": -0.05, "202": 0.1}}
+
+
+def rows(path):
+    with open(ROOT / path, newline="") as stream:
+        return list(csv.DictReader(stream, delimiter="\t"))
+
+
+def write(text, name="deck.yaml"):
+    Path(name).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return name
+
+
+def quiet(*_):
+    pass
+
+
+def job_of(task="run", **keys):
+    return resolve(Source().changed(keys), task)
+
+
+def prepared(memory=1e9, **keys):
+    """The model, coefficients and Hartree–Fock determinant of a deck."""
+    job = job_of(**keys)
+    model = Model(job.system, job.deck.grid, memory)
+    guess = hartree_fock(job.system, job.restricted, model.coulomb.potentials, quiet)
+    return model, job.correlator.coefficients, guess.determinant
+
+
+def turned(determinant, seed, size=0.1):
+    """Bi-orthonormal orbitals with left and right unlike, of the same parities."""
+    random, result = np.random.default_rng(seed), []
+    for o in determinant:
+        change = scipy.linalg.expm(size * random.normal(size=(o.count,) * 2) * (o.parities[:, None] == o.parities))
+        result.append(replace(o, right=o.right @ change, left=o.left @ np.linalg.inv(change).T))
+    return tuple(result)
+
+
+def start(*arguments, **options):
+    """The command line, in a process of its own."""
+    command = [sys.executable, "-m", "tccli", *arguments]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def read_until(process, text):
+    for line in process.stdout:
+        if text in line:
+            return
+    raise AssertionError(f"{text!r} was never printed: {process.stderr.read()}")
+
+
+def wait_until(condition, seconds=60):
+    end = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < end
+        time.sleep(0.01)

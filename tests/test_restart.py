@@ -1,0 +1,204 @@
+"""Files, signals and restarts."""
+
+import errno
+import fcntl
+import json
+import os
+import resource
+import shutil
+import signal
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from support import BE, ROOT, read_until, start, write
+
+import tccli
+from tccli.deck.source import Source
+from tccli.pipeline.calculation import calculate
+from tccli.pipeline.control import Checkpoints, Monitor, Stop
+from tccli.pipeline.preflight import prepare
+from tccli.pipeline.restart import new_record
+from tccli.pipeline.workspace import Workspace
+from tccli.store.run_file import to_image
+
+SLOW = "atom: O\nbasis: cc-pVQZ\nparameters: SM17\n"
+SOM = "atom: Be\nbasis: 6-31g*\nparameters: SOM8\n"
+
+
+@pytest.mark.parametrize(
+    ("task", "deck"),
+    [
+        ("run", "atom: Li\nbasis: 6-31g\nparameters: SM7\ncorrelation: ccsd(t)\nvmc: {samples: 1000}"),
+        ("som", SOM),
+        (
+            "som",
+            "atom: He\nbasis: cc-pVTZ\nparameters: {set: SM7, fixed: [003, 004, 200, 300]}\noptimiser: {method: bfgs}",
+        ),
+        ("som", SOM + "optimiser: {objective: variance, samples: 1000}"),
+    ],
+    ids=["run", "newton", "bfgs", "variance"],
+)
+def test_restart_from_any_checkpoint(task, deck):
+    job, memory = prepare(Source.read(Path(write(deck))), task)
+    record, images = new_record(job), []
+
+    class Every(Checkpoints):
+        def step_done(self, milestone=False):
+            if not record.chains or next(iter(record.chains.values())).sweeps % 65 == 0:
+                images.append(to_image(record))
+
+    calculate(job, memory, record, Workspace(), Monitor(), Every(record, None, Stop()))
+    assert record.status == "converged"
+    assert len(images) > 8
+    for image in images[:: len(images) // 12 + 1]:
+        write(image, "cut.h5")
+        assert not tccli.load("cut.h5").converged
+        result = getattr(tccli, task)("deck.yaml", output="cut.h5", restart=True)
+        assert result.converged
+        assert result.energy == pytest.approx(record.energy, abs=5e-8 if "ccsd" in deck else 1e-8)
+        assert result.parameters == pytest.approx(record.summary()["parameters"], abs=1e-8)
+
+
+def test_kill_at_many_moments():
+    expected = tccli.run(write(SLOW)).energy
+    for delay in (0.0, 0.1, 0.2, 0.3, 0.45):
+        with start("run", "deck.yaml", "--force") as process:
+            read_until(process, "species")
+            time.sleep(delay)
+            process.kill()
+        assert tccli.run("deck.yaml", output="deck.h5", restart=True).energy == pytest.approx(expected, abs=1e-8)
+        assert sorted(os.listdir()) == ["deck.h5", "deck.yaml"]
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 75), (signal.SIGUSR1, 75), (signal.SIGINT, 130)])
+def test_signals_save_and_a_second_writer_is_refused(tc, number, status):
+    with start("run", write(BE + "vmc: {samples: 1e9}")) as process:
+        try:
+            read_until(process, "DIIS")
+            second = tc("run", "deck.yaml", "--force")
+        finally:
+            process.send_signal(number)
+        assert process.wait() == status
+    assert second.status == 2
+    assert "another run" in second.err
+    assert tc("show", "deck.h5", "--json").json["status"] == "stopped"
+
+
+def test_a_requeued_job_gets_there_however_short_its_time(tc):
+    statuses = []
+    while len(statuses) < 60 and 0 not in statuses:
+        statuses.append(tc("run", write(BE), "--restart", "--max-time", "0").status)
+    assert set(statuses) == {75, 0}
+    assert tccli.load("deck.h5").energy["tc"] == pytest.approx(tccli.run("deck.yaml").energy["tc"], abs=1e-9)
+
+
+def test_full_disk_keeps_the_last_checkpoint_and_prints_the_result():
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    with start("run", write(BE.replace("VDZ", "VQZ")), "--json", preexec_fn=limit) as process:
+        out, err = process.communicate()
+    assert process.returncode == 2
+    assert "cannot be written" in err
+    assert json.loads(out)["energy"]["tc"] == pytest.approx(-14.628465, abs=5e-6)
+    assert "hf" in tccli.load("deck.h5").energy
+
+
+def test_file_system_without_locks(tc, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    assert tc("run", write(BE)).status == 0
+
+
+@pytest.mark.parametrize(
+    ("setting", "named"),
+    [
+        ("atom=B", "the species was Be and is now B"),
+        ("basis=cc-pVTZ", "the basis was cc-pVDZ and is now cc-pVTZ"),
+        ("parameters.coefficients.200=0.1", "coefficient 200 was 0.3822 and is now 0.1"),
+    ],
+)
+def test_other_physics_is_refused(tc, setting, named):
+    tc("run", write(BE))
+    before = Path("deck.h5").read_bytes()
+    ran = tc("run", "deck.yaml", "--restart", "--set", setting)
+    assert ran.status == 2
+    assert named in ran.err
+    assert Path("deck.h5").read_bytes() == before
+
+
+def test_restart_continues_or_returns_at_once(tc):
+    def again(*settings):
+        return tc("run", "deck.yaml", "--restart", "--json", *(f"--set={setting}" for setting in settings))
+
+    write(BE)
+    assert again("scf.max_iterations=2").status == 3
+    loose = again("scf.tolerance=1e-4").json
+    tight = again("scf.tolerance=1e-10").json
+    assert 2 < loose["iterations"] < tight["iterations"]
+    inode = os.stat("deck.h5").st_ino
+    assert again("scf.tolerance=1e-10").json == tight
+    assert os.stat("deck.h5").st_ino == inode
+    assert again("correlation=ccsd").json["energy"]["ccsd"] == pytest.approx(-14.668057, abs=2e-6)
+    assert "ccsd_t" in again("correlation=ccsd(t)").json["energy"]
+    assert again("correlation=ccsd", "correlation.frozen_core=1").json["energy"]["ccsd"] != pytest.approx(
+        -14.668057, abs=1e-4
+    )
+
+
+def test_outputs_that_cannot_be_used_are_left_alone(tc):
+    tc("run", write(BE))
+    whole = Path("deck.h5").read_bytes()
+    write(whole[:3000], "cut.h5"), write("words", "text.h5"), write(whole, "future.h5")
+    with h5py.File("foreign.h5", "w") as file:
+        file["x"] = 1
+    with h5py.File("future.h5", "r+") as file:
+        file.attrs["format_version"] = 99
+    before = {name: Path(name).read_bytes() for name in os.listdir()}
+    for name, cause in {
+        "cut.h5": "whole",
+        "text.h5": "whole",
+        "foreign.h5": "did not write",
+        "future.h5": "Upgrade",
+    }.items():
+        for ran in (tc("show", name), tc("run", "deck.yaml", "--restart", "-o", name)):
+            assert ran.status == 2
+            assert cause in ran.err
+    for options in (
+        [],
+        ["-o", "absent/a.h5"],
+        ["-o", ".", "--force"],
+        ["-o", "deck.yaml", "--force"],
+        ["-o", "/proc/a.h5"],
+    ):
+        assert tc("run", "deck.yaml", *options).status == 2
+    assert {name: Path(name).read_bytes() for name in os.listdir()} == before
+
+
+def test_plain_h5py_reads_the_layout(tc):
+    energy = tc("run", write(BE), "--json").json["energy"]
+    with h5py.File("deck.h5") as file:
+        assert file.attrs["format_version"] == 1
+        assert file["results/energy/tc"][()] == energy["tc"] == file["scf/history/energy"][-1]
+        assert sum(part[()] for part in file["results/parts"].values()) == pytest.approx(energy["tc"])
+        assert np.shape(file["scf/alpha/left"]) == np.shape(file["scf/alpha/right"]) == (14, 14)
+        assert "pyscf" in json.loads(file["versions"][()])
+
+
+FIXTURES = ROOT / "tests/fixtures"
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in FIXTURES.glob("*.h5")))
+def test_files_of_released_formats_open_and_continue(tc, name):
+    shutil.copy(FIXTURES / name, name)
+    stem = name.removesuffix(".h5")
+    stored = json.loads((FIXTURES / f"{stem}.json").read_text())
+    assert tc("show", name, "--json").json == stored
+    assert tc("show", name).status == tc("plot", "convergence", name, "-o", "a.svg").status == 0
+    kind = stem.split("-")[-1]
+    assert tc(kind, FIXTURES / f"{kind}.yaml", "-o", name, "--restart").status == 0
