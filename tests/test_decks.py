@@ -45,6 +45,7 @@ def meaning(text, task="som"):
         CLEAN.replace("1.0e-8", "1e-8").replace("-0.001", "-1.0D-3"),
         CLEAN.replace("  ", "\t"),
         CLEAN.upper(),
+        f"```yaml\n{CLEAN}```\n",
         CLEAN.lower().replace("optimiser", "optimizer").replace("nelder-mead", "Nelder_Mead"),
         *(
             CLEAN.replace("Be2+", name)

@@ -36,7 +36,17 @@ def test_converged_energies(row):
 
 @pytest.mark.parametrize(
     ("atom", "charge", "spin"),
-    [("H", 0, 1), ("He", 0, 2), ("C", 0, 0), ("O", 0, 2), ("F", -1, 0), ("Mg", 1, 1), ("Cl", 0, 1), ("Kr", 0, 0)],
+    [
+        ("H", 0, 1),
+        ("He", 0, 2),
+        ("C", 0, 0),
+        ("O", 0, 2),
+        ("F", -1, 0),
+        ("N", 0, 1),
+        ("Mg", 1, 1),
+        ("Cl", 0, 1),
+        ("Kr", 0, 0),
+    ],
 )
 def test_no_correlator_is_hartree_fock(atom, charge, spin):
     mol = gto.M(atom=atom, charge=charge, spin=spin, basis="cc-pVDZ", verbose=0)
@@ -57,6 +67,16 @@ def test_ground_multiplicities():
     assert "".join(str(ground_multiplicity(z, z)) for z in range(1, 37)) == neutral
     assert "".join(str(ground_multiplicity(z, z - 1)) for z in range(2, 37)) == cations
     assert [ground_multiplicity(26, 26 - charge) for charge in (2, 3)] == [5, 6]
+
+
+def test_transition_metals_get_their_ground_configuration():
+    result = tccli.run({"atom": "Mn", "basis": "cc-pVDZ", "parameters": "none"})
+    symmetric = scf.UHF(gto.M(atom="Mn", basis="cc-pVDZ", spin=5, symmetry="D2h", verbose=0))
+    symmetric.irrep_nelec = {"Ag": (6, 4), "B1g": (1, 0), "B2g": (1, 0), "B3g": (1, 0)}
+    guess = [c[:, :n] @ c[:, :n].T for c, n in zip(result.right, (15, 10), strict=True)]
+    assert result.energy["tc"] == pytest.approx(symmetric.run(np.array(guess)).e_tot, abs=1e-8)
+    # Numerical Hartree–Fock gives -1149.866 for 3d⁵4s², and 3d⁶4s lies 0.12 Eh higher.
+    assert result.energy["tc"] == pytest.approx(-1149.866, abs=5e-3)
 
 
 def test_restricted_and_unrestricted_agree_on_a_closed_shell():

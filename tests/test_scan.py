@@ -166,6 +166,7 @@ def test_chained_bond_scan_agrees_with_separate_points(tc):
     [
         ("over: {basys: [a]}", "line 5: 'basys' is not a key here. Did you mean basis?"),
         ("over: {atom: []}", "line 5: scan.over.atom: the list is empty"),
+        ("points:\n    - {atom: Be}\n    - {atom: Xx}", "line 7: atom"),
         ("points: []", "no points"),
         ("over: {atom: [He, Be, Xx]}", "'Xx' is not an element"),
         ("over: {charge: {start: 0, stop: 1, step: -1}}", "the range is empty"),

@@ -132,7 +132,6 @@ def _lead_scan(request: Request, lanes: "Lanes | None", shard: tuple[int, int]) 
     from tccli.cli.files import show_scan
     from tccli.scan.plan import check_points
     from tccli.scan.runner import run_scan
-    from tccli.scan.table import describe
     from tccli.store.files import check_output
 
     checked = check_points(source, scan, varied, lanes.on_this_node if lanes else 1, shard)
@@ -144,11 +143,7 @@ def _lead_scan(request: Request, lanes: "Lanes | None", shard: tuple[int, int]) 
         return os.EX_OK
 
     with Terminal(sys.stderr if request.as_json else sys.stdout) as terminal:
-
-        def listener(settings: str, summary: dict[str, Any], done: int, total: int) -> None:
-            terminal.point(describe(summary | {"settings": json.loads(settings)}), done, total)
-
-        stopped = run_scan(checked, output, request.restart, request.force, lanes, request.stop, listener)
+        stopped = run_scan(checked, output, request.restart, request.force, lanes, request.stop, terminal.point)
     status = show_scan(output, "json" if request.as_json else "text")
     if not request.as_json:
         print(f"Saved in {output}" + ("; continue with --restart" if stopped else ""), flush=True)

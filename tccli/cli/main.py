@@ -100,18 +100,20 @@ def _listening(max_time: float | None) -> Stop:
 @_deck_options
 def run(max_time: float | None, **options: Any) -> int:
     """Solve the transcorrelated SCF, then correlation and VMC if asked."""
+    stop = _listening(max_time)
     from tccli.cli.jobs import Request, run_one
 
-    return run_one("run", Request(stop=_listening(max_time), **options))
+    return run_one("run", Request(stop=stop, **options))
 
 
 @tc.command(epilog=_example("tc som he.yaml --set optimiser.objective=variance"))
 @_deck_options
 def som(max_time: float | None, **options: Any) -> int:
     """Optimise the correlator, then do as `run` does."""
+    stop = _listening(max_time)
     from tccli.cli.jobs import Request, run_one
 
-    return run_one("som", Request(stop=_listening(max_time), **options))
+    return run_one("som", Request(stop=stop, **options))
 
 
 @tc.command(epilog=_example("tc scan table.yaml --jobs 4 --restart"))
@@ -123,9 +125,10 @@ def som(max_time: float | None, **options: Any) -> int:
 @click.option("--shard", type=Shard(), default="1/1", help="Run every Nth point from the Ith, for a job array.")
 def scan(max_time: float | None, jobs: int, mpi: bool, shard: tuple[int, int], **options: Any) -> int:
     """Run or optimise at every point of the deck's `scan`."""
+    stop = _listening(max_time)
     from tccli.cli.jobs import Request, run_many
 
-    return run_many(Request(stop=_listening(max_time), **options), jobs, mpi, shard)
+    return run_many(Request(stop=stop, **options), jobs, mpi, shard)
 
 
 @tc.command(epilog=_example("tc merge table.shard-*-of-8.h5 -o table.h5"))

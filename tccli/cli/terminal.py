@@ -93,9 +93,11 @@ class Terminal(Monitor):
     def point(self, text: str, done: int, total: int) -> None:
         if self._console:
             self._update_bar("Points", done, total)
-            return
-        left = (time.monotonic() - self._began) * (total - done) / done
-        self._line(f"[{done}/{total}, {left:.0f} s left] {one_line(text)}" + "\n" * (done == total))
+        elif not done:
+            self._line(text)
+        else:
+            left = (time.monotonic() - self._began) * (total - done) / done
+            self._line(f"[{done}/{total}, {left:.0f} s left] {one_line(text)}" + "\n" * (done == total))
 
     def _update_bar(self, label: str, done: int, total: int) -> None:
         from rich import progress

@@ -42,7 +42,7 @@ def variations(source: Source) -> tuple[Scan, Iterator[Variation]]:
         if count > MAX_POINTS:
             raise InputError(f"{count} points are over the limit of {MAX_POINTS}", "Split the scan.", key="scan")
     base = replace(source, entries={key: value for key, value in source.entries.items() if key != "scan"})
-    groups = {"over": _combinations(axes), "points": iter(scan.points)}
+    groups = {"over": _combinations(axes), "points": iter(source.entries["scan"].get("points", ()))}
     ordered = (changes for name in source.entries["scan"] if name in groups for changes in groups[name])
     return scan, (_variation(base, changes) for changes in ordered)
 
@@ -57,7 +57,7 @@ def _combinations(axes: dict[str, tuple[list[Any], int | None]]) -> Iterator[Map
 
 def _variation(base: Source, changes: Mapping[str, Any]) -> Variation:
     with base.locating():
-        source = base.changed(changes, base.lines.get("scan.points"))
+        source = base.changed(changes)
         if "scan" in source.entries:
             raise InputError("a scan cannot vary `scan`", "Remove that key.", key="scan")
         return Variation({key: setting_value(key, value) for key, value in changes.items()}, source)

@@ -17,6 +17,7 @@ MAX_DEPTH = 20
 MAX_VALUES = 200_000  # with aliases expanded
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # around a deck pasted from Markdown
 _PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq"))}
 
 
@@ -30,7 +31,7 @@ class Section(dict[str, Any]):
 
 def parse_yaml(text: str) -> Any:
     try:
-        events = yaml.parse(_without_tabs(text), Loader=_Loader)
+        events = yaml.parse(_without_tabs(_FENCE.sub("", text)), Loader=_Loader)
         builder = _Builder(events)
         documents: list[Any] = []
         for event in events:

@@ -34,12 +34,12 @@ class Source:
                 raise InputError("the deck is empty", "Give atom, basis and parameters; `tc init` writes a start.")
             return replace(source, entries=normalise(raw, source.lines))
 
-    def changed(self, changes: Mapping[str, Any], line: int | None = None) -> Self:
-        """With other values for some keys, which may be dotted. `line` is where the changes were written."""
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """With other values for some keys, which may be dotted."""
         entries = self.entries
         lines = dict(self.lines)
         for key, value in changes.items():
-            place = getattr(changes, "lines", {}).get(key, line)
+            place = getattr(changes, "lines", {}).get(key)
             try:
                 change = normalise({key: value}, {})
             except InputError as error:

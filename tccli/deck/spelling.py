@@ -9,6 +9,7 @@ from typing import Any
 from msgspec import inspect
 
 from tccli.correlator.terms import term_name
+from tccli.deck.reader import Section
 from tccli.deck.schema import SHORTHANDS, Deck
 from tccli.errors import InputError
 from tccli.system.elements import element
@@ -112,13 +113,13 @@ def _scalar(raw: Any, kind: inspect.Type) -> Any:
 
 
 def _mapping(raw: Mapping[Any, Any], kind: Any, parent: str, lines: Lines) -> dict[str, Any]:
+    if parent.startswith("scan."):  # these keys are checked as each point is made
+        return _for_later(raw, parent, lines)
     result: dict[str, Any] = {}
     spellings: dict[str, Any] = {}
     for written, value in raw.items():
         line = getattr(raw, "lines", {}).get(written)
         head, dot, rest = str(written).strip().partition(".")
-        if parent.startswith("scan."):  # these keys are checked as each point is made
-            head, dot = str(written), ""
         try:
             name, child = _key(head, kind, parent)
         except InputError as error:
@@ -127,7 +128,7 @@ def _mapping(raw: Mapping[Any, Any], kind: Any, parent: str, lines: Lines) -> di
         key = f"{parent}.{name}".lstrip(".")
         if line:
             lines[key] = line
-        if value is None and parent.startswith(("parameters.coefficients", "scan.", "variables")):
+        if value is None and parent.startswith(("parameters.coefficients", "variables")):
             if name[:1].isdigit() or not parent.startswith("parameters"):
                 raise InputError("the value is missing", "Give one, with a space after the colon.", key=key)
             value = {}
@@ -140,6 +141,14 @@ def _mapping(raw: Mapping[Any, Any], kind: Any, parent: str, lines: Lines) -> di
         if converted is not None:
             result.setdefault(name, converted)
     return result
+
+
+def _for_later(raw: Mapping[Any, Any], parent: str, lines: Lines) -> Section:
+    section = Section()
+    section.update({str(key): value for key, value in raw.items()})
+    section.lines = getattr(raw, "lines", {})
+    lines |= {f"{parent}.{key}": line for key, line in section.lines.items()}
+    return section
 
 
 def _add_to(section: Any, extra: Any) -> bool:

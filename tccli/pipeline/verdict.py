@@ -6,7 +6,7 @@ from tccli.deck.job import Job
 from tccli.store.record import Record
 
 FINAL_ENERGY = {"none": "tc", "mp2": "mp2", "ccsd": "ccsd", "ccsd(t)": "ccsd_t"}
-_FAR = 3.0  # distance in coefficient space; the published roots with a sound energy lie within 1 of their starts
+_FAR = 1.0  # distance in coefficient space; from the default starts, the atoms and ions of the paper move less than 0.7
 
 
 def failures(record: Record, job: Job) -> list[str]:

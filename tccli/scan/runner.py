@@ -1,12 +1,12 @@
 """Run what a scan's file lacks, saving each point as it ends."""
 
+import json
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from tccli.pipeline.calculation import EXISTS_FIX
 from tccli.pipeline.control import Stop
@@ -14,14 +14,15 @@ from tccli.pipeline.restart import check_same_physics
 from tccli.pipeline.workspace import Workspace
 from tccli.scan.plan import CheckedScan, Point
 from tccli.scan.point import Outcome, chained_record, run_point
+from tccli.scan.table import describe
 from tccli.scan.workers import Lanes
 from tccli.store.files import check_output, claiming
 from tccli.store.record import Record
 from tccli.store.run_file import from_image
 from tccli.store.scan_file import Journal, ScanReader, appending, failure, reading_scan, write_scan
 
-# Told each ended point's settings and summary, how many have ended, and how many there are to run.
-Listener = Callable[[str, dict[str, Any], int, int], None]
+# Told a line of news, how many points have ended, and how many there are to run.
+Listener = Callable[[str, int, int], None]
 
 _ENDED = ("converged", "unconverged")
 
@@ -38,6 +39,7 @@ def run_scan(
         if earlier and not run.waiting and not earlier.frames and earlier.plan == scan.plan:
             return False
         write_scan(output, scan.plan, [earlier] if earlier else [])
+        listener(f"Points to run: {len(run.waiting)}", 0, len(run.waiting))
         with appending(output) as journal:
             if lanes is None or scan.chain:
                 run.in_this_process(journal)
@@ -74,7 +76,9 @@ class _Run:
         if outcome.summary["status"] == "stopped":
             return False
         self.ended += 1
-        self._listener(point.settings, outcome.summary, self.ended, len(self.waiting))
+        self._listener(
+            describe(outcome.summary | {"settings": json.loads(point.settings)}), self.ended, len(self.waiting)
+        )
         return True
 
     def _groups(self) -> list[deque[Point]]:

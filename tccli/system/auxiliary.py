@@ -6,7 +6,7 @@ import numpy as np
 
 from tccli.arrays import Array
 from tccli.system.orbitals import Determinant, Orbitals
-from tccli.system.system import Shells, System, orthonormalise
+from tccli.system.system import Shells, System, orthonormalise, shell_size
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def unite(system: System, auxiliary: dict[str, Shells]) -> Union:
         shell in system.basis[symbol]
         for symbol in system.symbols
         for shell in both.basis[symbol]
-        for _ in range((2 * shell[0] + 1) * (len(shell[1]) - 1))
+        for _ in range(shell_size(shell))
     ]
     identity = np.eye(len(own))
     embedding = identity[:, own]

@@ -34,7 +34,7 @@ class System:
 
     @property
     def functions(self) -> int:
-        return sum((2 * shell[0] + 1) * (len(shell[1]) - 1) for symbol in self.symbols for shell in self.basis[symbol])
+        return sum(shell_size(shell) for symbol in self.symbols for shell in self.basis[symbol])
 
     @property
     def is_atom(self) -> bool:
@@ -107,6 +107,10 @@ class System:
     def orthonormal_basis(self) -> tuple[Array, Array]:
         """X[m, p] with XᵀSX = 1, and the parity of each column. Near dependence leaves fewer columns than rows."""
         return orthonormalise(np.eye(self.mol.nao), self.parities, self.overlap)
+
+
+def shell_size(shell: list[Any]) -> int:
+    return (2 * shell[0] + 1) * (len(shell[1]) - 1)
 
 
 def orthonormalise(vectors: Array, parities: Array, overlap: Array) -> tuple[Array, Array]:
