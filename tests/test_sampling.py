@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import WATER, WATER_COEFFICIENTS, prepared, quiet
+from support import ROOT, WATER, WATER_COEFFICIENTS, prepared, quiet
 
 import tccli
 from tccli.correlator.expansion import expand
@@ -94,3 +94,9 @@ def test_vmc_error_bar_matches_the_scatter_over_seeds():
 def test_vmc_of_hydrogen_without_a_correlator():
     energy = tccli.run({"atom": "H", "basis": "sto-3g", "parameters": "none", "vmc": {"samples": 100_000}}).energy
     assert abs(energy["vmc"] - energy["hf"]) < 3 * energy["vmc_error"] < 0.01
+
+
+def test_the_shipped_sm9_values_come_from_their_deck(tc):
+    ran = tc("scan", ROOT / "inputs/refit-sm9.yaml", "--set", "scan.over.atom=[He]", "--json")
+    shipped = tccli.run({"atom": "He", "basis": "cc-pVQZ", "parameters": "SM9"})
+    assert ran.json["points"][0]["parameters"] == pytest.approx(shipped.parameters, abs=1e-5)

@@ -1,0 +1,64 @@
+"""The manual's examples run, and its decks and generated parts are current."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import jsonschema
+import pytest
+import yaml
+from support import ROOT, write
+
+from tccli.cli.reference import json_schema, key_tables
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DECKS = sorted([*(ROOT / "inputs").rglob("*.yaml"), *(ROOT / "benchmarks").glob("*.yaml")])
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def check_deck(tc, text):
+    entries = yaml.safe_load(text)
+    task = "scan" if "scan" in entries else "som" if "optimiser" in entries else "run"
+    ran = tc(task, write(text), "--dry-run")
+    assert (ran.status, ran.err) == (0, "")
+    jsonschema.validate(entries, json_schema())
+
+
+@pytest.mark.parametrize("deck", DECKS, ids=lambda path: path.name)
+def test_example_decks(tc, deck):
+    check_deck(tc, deck.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_pages(tc, page):
+    for text in blocks(page, "yaml"):
+        check_deck(tc, text)
+    shutil.copytree(ROOT / "inputs", "inputs")
+    environment = os.environ | {"PATH": os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]}
+    for command, language in ((["sh", "-ec"], "sh"), ([sys.executable, "-c"], "python")):
+        for text in blocks(page, language):
+            ran = subprocess.run([*command, text], env=environment, capture_output=True, text=True)
+            assert ran.returncode == 0, ran.stderr
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+
+
+def test_deck_reference_is_the_schemas():
+    assert key_tables() in (ROOT / "docs/deck.md").read_text(encoding="utf-8")
+
+
+def test_schema_rejects_a_wrong_key():
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"scf": {"tolerence": 1e-8}}, json_schema())
+
+
+def test_ci_runs_the_readmes_test_command():
+    (command,) = [
+        line for text in blocks(ROOT / "README.md", "console") for line in text.splitlines() if "pytest" in line
+    ]
+    assert command in (ROOT / ".ci/run").read_text(encoding="utf-8")
