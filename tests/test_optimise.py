@@ -89,6 +89,14 @@ def test_no_root_keeps_the_best_point(tc):
     assert ran.json["som_optimised"] == pytest.approx(min(seen), rel=1e-4)
 
 
+def test_more_steps_continue_an_optimisation(tc):
+    deck = write(yaml.safe_dump(HELIUM))
+    assert tc("som", deck, "--set", "optimiser.max_steps=2").status == 3
+    continued, whole = tc("som", deck, "--restart", "--json").json, tccli.som(deck)
+    assert continued["parameters"] == pytest.approx(whole.parameters, abs=1e-7)
+    assert continued["energy"] == pytest.approx(whole.energy, abs=1e-8)
+
+
 def test_result_can_be_pasted_or_named(tc):
     report = tc("som", write(yaml.safe_dump(HELIUM), "first.yaml")).out
     found = tccli.load("first.h5")

@@ -12,7 +12,7 @@ from tccli.optimise.root import find_root
 from tccli.optimise.search import Step
 from tccli.optimise.variance import least_variance, sample_moments
 from tccli.pipeline.context import Context
-from tccli.pipeline.restart import forget_scf_result
+from tccli.pipeline.restart import forget_optimised_result
 from tccli.sampling.wavefunction import Slater
 
 
@@ -26,18 +26,12 @@ def optimise_correlator(context: Context) -> None:
     context.workspace.release_tables()
     with context.timing("optimiser"):
         best, converged = (_find_root if options.objective == "som" else _fit_variance)(context, start, free)
-    _adopt(context, best)
+    coefficients = dict(zip(record.start, best.values.tolist(), strict=True))
+    if coefficients != record.coefficients:
+        forget_optimised_result(record)
+    record.coefficients = coefficients
     record.optimiser_converged = converged
     context.checkpoints.step_done(milestone=True)
-
-
-def _adopt(context: Context, step: Step) -> None:
-    record = context.record
-    coefficients = dict(zip(record.start, step.values.tolist(), strict=True))
-    if coefficients != record.coefficients:
-        record.coefficients, record.scf_history = coefficients, []
-        record.energy.pop("tc_at_hf", None)
-        forget_scf_result(record)
 
 
 def _show(context: Context, steps: list[Step]) -> None:
@@ -56,11 +50,12 @@ def _find_root(context: Context, values: Array, free: Array) -> tuple[Step, bool
     )
 
     def stepped(steps: list[Step]) -> None:
+        forget_optimised_result(record)
         if steps[-1].stage == "frozen":
             record.stages.pop("relaxed", None)
         else:
             record.determinant = objective.orbitals
-        record.stages[steps[-1].stage], record.optimiser_converged = list(steps), None
+        record.stages[steps[-1].stage] = list(steps)
         _show(context, steps)
         context.checkpoints.step_done(milestone=len(steps) == 1)
 

@@ -109,10 +109,17 @@ def resume(record: Record, job: Job) -> None:
         and not record.scf_converged
         and len(record.scf_history) < new["scf"]["max_iterations"]
     ):
-        forget_scf_result(record)
+        _forget_scf_result(record)
 
 
-def forget_scf_result(record: Record) -> None:
+def forget_optimised_result(record: Record) -> None:
+    """The optimiser has gone on, so all that followed it is out of date."""
+    record.optimiser_converged, record.scf_history = None, []
+    record.energy.pop("tc_at_hf", None)
+    _forget_scf_result(record)
+
+
+def _forget_scf_result(record: Record) -> None:
     record.scf_error, record.parts = None, {}
     record.energy.pop("tc", None)
     for name in ("som", "spin_squared"):

@@ -46,7 +46,7 @@ def run_scan(
             else:
                 run.on_lanes(lanes, journal)
         with reading_scan(output) as whole:
-            write_scan(output, whole.plan, [whole])
+            write_scan(output, scan.plan, [whole])
         return run.ended < len(run.waiting)
 
 

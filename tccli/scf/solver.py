@@ -4,7 +4,7 @@ The work is done over the Hartree–Fock orbitals of each spin, an orthonormal b
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -60,9 +60,7 @@ def solve(
     best: tuple[float, Determinant, MeanField] | None = None
     strategies = _strategies()
     stepper = _Stepper(hamiltonian, reference, options, next(strategies))
-    for remaining in reversed(range(options.max_iterations)):
-        if remaining == 0 and best is None:
-            stepper.strategy = replace(stepper.strategy, strength=1.0)
+    for _ in range(options.max_iterations):
         strategy = stepper.strategy
         field = hamiltonian.mean_field(determinant, strategy.strength)
         error, following = stepper.step(determinant, field)
