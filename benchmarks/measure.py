@@ -46,7 +46,8 @@ def side_by_side(commands, repeats):
 def tc(*arguments, **keys):
     """A tc command. The keys change the three-line example deck."""
     deck = [str(ROOT / "inputs/be.yaml")] if keys else []
-    settings = [f"--set={key}={json.dumps(value)}" for key, value in keys.items()]
+    settings = ["--set=parameters=null"] * ("parameters" in keys)
+    settings += [f"--set={key}={json.dumps(value)}" for key, value in keys.items()]
     return [sys.executable, "-m", "tccli", arguments[0], *deck, *map(str, arguments[1:]), *settings]
 
 

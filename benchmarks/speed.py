@@ -11,8 +11,8 @@ from measure import ROOT, WATER, measure, pyscf, side_by_side, table, tc
 SPINS = {"He": 0, "Li": 1, "Be": 0, "B": 1, "C": 2, "N": 3, "O": 2, "F": 1, "Ne": 0, "Ar": 0, "Kr": 0}
 HEADER = ["Job", "tc, s", "PySCF, s", "Ratio", "tc, MB"]
 # A mild correlator with the nine terms of SM9. The cost does not depend on the values.
-PAIR = {"002": -0.3, "003": 0.1, "004": -0.1}
-NUCLEAR = {"200": -0.02, "300": 0.01, "400": -0.01, "220": -0.2, "202": 0.15}
+PAIR = {"002": -0.55, "003": 0.1, "004": -0.05}
+NUCLEAR = {"200": -0.004, "300": 0.002, "400": -0.002, "220": -0.02, "202": 0.015}
 ETHENE = "C 0 0 0.667; C 0 0 -0.667; H 0 0.923 1.238; H 0 -0.923 1.238; H 0 0.923 -1.238; H 0 -0.923 -1.238"
 
 
@@ -42,7 +42,7 @@ def atoms():
 
 def growth():
     rows = [atom("run", "Ne", f"cc-pV{size}Z", "SM17", 3) for size in "DTQ5"]
-    mild = {"coefficients": PAIR | {"220": -0.2, "202": 0.1}}
+    mild = {"coefficients": PAIR | NUCLEAR}
     table(HEADER, rows + [atom("run", symbol, "cc-pVQZ", mild, 3) for symbol in ("He", "Be", "Ar", "Kr")])
 
 
@@ -58,9 +58,7 @@ def molecules():
 
     def row(name, geometry, basis, size, **keys):
         coefficients = {"ee": PAIR} | {entry.split()[0]: NUCLEAR for entry in geometry.split(";")}
-        ours = tc(
-            "run", molecule=geometry, basis=basis, parameters=None, **{"parameters.coefficients": coefficients}, **keys
-        )
+        ours = tc("run", molecule=geometry, basis=basis, parameters={"coefficients": coefficients}, **keys)
         return compared(
             f"{name}, {basis}, {size} functions", ours, pyscf([(geometry, basis, 0)]), 3 if size < 30 else 1
         )
@@ -98,9 +96,8 @@ def scans():
         )
         deck = sweep("O", "cc-pVQZ", 150)
         one, two = measure(tc("scan", deck), OMP_NUM_THREADS="1"), measure(tc("scan", deck, "--jobs", 2))
-        print(
-            f"One thread {one.seconds:.0f} s, two workers {two.seconds:.0f} s: {one.seconds / two.seconds:.2f} times as fast\n"
-        )
+        gain = one.seconds / two.seconds
+        print(f"One thread {one.seconds:.0f} s, two workers {two.seconds:.0f} s: {gain:.2f} times as fast\n")
 
 
 if __name__ == "__main__":

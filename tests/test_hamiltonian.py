@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from support import LIH, LIH_COEFFICIENTS, job_of, prepared, quiet, turned
 
+from tccli import resources
 from tccli.hamiltonian.model import Model
 from tccli.hamiltonian.moment import Moment
+from tccli.quadrature import radial
 from tccli.system.auxiliary import unite
 
 TINY = [[0, [30.0, 0.15], [5.0, 0.55], [1.4, 0.45]], [0, [0.3, 1.0]], [0, [0.08, 1.0]], [1, [0.3, 1.0]]]
@@ -34,7 +36,7 @@ class Explicit:
         spin, parity = np.repeat([0, 1], self.size), np.concatenate([o.parities for o in spins])
         same, pair = spin[:, None] == spin, parity[:, None] ^ parity
         k, l = 0, 0
-        for points, table in hamiltonian.maps:
+        for points, table in hamiltonian.maps.each(lambda *block: block):
             psi, phi = np.einsum("mp,mcg->pcg", left, points.basis), np.einsum("mp,mcg->pcg", right, points.basis)
             fields = np.einsum("mp,nq,mncg,pq->pqcg", left, right, table, same, optimize=True)
             rho = np.einsum("pg,qg,pq,g->pqg", psi[:, 3], phi[:, 3], same, points.weights)
@@ -146,6 +148,19 @@ def test_moment_gradient_against_finite_differences(keys, auxiliary):
             for step in (1e-5, -1e-5)
         )
         assert gradient @ direction == pytest.approx((ahead - behind) / 2e-5, rel=1e-6, abs=1e-8)
+
+
+@CASES
+def test_threads_do_not_change_the_result(keys, monkeypatch):
+    results = []
+    for threads in (1, 3):
+        monkeypatch.setattr(resources, "threads", lambda count=threads: count)
+        monkeypatch.setattr(radial, "_BLOCK_BYTES", 1)
+        model, coefficients, guess = prepared(**keys)
+        hamiltonian = model.hamiltonian(coefficients, quiet)
+        value, gradient = Moment(model.coulomb, guess).with_gradient(hamiltonian.maps)
+        results.append([hamiltonian.mean_field(guess).energy, value, *gradient])
+    assert results[0] == pytest.approx(results[1], abs=1e-12)
 
 
 @CASES

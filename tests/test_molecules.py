@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pyscf import gto, scf
 from scipy.spatial.transform import Rotation
-from support import LIH, LIH_COEFFICIENTS, WATER, WATER_COEFFICIENTS, prepared, quiet
+from support import BE, LIH, LIH_COEFFICIENTS, WATER, WATER_COEFFICIENTS, prepared, quiet, write
 
 import tccli
 from tccli.quadrature.pair_densities import compress
@@ -84,5 +84,5 @@ def test_compressed_products_reproduce_the_products():
 
 
 def test_atoms_do_not_load_numba():
-    script = "import sys, tccli; tccli.som(dict(atom='He', basis='cc-pVTZ', parameters='SOM8')); print('numba' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
+    script = "import sys, tccli; tccli.som(sys.argv[1]); print('numba' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script, write(BE)], text=True).strip() == "False"

@@ -29,7 +29,8 @@ def energies(summary):
 def test_points_come_in_the_decks_order_with_shared_hartree_fock(tc, monkeypatch):
     calls, solve = [], calculation.hartree_fock
     monkeypatch.setattr(calculation, "hartree_fock", lambda *arguments: calls.append(1) or solve(*arguments))
-    deck = "basis: 6-31g\nscan:\n  over: {parameters: [SM7, SM17], atom: [He, Li]}\n  points: [{atom: H, parameters: none}]"
+    deck = "basis: 6-31g\nscan:\n  over: {parameters: [SM7, SM17], atom: [He, Li]}\n"
+    deck += "  points: [{atom: H, parameters: none}]"
     points = tc("scan", write(deck), "--json").json["points"]
     assert len(calls) == 3
     assert [p["settings"]["atom"] for p in points] == ["He", "Li", "He", "Li", "H"]
@@ -138,7 +139,8 @@ def test_a_full_disk_keeps_whole_points_and_a_torn_frame_is_ignored(tc):
 
 def test_chain_starts_from_the_point_before_even_across_a_restart(tc):
     deck = write(
-        "basis: cc-pVTZ\nparameters: {set: SOM8, from: He}\nscan: {task: som, chain: true, over: {atom: [He, Li+, Be2+]}}"
+        "basis: cc-pVTZ\nparameters: {set: SOM8, from: He}\n"
+        "scan: {task: som, chain: true, over: {atom: [He, Li+, Be2+]}}"
     )
     whole = tc("scan", deck, "--json").json["points"]
     assert whole[1]["start"] == whole[0]["parameters"] != whole[0]["start"]

@@ -97,9 +97,8 @@ def comparison(name, set_name, published):
         species = point["system"] + ("" if start is None else f", c100 = {start:+g}")
         energy = point["energy"].get("tc", math.nan)
         numbers = f"{energy:.4f} | {printed['energy']} | {1e3 * (energy - float(printed['energy'])):+.1f}"
-        lines.append(
-            f"| {species} | {basis} | {numbers} | {remark(point, printed, set_name, at_published.get(point['system']))} |"
-        )
+        reason = remark(point, printed, set_name, at_published.get(point["system"]))
+        lines.append(f"| {species} | {basis} | {numbers} | {reason} |")
     return "\n".join(lines) + "\n"
 
 
@@ -107,8 +106,9 @@ def one_term():
     lines = [
         "## The term 100 alone",
         "",
-        "`one-term.yaml`, with frozen orbitals. U has no root along this line, so tc exits 3 and keeps the least U. That",
-        "minimum is so shallow that the paper's value has nearly the same U: a small grid error would move it that far.",
+        "`one-term.yaml`, with frozen orbitals. U has no root along this line, so tc exits 3 and keeps the least U.",
+        "That minimum is so shallow that the paper's value has nearly the same U. A small grid error could move it",
+        "that far, but the cause is not proven.",
         "",
         "| Species | Basis | c100, tc | c100, paper | U at tc's | U at the paper's |",
         "|---|---|---:|---:|---:|---:|",
@@ -120,7 +120,8 @@ def one_term():
             json.dumps(point["settings"] | {"parameters.coefficients.100": printed, "optimiser": optimiser})
         )
         there = json.loads(tc("som", deck, "-o", deck.with_suffix(".h5"), "--force", "--json"))
-        numbers = f"{point['parameters']['100']:.2f} | {printed} | {point['som_optimised']:.5f} | {there['som_optimised']:.5f}"
+        numbers = f"{point['parameters']['100']:.2f} | {printed} | "
+        numbers += " | ".join(f"{result['som_optimised']:.5f}" for result in (point, there))
         lines.append(f"| {point['system']} | {point['settings']['basis']} | {numbers} |")
     return "\n".join(lines) + "\n"
 

@@ -99,8 +99,9 @@ def _print_dry_run(request: Request, entries: dict[str, Any], job: "Job", memory
     if request.as_json:
         print(json.dumps(entries | {"memory_mb": megabytes, "warnings": warnings}, indent=2))
         return
+    scope = f" at all {len(entries['points'])} points; the largest is below" if "points" in entries else ""
     notes = [
-        f"The deck is valid{' at all ' + str(len(entries['points'])) + ' points; the largest is below' if 'points' in entries else ''}.",
+        f"The deck is valid{scope}.",
         *(f"Coefficients: {source}" for source in job.correlator.sources),
         *([f"Basis functions: {job.system.functions}"] if job.system else []),
         "Memory: about {expected} MB, and at least {least} MB; the limit is {limit} MB.".format(**megabytes),

@@ -224,6 +224,7 @@ def schema(markdown: bool) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     resources.use_threads(resources.threads())
+    gc.set_threshold(50_000)  # the imports make many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a batch job's locale may be ASCII

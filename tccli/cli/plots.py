@@ -114,9 +114,8 @@ def _cut(figure: Figure, kind: str, records: list[tuple[str, Record]], orbitals:
     for name, function, style in curves + [curve for group in references.values() for curve in group]:
         axes.plot(x, cut(function, radius, x), label=name, **style)
     axes.set_ylabel("Normalised Ψ (bohr⁻³)")
-    axes.set_title(
-        f"{', '.join(references)}: {place}\nexp(τ) times the {'relaxed' if orbitals == 'tc' else 'Hartree–Fock'} determinant"
-    )
+    determinant = "relaxed" if orbitals == "tc" else "Hartree–Fock"
+    axes.set_title(f"{', '.join(references)}: {place}\nexp(τ) times the {determinant} determinant")
     _legend(figure, axes)
 
 

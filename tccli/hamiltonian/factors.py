@@ -109,6 +109,9 @@ class PairSpace:
         return [np.ix_(a, b) for a, b in zip(self.members, other.members, strict=True)]
 
 
+SplitFactors = tuple[list[list[Array]], list[list[Array]]]  # weighted sources and responses, [spin][parity]
+
+
 class TwoBodySum:
     """Adds up (pq|rs) over blocks of points, for each pair of spins."""
 
@@ -116,9 +119,13 @@ class TwoBodySum:
         self._spaces = spaces
         self._sums = {(s, t): spaces[s].zeros(spaces[t]) for s, t in spin_pairs}
 
-    def add(self, weights: Array, spin_factors: list[tuple[Array, Array]]) -> None:
+    def split(self, weights: Array, spin_factors: list[tuple[Array, Array]]) -> SplitFactors:
         sources = [space.split(f[0] * weights) for space, f in zip(self._spaces, spin_factors, strict=True)]
         responses = [space.split(f[1]) for space, f in zip(self._spaces, spin_factors, strict=True)]
+        return sources, responses
+
+    def add(self, split: SplitFactors) -> None:
+        sources, responses = split
         for (s, t), blocks in self._sums.items():
             for parity, block in enumerate(blocks):
                 block += sources[s][parity] @ responses[t][parity].T

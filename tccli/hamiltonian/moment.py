@@ -4,19 +4,20 @@ D runs over the double excitations, and over the single ones into orbitals that 
 <Ψ|H̄|Φ_D> are the <Ψ_D|H̄|Φ> of the transposed Hamiltonian, so one routine serves both *sides*.
 """
 
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy import einsum
 
 from tccli.arrays import Array
 from tccli.hamiltonian.coulomb import Coulomb
-from tccli.hamiltonian.factors import Pairs, PairSpace, Totals, TwoBodySum, factors, factors_adjoint
+from tccli.hamiltonian.factors import Pairs, PairSpace, SplitFactors, Totals, TwoBodySum, factors, factors_adjoint
 from tccli.hamiltonian.transcorrelated import Transcorrelated
 from tccli.quadrature.maps import Maps, Points
 from tccli.system.orbitals import Determinant, occupancy, spin_pairs
 
 Doubles = dict[tuple[int, int], Array]  # [spin, spin][a · i, b · j] (ai|bj)
+Couplings = dict[tuple[int, int], list[Array]]  # [spin, spin][parity]
 
 
 class Moment:
@@ -44,7 +45,8 @@ class Moment:
 
     def with_gradient(self, maps: Maps) -> tuple[float, Array]:
         value, by_doubles, by_singles = self._evaluate(maps)
-        return value, maps.kernel.gradient(self._table_adjoints(maps, by_doubles, by_singles))
+        couplings = [self._couplings(doubles) for doubles in by_doubles]
+        return value, maps.gradient(partial(self._table_adjoint, couplings, by_singles))
 
     def _evaluate(self, maps: Maps | None) -> tuple[float, list[Doubles], list[list[Array]]]:
         """U, and its derivatives by each side's doubles and singles."""
@@ -65,10 +67,17 @@ class Moment:
 
     def _doubles(self, maps: Maps | None) -> list[Doubles]:
         sums = [TwoBodySum(self._spaces, spin_pairs(side)) for side in self._sides]
-        for points, table in maps or ():
-            for side, total, current in zip(self._sides, sums, (1, -1), strict=True):
-                spins = [Pairs.of(o, o.occupied, points, table) for o in side]
-                total.add(points.weights, self._excitation_factors(spins, current))
+
+        def on_block(points: Points, table: Array) -> list[SplitFactors]:
+            sides = ([Pairs.of(o, o.occupied, points, table) for o in side] for side in self._sides)
+            return [
+                total.split(points.weights, self._excitation_factors(spins, current))
+                for spins, total, current in zip(sides, sums, (1, -1), strict=True)
+            ]
+
+        for splits in maps.each(on_block) if maps else ():
+            for total, split in zip(sums, splits, strict=True):
+                total.add(split)
         return [
             {spins: total.apply(*spins, block.copy()) for spins, block in repulsion.items()}
             for total, repulsion in zip(sums, self._repulsion, strict=True)
@@ -89,19 +98,19 @@ class Moment:
             weighted[s, s] = 2 * direct - swapped if len(determinant) == 1 else (direct - swapped) / 2
         return weighted
 
-    def _table_adjoints(self, maps: Maps, by_doubles: list[Doubles], by_singles: list[list[Array]]) -> Iterator[Array]:
-        couplings = [self._couplings(doubles) for doubles in by_doubles]
-        for points, table in maps:
-            halves, rights = [], []
-            for side, current, coupling, singles in zip(self._sides, (1, -1), couplings, by_singles, strict=True):
-                spins = [Pairs.of(o, o.occupied, points, table) for o in side]
-                by_fields = self._field_adjoints(spins, points, current, coupling, singles)
-                halves += [np.tensordot(o.left, by, 1) for o, by in zip(side, by_fields, strict=True)]
-                rights += [o.right[:, : o.occupied] for o in side]
-            half = np.concatenate(halves, axis=1)
-            yield (np.hstack(rights) @ half.reshape(*half.shape[:2], -1)).reshape(table.shape)
+    def _table_adjoint(
+        self, couplings: list[Couplings], by_singles: list[list[Array]], points: Points, table: Array
+    ) -> Array:
+        halves, rights = [], []
+        for side, current, coupling, singles in zip(self._sides, (1, -1), couplings, by_singles, strict=True):
+            spins = [Pairs.of(o, o.occupied, points, table) for o in side]
+            by_fields = self._field_adjoints(spins, points, current, coupling, singles)
+            halves += [np.tensordot(o.left, by, 1) for o, by in zip(side, by_fields, strict=True)]
+            rights += [o.right[:, : o.occupied] for o in side]
+        half = np.concatenate(halves, axis=1)
+        return (np.hstack(rights) @ half.reshape(*half.shape[:2], -1)).reshape(table.shape)
 
-    def _couplings(self, by_doubles: Doubles) -> dict[tuple[int, int], list[Array]]:
+    def _couplings(self, by_doubles: Doubles) -> Couplings:
         """Parity blocks of ∂U/∂(∫ source_s · response_t)."""
         couplings = {}
         for (s, t), matrix in by_doubles.items():
@@ -115,7 +124,7 @@ class Moment:
         spins: list[Pairs],
         points: Points,
         current: int,
-        couplings: dict[tuple[int, int], list[Array]],
+        couplings: Couplings,
         by_singles: list[Array],
     ) -> list[Array]:
         """∂U/∂(W_pi, Q_pi) for each spin of one side."""

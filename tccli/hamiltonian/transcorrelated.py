@@ -1,16 +1,17 @@
 """The transcorrelated Hamiltonian of a system, for one correlator."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from tccli.arrays import Array
 from tccli.hamiltonian.coulomb import Coulomb
-from tccli.hamiltonian.factors import Pairs, PairSpace, Totals, TwoBodySum, factors
+from tccli.hamiltonian.factors import Pairs, PairSpace, SplitFactors, Totals, TwoBodySum, factors
 from tccli.hamiltonian.fock import correlator_terms
 from tccli.hamiltonian.integrals import Integrals
 from tccli.hamiltonian.interface import MeanField
-from tccli.quadrature.maps import Maps
+from tccli.quadrature.maps import Maps, Points
 from tccli.system.orbitals import Determinant, spin_pairs
 
 
@@ -30,8 +31,8 @@ class Transcorrelated:
     def mean_field(self, determinant: Determinant, strength: float = 1.0) -> MeanField:
         plain = self.coulomb.mean_field(determinant)
         energies, fock = np.zeros(2), np.zeros_like(plain.fock)
-        for points, table in self.maps or ():
-            block_energies, block_fock = correlator_terms(determinant, points, table, self.three_body)
+        terms = partial(correlator_terms, determinant, three_body=self.three_body)
+        for block_energies, block_fock in self.maps.each(terms) if self.maps else ():
             energies += block_energies
             fock += block_fock
         parities = self.coulomb.system.parities
@@ -45,10 +46,14 @@ class Transcorrelated:
         `maps` are this correlator's, on a quadrature fine enough for four virtual orbitals.
         """
         total = TwoBodySum([PairSpace(o.parities, o.parities) for o in determinant], spin_pairs(determinant))
-        for points, table in maps or ():
+
+        def on_block(points: Points, table: Array) -> SplitFactors:
             spins = [Pairs.of(orbitals, orbitals.count, points, table) for orbitals in determinant]
             totals = Totals.of(spins)
-            total.add(points.weights, [factors(pairs, totals, self.three_body) for pairs in spins])
+            return total.split(points.weights, [factors(pairs, totals, self.three_body) for pairs in spins])
+
+        for split in maps.each(on_block) if maps else ():
+            total.add(split)
         two_body = {}
         for s, t in spin_pairs(determinant):
             first, second = determinant[s], determinant[t]

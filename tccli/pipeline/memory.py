@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from tccli import resources
 from tccli.deck.job import Job, allowed_memory
 from tccli.errors import InputError
 from tccli.hamiltonian.model import angular_degree
+from tccli.parallel import block_threads
 from tccli.quadrature.pair_densities import largest_rank
 from tccli.quadrature.radial import angular_rings, radial_rule
 from tccli.resources import MB
@@ -84,7 +84,7 @@ def _quadrature(job: Job, system: System) -> tuple[float, float]:
 
         points = int(most_points(system, level, 1) * 0.6 ** len(system.mirrors))
         second, rank = most_points(system, level, 2), largest_rank(size, level)
-        block = max(20 * MB, 32 * size**2 * 128)
-        fixed = 8 * rank * (2 * second + size**2) + 32 * points * size + 3000 * second * resources.threads()
+        block = max(20 * MB, 32 * size**2 * 64)
+        fixed = 8 * rank * (2 * second + size**2) + 32 * points * size + 5000 * second * block_threads()
     copies = (12 if job.deck.correlation.method != "none" else 4) * (1 if job.restricted else 1.6)
-    return fixed + copies * block, 32 * size**2 * points
+    return fixed + copies * block * (block_threads() + 1) / 2, 32 * size**2 * points

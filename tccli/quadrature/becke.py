@@ -1,13 +1,7 @@
 """The maps on Becke grids: the pair kernel, in tiles, times the compressed products of basis functions."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from tccli import resources
 from tccli.arrays import Array
 from tccli.correlator.expansion import Expansion
 from tccli.quadrature import pair_kernel
@@ -20,8 +14,6 @@ _RANK_TOLERANCE = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6)  # by level
 _BLOCK_BYTES = 2e7
 _TILE_POINTS = 64  # of electron 1, against all of electron 2
 
-_thread_pools = cache(ThreadpoolController)
-
 
 class BeckeQuadrature:
     def __init__(self, system: System, level: int) -> None:
@@ -33,7 +25,7 @@ class BeckeQuadrature:
         self.products = compress(basis, second.weights, _RANK_TOLERANCE[level], largest_rank(mol.nao, level))
         self.compact_fraction = self.products.functions.shape[1] / mol.nao**2
 
-        per_block = int(np.clip(_BLOCK_BYTES / (32 * mol.nao**2), 2 * _TILE_POINTS, 1024))
+        per_block = int(np.clip(_BLOCK_BYTES / (32 * mol.nao**2), _TILE_POINTS, 256))
         count = -(-len(first.weights) // per_block)
         self.first = np.array_split(first.coordinates, count)
         self.blocks = [
@@ -67,24 +59,21 @@ class BeckeKernel:
         points, functions = self._grid.first[block], self._grid.products.functions
         amplitudes = self._matrix @ self._factors(block)
         compact = np.empty((4, len(points), functions.shape[1]))
-
-        def work(tile: slice) -> None:
+        for tile in _tiles(len(points)):
             kernel = np.empty((4, len(points[tile]), len(functions)))
             pair_kernel.fill(*self._arguments(points[tile], amplitudes[tile]), kernel)
             compact[:, tile] = (kernel.reshape(-1, len(functions)) @ functions).reshape(4, -1, functions.shape[1])
-
-        _over_tiles(work, len(points))
         return compact
 
     def table(self, block: int, compact: Array) -> Array:
         packed = self._grid.products.coefficients @ compact.reshape(-1, compact.shape[2]).T
         return packed[self._grid.packed].reshape(self._grid.size, self._grid.size, 4, -1)
 
-    def gradient(self, adjoints: Iterator[Array]) -> Array:
-        by_matrix = sum(self._block_gradient(block, adjoint) for block, adjoint in enumerate(adjoints))
-        return np.tensordot(self._expansion.weights, by_matrix, 2)
+    def gradient(self, transposed: Array) -> Array:
+        return np.tensordot(self._expansion.weights, transposed, 2)
 
-    def _block_gradient(self, block: int, adjoint: Array) -> Array:
+    def transposed(self, block: int, adjoint: Array) -> Array:
+        """The derivative by the expansion's matrix."""
         grid = self._grid
         rows, columns = grid.lower
         packed = adjoint[rows, columns] + adjoint[columns, rows] * (rows != columns)[:, None, None]
@@ -92,19 +81,12 @@ class BeckeKernel:
         points, factors = grid.first[block], self._factors(block)
         amplitudes = self._matrix @ factors
         by_amplitudes = np.zeros(amplitudes.shape)
-
-        def work(tile: slice) -> None:
+        for tile in _tiles(len(points)):
             by_kernel = np.tensordot(by_compact[:, tile], grid.products.functions, (2, 1))
             pair_kernel.fill_adjoint(*self._arguments(points[tile], amplitudes[tile]), by_kernel, by_amplitudes[tile])
-
-        _over_tiles(work, len(points))
         return np.einsum("ihc,ikc->hk", by_amplitudes, factors)
 
 
-def _over_tiles(work: Callable[[slice], None], points: int) -> None:
-    """Each thread takes whole tiles, kernel and product both, so BLAS is held to one thread meanwhile."""
-    threads = resources.threads()
-    count = threads * -(-points // (threads * _TILE_POINTS))
-    edges = np.unique(np.linspace(0, points, count + 1).astype(int))
-    with _thread_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
-        list(pool.map(work, map(slice, edges[:-1], edges[1:])))
+def _tiles(points: int) -> list[slice]:
+    edges = np.linspace(0, points, -(-points // _TILE_POINTS) + 1).astype(int)
+    return list(map(slice, edges[:-1], edges[1:]))

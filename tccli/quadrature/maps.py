@@ -8,6 +8,7 @@ cover one side of each mirror plane, so their sum is the integral only for an in
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import reduce
 from typing import Protocol, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from pyscf import gto
 
 from tccli.arrays import Array
 from tccli.correlator.expansion import Expansion
+from tccli.parallel import Result, in_order
 
 # Told what is under way, and how many of how many parts are done. It may raise to stop the work.
 Progress = Callable[[str, int, int], None]
@@ -40,8 +42,11 @@ class Kernel(Protocol):
     def table(self, block: int, compact: Array) -> Array:
         """[m, n, 4, g] W[χ_m χ_n] in the first three components, Q[χ_m χ_n] in the last."""
 
-    def gradient(self, adjoints: Iterator[Array]) -> Array:
-        """[t] derivative by the coefficients of Σ adjoint · table, given each block's adjoint in turn."""
+    def transposed(self, block: int, adjoint: Array) -> Array:
+        """The derivative of Σ adjoint · table by what all blocks share, in a form that can be summed over them."""
+
+    def gradient(self, transposed: Array) -> Array:
+        """[t] derivative by the coefficients, from that sum."""
 
 
 class Quadrature(Protocol):
@@ -55,7 +60,7 @@ class Maps:
     """Tables of one correlator, kept as far as `memory` bytes allow and computed again beyond that."""
 
     def __init__(self, quadrature: Quadrature, expansion: Expansion, values: Array, memory: float, progress: Progress):
-        self.kernel = quadrature.kernel(expansion, values)
+        self._kernel = quadrature.kernel(expansion, values)
         self._blocks, self.progress = quadrature.blocks, progress
         self._tables: dict[int, Array] = {}
         self._compacts: dict[int, Array] = {}
@@ -63,16 +68,29 @@ class Maps:
         self._keeps_tables = size <= memory
         self._compacts_kept = int(len(self._blocks) * min(max(memory, 0) / (size * quadrature.compact_fraction), 1))
 
-    def __iter__(self) -> Iterator[tuple[Points, Array]]:
-        for block, points in enumerate(self._blocks):
-            yield points, self._tables[block] if block in self._tables else self._table(block)
+    def each(self, function: Callable[[Points, Array], Result]) -> Iterator[Result]:
+        """function(points, table) for every block, on several threads."""
+        return self._each(lambda block: function(self._blocks[block], self._table(block)))
+
+    def gradient(self, adjoint: Callable[[Points, Array], Array]) -> Array:
+        """[t] derivative by the coefficients of a number, given its derivative by each table."""
+        parts = self._each(
+            lambda block: self._kernel.transposed(block, adjoint(self._blocks[block], self._table(block)))
+        )
+        return self._kernel.gradient(reduce(np.add, parts))
+
+    def _each(self, work: Callable[[int], Result]) -> Iterator[Result]:
+        for done, result in enumerate(in_order(work, len(self._blocks)), 1):
+            self.progress("Grid integrals", done, len(self._blocks))
+            yield result
 
     def _table(self, block: int) -> Array:
-        compact = self._compacts[block] if block in self._compacts else self.kernel.compact(block)
-        table = self.kernel.table(block, compact)
+        if block in self._tables:
+            return self._tables[block]
+        compact = self._compacts[block] if block in self._compacts else self._kernel.compact(block)
+        table = self._kernel.table(block, compact)
         if self._keeps_tables:
             self._tables[block] = table
         elif block < self._compacts_kept:
             self._compacts[block] = compact
-        self.progress("Integrals", block + 1, len(self._blocks))
         return table

@@ -177,22 +177,28 @@ class RadialKernel:
                 self._view(table, second, first)[...] = part.transpose(2, 3, 0, 1, 4, 5)
         return table
 
-    def gradient(self, adjoints: Iterator[Array]) -> Array:
-        """The steps of `table` and of the constructor, each transposed, in reverse order."""
-        grid = self._grid
-        radial_adjoints = [np.zeros_like(radial) for radial in self._radial]
-        for block, adjoint in enumerate(adjoints):
-            for (first, second), total in zip(grid.shell_pairs(), radial_adjoints, strict=True):
-                part = self._view(adjoint, first, second)
-                if first is not second:
-                    part = part + self._view(adjoint, second, first).transpose(2, 3, 0, 1, 4, 5)
-                total += (self._angular(block, first, second).swapaxes(2, 3)[None, :, None] @ part).sum(axis=(1, 3))
+    def transposed(self, block: int, adjoint: Array) -> Array:
+        """The derivative by the radial tables, end to end."""
+        by_radial = []
+        for first, second in self._grid.shell_pairs():
+            part = self._view(adjoint, first, second)
+            if first is not second:
+                part = part + self._view(adjoint, second, first).transpose(2, 3, 0, 1, 4, 5)
+            by_radial.append(
+                (self._angular(block, first, second).swapaxes(2, 3)[None, :, None] @ part).sum(axis=(1, 3))
+            )
+        return np.concatenate([part.ravel() for part in by_radial])
 
+    def gradient(self, transposed: Array) -> Array:
+        """The steps of the constructor, each transposed, in reverse order."""
+        grid = self._grid
+        parts = np.split(transposed, np.cumsum([radial.size for radial in self._radial])[:-1])
         matrices = np.zeros((grid.projector.shape[3], len(grid.r2), 3, len(grid.r1)))
-        for (first, second), total in zip(grid.shell_pairs(), radial_adjoints, strict=True):
+        for (first, second), part in zip(grid.shell_pairs(), parts, strict=True):
             products = first.values[:, None] * second.values
+            by_momentum = part.reshape(*products.shape[:2], -1, 3, len(grid.r1))
             for index, L in enumerate(coupled_momenta(first.l, second.l)):
-                matrices[L] += np.tensordot(products, total[:, :, 3 * index : 3 * index + 3], ([0, 1], [0, 1]))
+                matrices[L] += np.tensordot(products, by_momentum[:, :, index], ([0, 1], [0, 1]))
         kernels = grid.projector @ np.ascontiguousarray(matrices.transpose(3, 1, 0, 2))
         by_radial, by_tangential, by_square = np.moveaxis(kernels, 3, 0)
 

@@ -84,6 +84,10 @@ def _solver(system: System, restricted: bool, potentials: Potentials, rule: Rule
                 occupations[spin, rule(spin, *own)] = 1
             return occupations.sum(axis=0) if restricted else occupations
 
+        def energy_tot(self, *arguments: Any) -> float:
+            # PySCF's own looks for dispersion corrections, and imports all its other packages to do so.
+            return self.energy_elec(*arguments)[0] + self.energy_nuc()
+
         def get_jk(self, mol: Any, dm: Array, *_: Any, **__: Any) -> tuple[Array, Array]:
             return potentials(np.asarray(dm), True)
 
