@@ -12,8 +12,8 @@ from tccli.resources import MB
 from tccli.system.auxiliary import union_system
 from tccli.system.system import System
 
-_LIBRARIES = 170 * MB
-_NUMBA = 190 * MB
+_LIBRARIES = 150 * MB
+_NUMBA = 150 * MB
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,11 @@ def _quadrature(job: Job, system: System) -> tuple[float, float]:
         points = radii * angular_rings(angular_degree(system, False), level) ** 2
         block, fixed = max(8 * MB, 32 * size**2 * radii), 16 * radii**2 * 30 * 30
     else:
-        from tccli.quadrature.molecular_grid import most_points
+        from tccli.quadrature.molecular_grid import most_points, points_per_block
 
         points = int(most_points(system, level, 1) * 0.6 ** len(system.mirrors))
         second, rank = most_points(system, level, 2), largest_rank(size, level)
-        block = max(20 * MB, 32 * size**2 * 64)
-        fixed = 8 * rank * (2 * second + size**2) + 32 * points * size + 5000 * second * block_threads()
-    copies = (12 if job.deck.correlation.method != "none" else 4) * (1 if job.restricted else 1.6)
+        block = 32 * size**2 * points_per_block(size)
+        fixed = 8 * rank * (2 * second + size**2) + 32 * points * size + 2500 * second * block_threads()
+    copies = (9 if job.deck.correlation.method != "none" else 4) * (1 if job.restricted else 1.6)
     return fixed + copies * block * (block_threads() + 1) / 2, 32 * size**2 * points

@@ -6,12 +6,11 @@ from tccli.arrays import Array
 from tccli.correlator.expansion import Expansion
 from tccli.quadrature import pair_kernel
 from tccli.quadrature.maps import Points
-from tccli.quadrature.molecular_grid import electron_grid
+from tccli.quadrature.molecular_grid import electron_grid, points_per_block
 from tccli.quadrature.pair_densities import compress, largest_rank
 from tccli.system.system import System
 
 _RANK_TOLERANCE = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6)  # by level
-_BLOCK_BYTES = 2e7
 _TILE_POINTS = 64  # of electron 1, against all of electron 2
 
 
@@ -25,8 +24,7 @@ class BeckeQuadrature:
         self.products = compress(basis, second.weights, _RANK_TOLERANCE[level], largest_rank(mol.nao, level))
         self.compact_fraction = self.products.functions.shape[1] / mol.nao**2
 
-        per_block = int(np.clip(_BLOCK_BYTES / (32 * mol.nao**2), _TILE_POINTS, 256))
-        count = -(-len(first.weights) // per_block)
+        count = -(-len(first.weights) // points_per_block(mol.nao))
         self.first = np.array_split(first.coordinates, count)
         self.blocks = [
             Points.of(mol, *part) for part in zip(self.first, np.array_split(first.weights, count), strict=True)

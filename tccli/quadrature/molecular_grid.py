@@ -24,6 +24,7 @@ _SIZES = (
     ((80, 770), (97, 590)),
 )
 _TURN = Rotation.from_rotvec([0.37, 0.53, 0.21])  # about no symmetry axis of a Lebedev grid
+_BLOCK_BYTES = 2e7  # of a block's table
 _NEGLIGIBLE = 1e-11  # of a point's weight times the largest product of basis functions there
 
 
@@ -45,6 +46,10 @@ def electron_grid(system: System, level: int, electron: int) -> Grid:
     largest = np.concatenate([np.max(mol.eval_gto("GTOval_sph", chunk) ** 2, axis=1) for chunk in chunks])
     kept = np.abs(weights) * largest > _NEGLIGIBLE
     return Grid(coordinates[kept], weights[kept])
+
+
+def points_per_block(functions: int) -> int:
+    return int(np.clip(_BLOCK_BYTES / (32 * functions**2), 64, 256))
 
 
 def most_points(system: System, level: int, electron: int) -> int:
