@@ -17,7 +17,8 @@ class Coulomb:
     def __init__(self, system: System, memory: float) -> None:
         self.system, self._memory = system, memory
         packed = (system.mol.nao * (system.mol.nao + 1) // 2) ** 2 * 4
-        self.stored_bytes = packed if packed <= memory else 0
+        wanted = packed * (2.5 if system.is_atom else 1)  # an atom's are also kept by parity
+        self.stored_bytes = wanted if wanted <= memory else 0
 
     @cached_property
     def repulsion(self) -> Array | None:
@@ -32,6 +33,15 @@ class Coulomb:
         rows, columns = m[:, None], n[:, None]
         orders = (_packed(_packed(rows, columns), _packed(m, n)), _packed(_packed(rows, m), _packed(n, columns)))
         return m, n, self.repulsion[np.array(orders)]
+
+    @cached_property
+    def _parity_blocks(self) -> list[tuple[Array, Array, Array]]:
+        """For each parity of a product: its pairs m ≥ n, and the integrals between them. All others vanish."""
+        assert self.repulsion is not None
+        m, n = np.tril_indices(self.system.mol.nao)
+        products = self.system.parities[m] ^ self.system.parities[n]
+        classes = [np.flatnonzero(products == parity) for parity in np.unique(products)]
+        return [(m[pairs], n[pairs], self.repulsion[_packed(pairs[:, None], pairs)]) for pairs in classes]
 
     def potentials(self, densities: Array, symmetric: bool = False) -> tuple[Array, Array]:
         """Coulomb and exchange matrices of densities[..., m, n]."""
@@ -66,7 +76,21 @@ class Coulomb:
         if self.repulsion is None:
             limit = max(self._memory, 5e7) / 1e6
             return ao2mo.general(self.system.mol, (p, q, r, s), compact=False, max_memory=limit).reshape(shape)
-        return ao2mo.incore.general(self.repulsion, (p, q, r, s), compact=False).reshape(shape)
+        if not self.system.is_atom:
+            return ao2mo.incore.general(self.repulsion, (p, q, r, s), compact=False).reshape(shape)
+        result = np.zeros(shape)
+        for m, n, block in self._parity_blocks:
+            (rows, first), (columns, second) = _pair_coefficients(p, q, m, n), _pair_coefficients(r, s, m, n)
+            result[np.ix_(rows, columns)] += first.T @ block @ second
+        return result
+
+
+def _pair_coefficients(first: Array, second: Array, m: Array, n: Array) -> tuple[Array, Array]:
+    """The orbital pairs that have a part in these products m ≥ n, and that part as [product, pair]."""
+    touching = np.abs(first[m]).T @ np.abs(second[n]) + np.abs(first[n]).T @ np.abs(second[m])
+    p, q = np.nonzero(touching)
+    parts = first[m][:, p] * second[n][:, q] + (m != n)[:, None] * first[n][:, p] * second[m][:, q]
+    return np.flatnonzero(touching), parts
 
 
 def _packed(first: Array, second: Array) -> Array:

@@ -30,7 +30,8 @@ class Pairs:
     @classmethod
     def of(cls, orbitals: Orbitals, columns: int, points: Points, table: Array) -> "Pairs":
         left, right = orbitals.left.T, orbitals.right[:, :columns].T
-        half = right @ table.reshape(len(table), len(table), -1)
+        reach = orbitals.reach if columns == orbitals.occupied else len(table)
+        half = right[:, :reach] @ table.reshape(len(table), len(table), -1)[:, :reach]
         fields = np.tensordot(left, half, 1).reshape(len(left), columns, *table.shape[2:])
         return cls(np.tensordot(left, points.basis, 1), np.tensordot(right, points.basis, 1), fields, orbitals.occupied)
 

@@ -35,12 +35,12 @@ class _Spin:
 
 
 def _on_block(orbitals: Orbitals, points: Points, table: Array) -> _Spin:
-    count = orbitals.occupied
-    coefficients = np.hstack([orbitals.left[:, :count], orbitals.right[:, :count]]).T
-    values = np.tensordot(coefficients, points.basis, 1)
-    fields = np.tensordot(coefficients, table, 1)
+    count, reach = orbitals.occupied, orbitals.reach
+    coefficients = np.hstack([orbitals.left[:reach, :count], orbitals.right[:reach, :count]]).T.copy()
+    values = np.tensordot(coefficients, points.basis[:reach], 1)
+    fields = (coefficients @ table[:reach].reshape(reach, -1)).reshape(len(coefficients), *table.shape[1:])
     left, right = (_Side(values[at, 3], values[at, :3], fields[at]) for at in (slice(count), slice(count, None)))
-    pairs = coefficients[count:] @ left.fields.reshape(count, len(table), table[0, 0].size)
+    pairs = coefficients[count:] @ left.fields.reshape(count, len(table), table[0, 0].size)[:, :reach]
     return _Spin(left, right, pairs.reshape(count, count, *table.shape[2:]))
 
 
@@ -95,8 +95,9 @@ def correlator_terms(determinant: Determinant, points: Points, table: Array, thr
         from_right, opened_right = _exchange(s.left, s.right, b, field, points, -1, three_body)
         fock[index] = from_left + from_right.T - direct
         if three_body:
+            weighted = np.tile(w * density, 3)
             for left, right in zip(s.left.fields, s.right.fields, strict=True):
-                fock[index] += _over_points(right[:, :3] * (w * density), left[:, :3])  # ρ W_mk·W_kn
+                fock[index] += _over_points(right[:, :3].reshape(len(chi), -1) * weighted, left[:, :3])  # ρ W_mk·W_kn
             fock[index] -= _over_points(opened_right * w, opened_left)  # W_mi ρ_ij·W_jn
     return -np.array([w @ two_body, w @ three]), fock
 

@@ -7,13 +7,13 @@ from tccli.errors import InputError
 from tccli.hamiltonian.model import angular_degree
 from tccli.parallel import block_threads
 from tccli.quadrature.pair_densities import largest_rank
-from tccli.quadrature.radial import angular_rings, radial_rule
+from tccli.quadrature.radial import angular_rings, directions_per_block, radial_rule
 from tccli.resources import MB
 from tccli.system.auxiliary import union_system
 from tccli.system.system import System
 
 _LIBRARIES = 150 * MB
-_NUMBA = 150 * MB
+_NUMBA = 170 * MB  # with the first compilation
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def plan_memory(job: Job, share: int = 1) -> Memory:
         size, occupied = job.system.functions, job.system.electrons_by_spin[0]
         for system in [job.system] + ([union_system(job.system, job.auxiliary)] if job.auxiliary else []):
             working, tables = _quadrature(job, system)
-            least, useful = least + working, useful + tables + system.functions**4
+            least, useful = least + working, useful + tables + system.functions**4 * (2.5 if system.is_atom else 1)
         least += _NUMBA * (job.deck.grid.method == "becke" and bool(job.correlator.coefficients))
         excitations = occupied * max(system.functions - occupied, 0)
         peaks = [7 * 8 * excitations**2 * (1 if job.restricted else 3) + 4 * occupied * system.functions**3]
@@ -78,7 +78,10 @@ def _quadrature(job: Job, system: System) -> tuple[float, float]:
     if job.deck.grid.method == "radial":
         radii = len(radial_rule(system.mol, level)[0]) // 2 + 1
         points = radii * angular_rings(angular_degree(system, False), level) ** 2
-        block, fixed = max(8 * MB, 32 * size**2 * radii), 16 * radii**2 * 30 * 30
+        block, fixed = (
+            32 * size**2 * radii * min(points // radii, directions_per_block(size, radii)),
+            16 * radii**2 * 30 * 30,
+        )
     else:
         from tccli.quadrature.molecular_grid import most_points, points_per_block
 

@@ -27,7 +27,7 @@ _SPARE_DEGREE = (0, 0, 0, 4, 8, 12)
 # Electron 2's rule halves the step, so the kink of g_L at r1 = r2 falls on one of its nodes.
 _REFINEMENT = 2
 _DISTANCE_NODES = 20
-_BLOCK_BYTES = 8e6
+_BLOCK_BYTES = 2.6e7
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,10 @@ def angular_rings(degree: int, level: int) -> int:
     return (degree + _SPARE_DEGREE[level]) // 4 + 1
 
 
+def directions_per_block(functions: int, radii: int) -> int:
+    return max(1, int(_BLOCK_BYTES / (32 * functions**2 * radii)))
+
+
 class RadialQuadrature:
     """`degree` is the highest angular degree of the integrands, were every orbital of one l."""
 
@@ -70,7 +74,7 @@ class RadialQuadrature:
         self._place_distance_nodes(2 * self.shells[-1].l, _DISTANCE_NODES + 2 * level)
 
         directions, solid_angles = octant(self.rings)
-        per_block = max(1, int(_BLOCK_BYTES / (32 * self.size**2 * len(self.r1))))
+        per_block = directions_per_block(self.size, len(self.r1))
         self.directions = [slice(start, start + per_block) for start in range(0, len(solid_angles), per_block)]
         self.blocks = []
         for chosen in self.directions:

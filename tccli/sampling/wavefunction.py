@@ -22,10 +22,8 @@ class Slater:
     def __init__(self, system: System, determinant: Determinant) -> None:
         self.system = system
         alpha, beta = (o.right[:, : o.occupied] for o in (determinant[0], determinant[-1]))
-        # An atom's last shells, of high l, often have no part in the occupied orbitals.
         starts = system.mol.ao_loc_nr()
-        last = np.flatnonzero(np.abs(np.hstack([alpha, beta])).max(axis=1) > 1e-9)[-1]
-        self._shells = (0, int(np.searchsorted(starts, last, side="right")))
+        self._shells = (0, int(np.searchsorted(starts, max(o.reach for o in determinant))))
         self._coefficients = [c[: starts[self._shells[1]]] for c in (alpha, beta)]
         ranges = (slice(0, alpha.shape[1]), slice(alpha.shape[1], system.electrons))
         self.spins = [(spin, electrons) for spin, electrons in enumerate(ranges) if electrons.stop > electrons.start]

@@ -134,9 +134,12 @@ class _Stepper:
     def _occupy(self, basis: Orbitals, fock: Array, density: Array) -> Orbitals:
         initial = np.diag((np.arange(basis.count) < basis.occupied).astype(float))
         projector = initial if self._options.occupation == "imom" else density
-        energies, left, right = diagonalise(fock, basis.parities, projector)
+        aufbau = self._options.occupation == "aufbau"
+        # Overlap can only pick orbitals of a parity that is occupied already.
+        wanted = None if aufbau else basis.parities[: basis.occupied]
+        energies, left, right = diagonalise(fock, basis.parities, projector, wanted)
         overlaps = np.einsum("mp,mp->p", left, projector @ right)
-        if self._options.occupation == "aufbau":
+        if aufbau:
             order = np.lexsort((-overlaps, energies.round(6)))
         else:
             order = np.argsort(-overlaps, kind="stable")
