@@ -77,7 +77,7 @@ def scans():
         HEADER,
         [
             compared(
-                "54 points, against 27 Hartree–Fock runs", tc("scan", ROOT / "inputs/first-row.yaml"), pyscf(systems), 3
+                "54 points, against 27 Hartree–Fock runs", tc("scan", ROOT / "inputs/first-row.yaml"), pyscf(systems), 5
             )
         ],
     )
@@ -94,7 +94,7 @@ def scans():
             ["Points", "ms a point", "MB"],
             [[n, f"{1e3 * c.seconds / n:.1f}", f"{c.megabytes:.0f}"] for n, c in costs.items()],
         )
-        deck = sweep("O", "cc-pVQZ", 150)
+        deck = sweep("O", "cc-pVQZ", 170)
         one, two = measure(tc("scan", deck), OMP_NUM_THREADS="1"), measure(tc("scan", deck, "--jobs", 2))
         gain = one.seconds / two.seconds
         print(f"One thread {one.seconds:.0f} s, two workers {two.seconds:.0f} s: {gain:.2f} times as fast\n")

@@ -150,6 +150,18 @@ def test_moment_gradient_against_finite_differences(keys, auxiliary):
         assert gradient @ direction == pytest.approx((ahead - behind) / 2e-5, rel=1e-6, abs=1e-8)
 
 
+@pytest.mark.parametrize("atom", ["Li", "N", "Ne"])
+def test_one_ray_serves_a_spherical_atom(atom):
+    model, coefficients, guess = prepared(atom=atom, basis="cc-pVTZ", parameters="SM17")
+    hamiltonian = model.hamiltonian(coefficients, quiet)
+    assert hamiltonian._is_spherical(guess)
+    short = hamiltonian.mean_field(guess)
+    hamiltonian.maps.ray_share = None
+    whole = hamiltonian.mean_field(guess)
+    assert short.parts == pytest.approx(whole.parts, abs=1e-11)
+    assert np.array(short.fock) == pytest.approx(np.array(whole.fock), abs=1e-10)
+
+
 @CASES
 def test_threads_do_not_change_the_result(keys, monkeypatch):
     results = []

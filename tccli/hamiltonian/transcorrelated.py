@@ -13,6 +13,7 @@ from tccli.hamiltonian.integrals import Integrals
 from tccli.hamiltonian.interface import MeanField
 from tccli.quadrature.maps import Maps, Points
 from tccli.system.orbitals import Determinant, spin_pairs
+from tccli.system.symmetry import spherical_part
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,26 @@ class Transcorrelated:
 
     def mean_field(self, determinant: Determinant, strength: float = 1.0) -> MeanField:
         plain = self.coulomb.mean_field(determinant)
-        energies, fock = np.zeros(2), np.zeros_like(plain.fock)
+        energies, fock = self._correlator_terms(determinant)
+        two, three = map(float, strength * energies)
+        return MeanField(plain.parts | {"K": two, "L": three}, list(plain.fock + strength * fock))
+
+    def _correlator_terms(self, determinant: Determinant) -> tuple[Array, Array]:
+        system = self.coulomb.system
         terms = partial(correlator_terms, determinant, three_body=self.three_body)
+        if self.maps and self.maps.ray_share and self._is_spherical(determinant):
+            # Every ray then gives the same matrix, turned, so their sum is the spherical part of one.
+            energies, fock = (total / self.maps.ray_share for total in terms(*self.maps.first_block()))
+            return energies, np.array([spherical_part(matrix, system.momenta) for matrix in fock])
+        energies, fock = np.zeros(2), np.zeros((len(determinant), *self.overlap.shape))
         for block_energies, block_fock in self.maps.each(terms) if self.maps else ():
             energies += block_energies
             fock += block_fock
-        parities = self.coulomb.system.parities
-        fock *= parities[:, None] == parities
-        two, three = map(float, strength * energies)
-        return MeanField(plain.parts | {"K": two, "L": three}, list(plain.fock + strength * fock))
+        return energies, fock * (system.parities[:, None] == system.parities)
+
+    def _is_spherical(self, determinant: Determinant) -> bool:
+        densities = (orbitals.density for orbitals in determinant)
+        return all(np.abs(p - spherical_part(p, self.coulomb.system.momenta)).max() < 1e-10 for p in densities)
 
     def integrals(self, determinant: Determinant, maps: Maps | None) -> Integrals:
         """H̄ over the orbitals, without the part of L that stays three-body in normal order (xTC).

@@ -15,6 +15,8 @@ _TILE_POINTS = 64  # of electron 1, against all of electron 2
 
 
 class BeckeQuadrature:
+    ray_share: float | None = None
+
     def __init__(self, system: System, level: int) -> None:
         mol = system.mol
         first, second = electron_grid(system, level, 1), electron_grid(system, level, 2)

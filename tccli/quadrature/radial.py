@@ -43,7 +43,7 @@ def radial_rule(mol: gto.Mole, level: int) -> tuple[Array, Array]:
     """Electron 2's radii and weights: the trapezoid rule in t, with r ∝ exp(t − e^(−t))."""
     exponents = np.concatenate([mol.bas_exp(shell) for shell in range(mol.nbas)])
     scale = 0.25 / mol.atom_charge(0)
-    start = -2.1
+    start = -1.9
     end = np.log(np.sqrt(15 / exponents.min()) / scale)
     count = int(np.ceil((end - start) / _STEPS[level]))
     t, step = np.linspace(start, end, _REFINEMENT * count + 1, retstep=True)
@@ -75,7 +75,8 @@ class RadialQuadrature:
 
         directions, solid_angles = octant(self.rings)
         per_block = directions_per_block(self.size, len(self.r1))
-        self.directions = [slice(start, start + per_block) for start in range(0, len(solid_angles), per_block)]
+        self.directions = [slice(1), *(slice(at, at + per_block) for at in range(1, len(solid_angles), per_block))]
+        self.ray_share: float | None = solid_angles[0] / (4 * np.pi)
         self.blocks = []
         for chosen in self.directions:
             points = (directions[:, chosen, None] * self.r1).reshape(3, -1).T

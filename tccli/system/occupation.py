@@ -7,7 +7,7 @@ import numpy as np
 
 from tccli.arrays import Array
 from tccli.system.elements import atomic_number, ground_configuration
-from tccli.system.system import System, shell_size
+from tccli.system.system import System
 
 # From a spin, its energies[p] and its orbitals[m, p], to the places of the occupied ones.
 Rule = Callable[[int, Array, Array], Array]
@@ -48,10 +48,9 @@ def _by_configuration(system: System) -> Rule | None:
         for filling, electrons in zip(fillings, (min(count, 2 * l + 1), max(count - 2 * l - 1, 0)), strict=True):
             filling.update((l, parity) for parity in _HUND_FILLING[l][electrons])
     basis, parities = system.orthonormal_basis
-    momenta = [shell[0] for shell in system.basis[system.symbols[0]] for _ in range(shell_size(shell))]
 
     def leading_momenta(orbitals: Array) -> Array:
-        return (np.eye(6)[momenta].T @ (orbitals * (system.overlap @ orbitals))).argmax(axis=0)
+        return (np.eye(6)[system.momenta].T @ (orbitals * (system.overlap @ orbitals))).argmax(axis=0)
 
     def rule(spin: int, energies: Array, orbitals: Array) -> Array:
         leading = leading_momenta(orbitals)

@@ -96,6 +96,13 @@ class System:
         return basis_parities(self.mol, self.mirrors)
 
     @cached_property
+    def momenta(self) -> Array:
+        """[m] l of each basis function."""
+        return np.array(
+            [shell[0] for symbol in self.symbols for shell in self.basis[symbol] for _ in range(shell_size(shell))]
+        )
+
+    @cached_property
     def overlap(self) -> Array:
         return self.mol.intor_symmetric("int1e_ovlp")
 
