@@ -8,6 +8,7 @@ import pytest
 from support import LIH, LIH_COEFFICIENTS, job_of, prepared, quiet, turned
 
 from tccli import resources
+from tccli.hamiltonian.atomic_symmetry import symmetric_terms
 from tccli.hamiltonian.model import Model
 from tccli.hamiltonian.moment import Moment
 from tccli.quadrature import radial
@@ -150,13 +151,13 @@ def test_moment_gradient_against_finite_differences(keys, auxiliary):
         assert gradient @ direction == pytest.approx((ahead - behind) / 2e-5, rel=1e-6, abs=1e-8)
 
 
-@pytest.mark.parametrize("atom", ["Li", "N", "Ne"])
-def test_one_ray_serves_a_spherical_atom(atom):
-    model, coefficients, guess = prepared(atom=atom, basis="cc-pVTZ", parameters="SM17")
+@pytest.mark.parametrize("atom", ["Li", "B", "C", "N", "O", "F", "Ne"])
+def test_few_directions_serve_a_symmetric_atom(atom):
+    model, coefficients, guess = prepared(atom=atom, basis="cc-pVQZ", parameters="SM17", grid={"level": 4})
     hamiltonian = model.hamiltonian(coefficients, quiet)
-    assert hamiltonian._is_spherical(guess)
+    assert symmetric_terms(guess, hamiltonian.maps, model.system.momenta, True)
     short = hamiltonian.mean_field(guess)
-    hamiltonian.maps.ray_share = None
+    hamiltonian.maps.shares = ()
     whole = hamiltonian.mean_field(guess)
     assert short.parts == pytest.approx(whole.parts, abs=1e-11)
     assert np.array(short.fock) == pytest.approx(np.array(whole.fock), abs=1e-10)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from tccli.arrays import Array
+from tccli.hamiltonian.atomic_symmetry import symmetric_terms
 from tccli.hamiltonian.coulomb import Coulomb
 from tccli.hamiltonian.factors import Pairs, PairSpace, SplitFactors, Totals, TwoBodySum, factors
 from tccli.hamiltonian.fock import correlator_terms
@@ -13,7 +14,6 @@ from tccli.hamiltonian.integrals import Integrals
 from tccli.hamiltonian.interface import MeanField
 from tccli.quadrature.maps import Maps, Points
 from tccli.system.orbitals import Determinant, spin_pairs
-from tccli.system.symmetry import spherical_part
 
 
 @dataclass(frozen=True)
@@ -36,21 +36,16 @@ class Transcorrelated:
         return MeanField(plain.parts | {"K": two, "L": three}, list(plain.fock + strength * fock))
 
     def _correlator_terms(self, determinant: Determinant) -> tuple[Array, Array]:
-        system = self.coulomb.system
+        system, maps = self.coulomb.system, self.maps
+        even = system.parities[:, None] == system.parities
+        if maps and maps.shares and (few := symmetric_terms(determinant, maps, system.momenta, self.three_body)):
+            return few[0], even * few[1]
+        energies, fock = np.zeros(2), np.zeros((len(determinant), *even.shape))
         terms = partial(correlator_terms, determinant, three_body=self.three_body)
-        if self.maps and self.maps.ray_share and self._is_spherical(determinant):
-            # Every ray then gives the same matrix, turned, so their sum is the spherical part of one.
-            energies, fock = (total / self.maps.ray_share for total in terms(*self.maps.first_block()))
-            return energies, np.array([spherical_part(matrix, system.momenta) for matrix in fock])
-        energies, fock = np.zeros(2), np.zeros((len(determinant), *self.overlap.shape))
-        for block_energies, block_fock in self.maps.each(terms) if self.maps else ():
+        for block_energies, block_fock in maps.each(terms) if maps else ():
             energies += block_energies
             fock += block_fock
-        return energies, fock * (system.parities[:, None] == system.parities)
-
-    def _is_spherical(self, determinant: Determinant) -> bool:
-        densities = (orbitals.density for orbitals in determinant)
-        return all(np.abs(p - spherical_part(p, self.coulomb.system.momenta)).max() < 1e-10 for p in densities)
+        return energies, even * fock
 
     def integrals(self, determinant: Determinant, maps: Maps | None) -> Integrals:
         """H̄ over the orbitals, without the part of L that stays three-body in normal order (xTC).

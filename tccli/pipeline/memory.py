@@ -77,9 +77,10 @@ def _quadrature(job: Job, system: System) -> tuple[float, float]:
     size, level = system.functions, job.deck.grid.level
     if job.deck.grid.method == "radial":
         radii = len(radial_rule(system.mol, level)[0]) // 2 + 1
-        points = radii * angular_rings(angular_degree(system, False), level) ** 2
+        rings = angular_rings(angular_degree(system, False), level)
+        points = radii * rings**2
         block, fixed = (
-            32 * size**2 * radii * min(points // radii, directions_per_block(size, radii)),
+            32 * size**2 * radii * min(rings**2, max(rings - 1, directions_per_block(size, radii))),
             16 * radii**2 * 30 * 30,
         )
     else:

@@ -10,11 +10,11 @@ from tccli.arrays import Array
 
 
 def _product_rule(order: int, azimuths: int) -> tuple[Array, Array]:
-    """Gauss–Legendre in cos θ, and the first `azimuths` of 2·order equal steps in φ."""
+    """Gauss–Legendre in cos θ, and the first `azimuths` of 2·order equal steps in φ, one meridian after another."""
     heights, weights = legendre.leggauss(order)
-    z, phi = np.meshgrid(heights, (np.arange(azimuths) + 0.5) * np.pi / order, indexing="ij")
+    z, phi = np.meshgrid(heights, (np.arange(azimuths) + 0.5) * np.pi / order)
     directions = np.array([np.sqrt(1 - z * z) * np.cos(phi), np.sqrt(1 - z * z) * np.sin(phi), z])
-    return directions.reshape(3, -1), np.repeat(weights, azimuths) * np.pi / order
+    return directions.reshape(3, -1), np.tile(weights, azimuths) * np.pi / order
 
 
 @cache

@@ -15,7 +15,7 @@ _TILE_POINTS = 64  # of electron 1, against all of electron 2
 
 
 class BeckeQuadrature:
-    ray_share: float | None = None
+    shares: tuple[float, ...] = ()
 
     def __init__(self, system: System, level: int) -> None:
         mol = system.mol

@@ -52,7 +52,8 @@ class Kernel(Protocol):
 class Quadrature(Protocol):
     blocks: list[Points]
     compact_fraction: float  # size of the compact form beside the table
-    ray_share: float | None  # of the sphere, if the first block is one ray from the only nucleus
+    # For an atom whose first block is a ray and second the rest of its meridian: the share of the sphere in each.
+    shares: tuple[float, ...]
 
     def kernel(self, expansion: Expansion, values: Array) -> Kernel: ...
 
@@ -63,7 +64,7 @@ class Maps:
     def __init__(self, quadrature: Quadrature, expansion: Expansion, values: Array, memory: float, progress: Progress):
         self._kernel = quadrature.kernel(expansion, values)
         self._blocks, self.progress = quadrature.blocks, progress
-        self.ray_share = quadrature.ray_share
+        self.shares = quadrature.shares
         self._tables: dict[int, Array] = {}
         self._compacts: dict[int, Array] = {}
         size = sum(points.basis.nbytes * len(points.basis) for points in self._blocks)
@@ -74,8 +75,8 @@ class Maps:
         """function(points, table) for every block, on several threads."""
         return self._each(lambda block: function(self._blocks[block], self._table(block)))
 
-    def first_block(self) -> tuple[Points, Array]:
-        return self._blocks[0], self._table(0)
+    def block(self, index: int) -> tuple[Points, Array]:
+        return self._blocks[index], self._table(index)
 
     def gradient(self, adjoint: Callable[[Points, Array], Array]) -> Array:
         """[t] derivative by the coefficients of a number, given its derivative by each table."""

@@ -75,8 +75,9 @@ class RadialQuadrature:
 
         directions, solid_angles = octant(self.rings)
         per_block = directions_per_block(self.size, len(self.r1))
-        self.directions = [slice(1), *(slice(at, at + per_block) for at in range(1, len(solid_angles), per_block))]
-        self.ray_share: float | None = solid_angles[0] / (4 * np.pi)
+        rest = (slice(at, at + per_block) for at in range(self.rings, len(solid_angles), per_block))
+        self.directions = [slice(1), slice(1, self.rings), *rest]
+        self.shares: tuple[float, ...] = (solid_angles[0] / (4 * np.pi), 1 / self.rings)
         self.blocks = []
         for chosen in self.directions:
             points = (directions[:, chosen, None] * self.r1).reshape(3, -1).T

@@ -139,10 +139,7 @@ class _Stepper:
         wanted = None if aufbau else basis.parities[: basis.occupied]
         energies, left, right = diagonalise(fock, basis.parities, projector, wanted)
         overlaps = np.einsum("mp,mp->p", left, projector @ right)
-        if aufbau:
-            order = np.lexsort((-overlaps, energies.round(6)))
-        else:
-            order = np.argsort(-overlaps, kind="stable")
+        order = np.lexsort((-overlaps, energies.round(6))) if aufbau else np.argsort(-overlaps, kind="stable")
         left, right = basis.right @ left[:, order], basis.right @ right[:, order]
         return Orbitals(left, right, basis.occupied, basis.parities[order], energies[order])
 

@@ -50,7 +50,7 @@ def _by_configuration(system: System) -> Rule | None:
     basis, parities = system.orthonormal_basis
 
     def leading_momenta(orbitals: Array) -> Array:
-        return (np.eye(6)[system.momenta].T @ (orbitals * (system.overlap @ orbitals))).argmax(axis=0)
+        return (np.eye(6)[list(system.momenta)].T @ (orbitals * (system.overlap @ orbitals))).argmax(axis=0)
 
     def rule(spin: int, energies: Array, orbitals: Array) -> Array:
         leading = leading_momenta(orbitals)

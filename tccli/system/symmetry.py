@@ -49,16 +49,6 @@ def harmonic_parities(l: int) -> Array:
     return powers[leading_monomial] % 2 @ [1, 2, 4]
 
 
-def spherical_part(matrix: Array, momenta: Array) -> Array:
-    """The average over all rotations of a matrix over an atom's basis, whose momenta[m] are in order."""
-    average = np.zeros_like(matrix)
-    for l, start, count in zip(*np.unique(momenta, return_index=True, return_counts=True), strict=True):
-        at, width = slice(start, start + count), 2 * l + 1
-        radial = np.einsum("ambm->ab", matrix[at, at].reshape((count // width, width) * 2)) / width
-        average[at, at] = (radial[:, None, :, None] * np.eye(width)[:, None]).reshape(count, count)
-    return average
-
-
 def basis_parities(mol: gto.Mole, mirrors: tuple[int, ...]) -> Array:
     shells = [np.tile(harmonic_parities(mol.bas_angular(shell)), mol.bas_nctr(shell)) for shell in range(mol.nbas)]
     return np.concatenate(shells) & sum(1 << axis for axis in mirrors)

@@ -96,10 +96,10 @@ class System:
         return basis_parities(self.mol, self.mirrors)
 
     @cached_property
-    def momenta(self) -> Array:
-        """[m] l of each basis function."""
-        return np.array(
-            [shell[0] for symbol in self.symbols for shell in self.basis[symbol] for _ in range(shell_size(shell))]
+    def momenta(self) -> tuple[int, ...]:
+        """l of each basis function."""
+        return tuple(
+            shell[0] for symbol in self.symbols for shell in self.basis[symbol] for _ in range(shell_size(shell))
         )
 
     @cached_property
