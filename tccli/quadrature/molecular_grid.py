@@ -63,11 +63,8 @@ def _shells(charge: int, level: int, electron: int) -> Iterator[tuple[float, flo
     period_scale = 0.7 if charge <= 2 else 1.0 if charge <= 10 else 1.4 if charge <= 18 else 1.9
     for radius, step in zip(*radi.treutler_ahlrichs(round(radial * period_scale), charge), strict=True):
         # Close to a nucleus everything is nearly spherical.
-        yield (
-            radius,
-            step,
-            min(angular, 26 if radius < 0.06 else 50 if radius < 0.2 else 110 if radius < 0.45 else angular),
-        )
+        pruned = (26, 50, 110, angular) if level < 4 else (50, 110, 194, angular)
+        yield radius, step, min(angular, pruned[np.searchsorted([0.06, 0.2, 0.45], radius)])
 
 
 def _atomic_grid(charge: int, level: int, electron: int) -> tuple[Array, Array]:
