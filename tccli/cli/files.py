@@ -12,7 +12,7 @@ from tccli.cli.jobs import NOT_CONVERGED
 from tccli.cli.terminal import Block, Terminal
 from tccli.errors import InputError
 from tccli.scan.table import describe, flat_table, scan_tables
-from tccli.store.files import check_output, replacing
+from tccli.store.files import check_not_input, check_output, replacing
 from tccli.store.hdf5 import kind_of
 from tccli.store.run_file import read_run
 from tccli.store.scan_file import reading_scan
@@ -67,11 +67,6 @@ def _print(form: str, summary: object, results: list[dict], blocks: list[Block])
     else:
         render = tables.as_markdown if form == "markdown" else tables.as_latex
         print("\n\n".join(render(block) for block in blocks if isinstance(block, Table)))
-
-
-def check_not_input(output: Path, path: Path) -> None:
-    if os.path.realpath(output) == os.path.realpath(path):
-        raise InputError("is the input itself", "Choose another output with -o.", file=str(output))
 
 
 def export_file(

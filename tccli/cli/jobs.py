@@ -13,6 +13,7 @@ from tccli.cli.terminal import Terminal
 from tccli.deck.source import Source
 from tccli.errors import InputError
 from tccli.pipeline.control import Stop
+from tccli.store.files import check_not_input, check_output
 
 if TYPE_CHECKING:  # a deck's own faults are reported before PySCF loads
     from tccli.deck.job import Job
@@ -41,8 +42,7 @@ class Request:
 
     def target(self, suffix: str = "") -> Path:
         output = self.output or Path(f"{self.deck.stem}{suffix}.h5")
-        if os.path.realpath(output) == os.path.realpath(self.deck):
-            raise InputError("is the deck itself", "Choose another output with -o.", file=str(output))
+        check_not_input(output, self.deck, "deck")
         return output
 
     @property
@@ -133,7 +133,6 @@ def _lead_scan(request: Request, lanes: "Lanes | None", shard: tuple[int, int]) 
     from tccli.cli.files import show_scan
     from tccli.scan.plan import check_points
     from tccli.scan.runner import run_scan
-    from tccli.store.files import check_output
 
     checked = check_points(source, scan, varied, lanes.on_this_node if lanes else 1, shard)
     if request.dry_run:

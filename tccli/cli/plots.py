@@ -10,7 +10,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tccli.cli.files import check_not_input
 from tccli.cli.tables import one_line
 from tccli.errors import InputError
 from tccli.formats.geometry import parse_inline
@@ -18,7 +17,7 @@ from tccli.pipeline.export import saved_orbitals
 from tccli.sampling import cuts
 from tccli.sampling.wavefunction import Slater
 from tccli.scan.table import best_energy, best_method, error, label, setting_keys
-from tccli.store.files import check_output, replacing
+from tccli.store.files import check_not_input, check_output, replacing
 from tccli.store.hdf5 import kind_of
 from tccli.store.record import Record
 from tccli.store.run_file import read_run

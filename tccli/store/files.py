@@ -42,6 +42,11 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             temporary.unlink()
 
 
+def check_not_input(output: Path, path: Path, name: str = "input") -> None:
+    if os.path.realpath(output) == os.path.realpath(path):
+        raise InputError(f"is the {name} itself", "Choose another output with -o.", file=str(output))
+
+
 def check_output(path: Path, may_exist: bool, fix: str = "Use --force to replace it.") -> None:
     if os.path.exists(path):
         if not os.path.isfile(path):
