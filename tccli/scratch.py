@@ -15,6 +15,7 @@ from tccli.errors import InputError
 from tccli.text import reason
 
 Kept = Callable[[], Array]  # gives the array back, not to be written to
+Operands = dict[str, Kept]  # all that one long sum reads
 
 _VARIABLES = ("PYSCF_TMPDIR", "TMPDIR")
 

@@ -86,8 +86,9 @@ def test_closed_shell_equations_against_spin_orbitals():
     for ours, theirs in zip(closed.right(t.amplitudes), general.right(t.amplitudes), strict=True):
         assert np.abs(ours - theirs).max() < 1e-11 < np.abs(theirs).max()
     assert np.abs(closed.left(t.amplitudes)(left) - general.left(t.amplitudes)(left)).max() < 1e-11
-    sums = [kind(spaces, t.amplitudes, left) for kind in (ClosedShellTriples, SpinOrbitalTriples)]
-    ours, theirs = (sum(map(each.energy, range(each.count))) for each in sums)
+    ours, theirs = (
+        triples(spaces, t.amplitudes, left, quiet, kind) for kind in (ClosedShellTriples, SpinOrbitalTriples)
+    )
     assert ours == pytest.approx(theirs, rel=1e-5)
 
 
@@ -154,6 +155,29 @@ def test_a_killed_run_goes_on_inside_its_step(fatal, monkeypatch):
     assert min(done for label, done in second.seen if label == fatal[0]) == fatal[1] + 1
     assert (("Grid integrals", 3) in second.seen) == (fatal[0] != "Triples")
     assert record.total == pytest.approx(tccli.run(QUICK).total, abs=1e-9)
+    assert os.listdir() == ["out.h5"]
+
+
+@pytest.mark.parametrize(
+    ("atom", "change"), [("Ne", None), ("F", None), ("Ne", "damaged"), ("Ne", "tolerance"), ("Ne", "frozen_core")]
+)
+def test_a_restart_in_the_triples_builds_no_hamiltonian(atom, change, monkeypatch):
+    """Unless the saved operands are damaged, or belong to other amplitudes."""
+    monkeypatch.setattr(sums_file, "SPACING", 0)
+    monkeypatch.setattr(control, "_SAVING_SHARE", math.inf)
+    deck = {"atom": atom, "basis": "cc-pVDZ", "parameters": "SM17", "correlation": {"method": "ccsd(t)"}}
+    with pytest.raises(Killed):
+        run_watched(job_of(**deck), Watcher(("Triples", 7, 1)))
+    (path,) = Path().glob(".out.h5.*.operands")
+    if change == "damaged":
+        content = bytearray(path.read_bytes())
+        content[len(content) // 2 : len(content) // 2 + 500] = b"\x3f" * 500
+        path.write_bytes(content)
+    deck["correlation"] |= {"tolerance": {"tolerance": 1e-10}, "frozen_core": {"frozen_core": 1}}.get(change, {})
+    expected, built, build = tccli.run(deck).total, [], Spaces.__init__
+    monkeypatch.setattr(Spaces, "__init__", lambda *arguments: built.append(build(*arguments)))
+    assert run_watched(job_of(**deck), Watcher(), storage=0).total == pytest.approx(expected, abs=1e-9)
+    assert bool(built) == bool(change)
     assert os.listdir() == ["out.h5"]
 
 

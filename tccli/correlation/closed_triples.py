@@ -9,14 +9,15 @@
 P sums over the six orders of the pairs ai, bj and ck. Each connected bracket is one matrix product [ab, d l] [d l, c].
 """
 
+from collections.abc import Iterator
 from itertools import combinations_with_replacement, permutations, product
 
 import numpy as np
 
 from tccli.arrays import Array, single
 from tccli.correlation.canonical import Canonical
-from tccli.correlation.spaces import Spaces
-from tccli.scratch import Shelf
+from tccli.correlation.spaces import Labels
+from tccli.scratch import Operands
 
 _NARROWEST = 16  # virtual orbitals of one parity, on average, below which more blocks cost more than their zeros
 
@@ -26,7 +27,7 @@ Cube = dict[tuple[int, ...], Array]  # [a, b, c] in blocks, by the parities alon
 class _Classes:
     """The orbitals of each parity, as places within their space."""
 
-    def __init__(self, spaces: Spaces) -> None:
+    def __init__(self, spaces: Labels) -> None:
         holes, particles = (spaces.parities[spaces.members[space][::2]] for space in "ov")
         mask = next(m for m in (7, 3, 1, 0) if not m or len(particles) >= _NARROWEST * len(set(particles & m)))
         self.of_hole: list[int] = (holes & mask).tolist()
@@ -39,22 +40,29 @@ class _Classes:
 class _Side:
     """The matrices of W or of V. Tensors are held in the order of W's indices for both."""
 
-    def __init__(self, orbitals: Canonical, classes: _Classes, amplitudes: Array, left: bool, shelf: Shelf) -> None:
-        self._classes, self._left = classes, left
-        self._doubles = single(orbitals.doubles(amplitudes, left, 0, 1))  # [a, i, b, j]
-        self._hole = single(orbitals.integrals("vooo", 0, 0, left))
+    @staticmethod
+    def operands(orbitals: Canonical, amplitudes: Array, left: bool) -> Iterator[tuple[str, Array]]:
+        classes = _Classes(orbitals.spaces)
+        yield "doubles", (doubles := single(orbitals.doubles(amplitudes, left, 0, 1)))  # [a, i, b, j]
+        yield "hole", single(orbitals.integrals("vooo", 0, 0, left))
         if left:
-            self._pair = single(orbitals.integrals("vovo", 0, 0, left))
-            self._singles = single(orbitals.left_singles(amplitudes)[:, ::2, ::2])
-            self._first_hole, self._first_particle = (orbitals.spaces.ranges[space][0].start for space in "ov")
-        particle, self._of_one = orbitals.integrals("vovv", 0, 0, left), {}
+            holes, particles = (orbitals.spaces.ranges[space][0] for space in "ov")
+            yield "pair", single(orbitals.integrals("vovo", 0, 0, left))
+            yield "singles", single(orbitals.left_singles(amplitudes)[:, ::2, ::2][:, holes, particles])
+        particle = orbitals.integrals("vovv", 0, 0, left)
         for (i, own), first, second in product(enumerate(classes.of_hole), classes.present, classes.present):
             a, b, rest = classes.particles[first], classes.particles[second], own ^ first ^ second
             parts = (
                 single(particle[:, i][np.ix_(a, b, classes.particles[rest])]),
-                self._doubles[:, i][np.ix_(a, b, classes.holes[rest])],
+                doubles[:, i][np.ix_(a, b, classes.holes[rest])],
             )
-            self._of_one[i, first, second] = shelf.put(np.concatenate(parts, axis=2).reshape(len(a) * len(b), -1))
+            yield f"{i} {first} {second}", np.concatenate(parts, axis=2).reshape(len(a) * len(b), -1)
+
+    def __init__(self, classes: _Classes, operands: Operands, left: bool) -> None:
+        self._classes, self._operands, self._left = classes, operands, left
+        self._doubles, self._hole = operands["doubles"](), operands["hole"]()
+        if left:
+            self._pair, self._singles = operands["pair"](), operands["singles"]()
 
     def _of_two(self, j: int, k: int, parity: int) -> Array:
         """[c, d and then l]"""
@@ -66,7 +74,7 @@ class _Side:
         """[ab, c], without the ½: of two orders that differ in ai ↔ bj, one stands for both."""
         (i, j, k), (a, b, c) = holes, (self._classes.particles[parity] for parity in parities)
         pairs = np.stack([each[a[:, None], i, b, j].ravel() for each in (self._pair, self._doubles)], axis=1)
-        return pairs @ self._singles[:, self._first_hole + k, self._first_particle + c]
+        return pairs @ self._singles[:, k, c]
 
     def cube(self, holes: tuple[int, ...], parities: tuple[int, ...]) -> Array:
         """One block. The products are laid out so that only one sum runs against the order of memory."""
@@ -74,7 +82,7 @@ class _Side:
         sums: dict[int, Array] = {}  # by their last axis: [a, b, c] and [a, c, b]
         for order in permutations(range(3)):
             (i, j, k), own = (holes[at] for at in order), tuple(parities[at] for at in order)
-            tall, flat, axes = self._of_one[i, own[0], own[1]](), self._of_two(j, k, own[2]), order
+            tall, flat, axes = self._operands[f"{i} {own[0]} {own[1]}"](), self._of_two(j, k, own[2]), order
             if flipped := order[2] == 0 or order == (0, 2, 1):
                 axes = (order[2], *order[:2])
             part = flat @ tall.T if flipped else tall @ flat.T
@@ -91,13 +99,12 @@ class _Side:
 
 
 class ClosedShellTriples:
-    def __init__(self, spaces: Spaces, right: Array, left: Array) -> None:
-        orbitals, shelf = Canonical(spaces), Shelf(spaces.memory)
-        self._classes, self._sides = _Classes(spaces), []
-        for amplitudes, is_left in ((right, False), (left, True)):
-            self._sides.append(_Side(orbitals, self._classes, amplitudes, is_left, shelf))
-            spaces.forget_blocks()
-        self._holes, self._particles = (orbitals.energies(space, 0) for space in "ov")
+    operands = staticmethod(_Side.operands)
+
+    def __init__(self, labels: Labels, energies: Array, right: Operands, left: Operands) -> None:
+        self._classes = _Classes(labels)
+        self._sides = _Side(self._classes, right, False), _Side(self._classes, left, True)
+        self._holes, self._particles = (energies[labels.members[space][::2]] for space in "ov")
         self._sets = [ijk for ijk in combinations_with_replacement(range(len(self._holes)), 3) if ijk[0] != ijk[2]]
         self.count = len(self._sets)
 

@@ -17,21 +17,44 @@ from tccli.hamiltonian.pair_matrices import Elements, PairMatrices
 Charge = tuple[int, int]
 
 
-class Spaces:
-    """`memory` is the bytes that the Hamiltonian's matrices may take. The rest of them go to a scratch file."""
+class Labels:
+    """The spaces without their integrals. `parities` has one list if both spins share their orbitals."""
 
-    def __init__(self, hamiltonian: NormalOrdered, frozen: int, memory: float = math.inf) -> None:
-        self.hamiltonian, self.restricted, self.memory = hamiltonian, hamiltonian.restricted, memory
-        self.has_spin, self.size = True, 2 * len(hamiltonian.fock[0])
+    def __init__(self, parities: Sequence[Array], occupied: Sequence[int], frozen: int) -> None:
+        self.restricted, self.size = len(parities) == 1, 2 * len(parities[0])
         self.ranges = {
-            "o": [slice(frozen, count) for count in hamiltonian.occupied],
-            "v": [slice(count, self.size // 2) for count in hamiltonian.occupied],
+            "o": [slice(frozen, count) for count in occupied],
+            "v": [slice(count, self.size // 2) for count in occupied],
         }
         self.members = {
             space: np.sort(np.concatenate([2 * np.arange(at.start, at.stop) + s for s, at in enumerate(ranges)]))
             for space, ranges in self.ranges.items()
         }
-        self.parities = np.column_stack([hamiltonian.parities[0], hamiltonian.parities[-1]]).ravel()
+        self.parities = np.column_stack([parities[0], parities[-1]]).ravel()
+
+    def tuples(
+        self, spaces: Sequence[str], signs: Sequence[int] = (), ordered: Sequence[tuple[int, int]] = ()
+    ) -> dict[Charge, Array]:
+        """By charge, the combinations [axis, count] of one orbital from each space, rising in the `ordered` pairs."""
+        grids = np.meshgrid(*(self.members[space] for space in spaces), indexing="ij", sparse=True)
+        wanted = np.ones([grid.size for grid in grids], bool)
+        for first, second in ordered:
+            wanted &= grids[first] < grids[second]
+        orbitals = np.array([self.members[space][at] for space, at in zip(spaces, np.nonzero(wanted), strict=True)])
+        betas = np.array(signs or [1] * len(spaces)) @ (orbitals & 1)
+        codes = 8 * betas + np.bitwise_xor.reduce(self.parities[orbitals])
+        return {divmod(code, 8): orbitals[:, codes == code] for code in np.unique(codes).tolist()}
+
+    def charge(self, *orbitals: int) -> Charge:
+        return sum(orbital & 1 for orbital in orbitals), int(np.bitwise_xor.reduce(self.parities[list(orbitals)]))
+
+
+class Spaces(Labels):
+    """`memory` is the bytes that the Hamiltonian's matrices may take. The rest of them go to a scratch file."""
+
+    def __init__(self, hamiltonian: NormalOrdered, frozen: int, memory: float = math.inf) -> None:
+        super().__init__(hamiltonian.parities, hamiltonian.occupied, frozen)
+        self.hamiltonian, self.memory, self.has_spin = hamiltonian, memory, True
         self.fock = self.spin_orbital_matrix(hamiltonian.fock)
         self._blocks: dict[str, PairMatrices] = {}
 
@@ -78,22 +101,6 @@ class Spaces:
     def _plain(self, axes: str) -> Elements:
         block, swapped = self._block(axes[::2] + axes[1::2])
         return lambda p, q, r, s: block.elements(q, s, p, r) if swapped else block.elements(p, r, q, s)
-
-    def tuples(
-        self, spaces: Sequence[str], signs: Sequence[int] = (), ordered: Sequence[tuple[int, int]] = ()
-    ) -> dict[Charge, Array]:
-        """By charge, the combinations [axis, count] of one orbital from each space, rising in the `ordered` pairs."""
-        grids = np.meshgrid(*(self.members[space] for space in spaces), indexing="ij", sparse=True)
-        wanted = np.ones([grid.size for grid in grids], bool)
-        for first, second in ordered:
-            wanted &= grids[first] < grids[second]
-        orbitals = np.array([self.members[space][at] for space, at in zip(spaces, np.nonzero(wanted), strict=True)])
-        betas = np.array(signs or [1] * len(spaces)) @ (orbitals & 1)
-        codes = 8 * betas + np.bitwise_xor.reduce(self.parities[orbitals])
-        return {divmod(code, 8): orbitals[:, codes == code] for code in np.unique(codes).tolist()}
-
-    def charge(self, *orbitals: int) -> Charge:
-        return sum(orbital & 1 for orbital in orbitals), int(np.bitwise_xor.reduce(self.parities[list(orbitals)]))
 
 
 def less(total: Charge, part: Charge) -> Charge:

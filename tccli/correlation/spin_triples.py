@@ -8,17 +8,17 @@
 The two connected parts are the same expression, with bra and ket swapped. Each bracket is a matrix [a, b < c].
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, lru_cache, partial
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
 from tccli.arrays import Array, single
 from tccli.correlation.canonical import Canonical
-from tccli.correlation.spaces import Charge, Spaces, less
+from tccli.correlation.spaces import Charge, Labels, less
 from tccli.hamiltonian.pair_matrices import PairMatrices
-from tccli.scratch import Shelf
+from tccli.scratch import Operands
 
 _NONE = np.empty((1, 0), int)
 
@@ -29,38 +29,48 @@ class _Side:
     The amplitudes are held as X[a, i, b, j], with t_ij^ab = X[a, i, b, j] − X[b, i, a, j].
     """
 
-    def __init__(self, spaces: Spaces, orbitals: Canonical, amplitudes: Array, left: bool, shelf: Shelf) -> None:
-        self._spaces, self._orbitals = spaces, orbitals
+    @staticmethod
+    def operands(orbitals: Canonical, amplitudes: Array, left: bool) -> Iterator[tuple[str, Array]]:
+        spaces = orbitals.spaces
+
+        def packed(axes: str, tensor: Callable[[int, int], Array]) -> PairMatrices:
+            matrices = _zeros(spaces, axes, np.result_type(*orbitals.right).type)
+            for s, t in matrices.spin_pairs():
+                matrices.set(s, t, tensor(s, t))
+            return matrices
+
+        doubles = packed("vovo", lambda s, t: orbitals.doubles(amplitudes, left, s, t) / (1 + (s == t)))
+        yield "doubles", doubles.values
+        yield "hole", packed("oovo", partial(orbitals.integrals, "oovo", transposed=left)).values
+        if left:
+            yield "pair", packed("vovo", partial(orbitals.integrals, "vovo", transposed=True)).values
+            yield "singles", single(orbitals.left_singles(amplitudes))
+        particle = packed("vvvo", partial(orbitals.integrals, "vvvo", transposed=left))
+        holes, particles, pairs = spaces.tuples("o"), spaces.tuples("v"), spaces.tuples("vv", (), [(0, 1)])
+        for i, pair_charge in product(spaces.members["o"].tolist(), pairs):
+            # [e and then m, b < c] <bc||ei> and t_im^bc
+            (b, c), charge = pairs[pair_charge][:, None], less(pair_charge, spaces.charge(i))
+            e, m, at = particles.get(charge, _NONE).T, holes.get(charge, _NONE).T, np.array([[i]])
+            parts = [_swapping(particle, b, e, c, at), _swapping(doubles, b, at, c, m)]
+            yield f"{i} {pair_charge}", single(np.vstack(parts))
+
+    def __init__(self, spaces: Labels, operands: Operands, left: bool) -> None:
+        def packed(axes: str, name: str) -> PairMatrices:
+            values = operands[name]()
+            matrices = _zeros(spaces, axes, values.dtype.type)
+            matrices.values[:] = values
+            return matrices
+
+        self._spaces, self._operands = spaces, operands
         self._holes, self._particles = spaces.tuples("o"), spaces.tuples("v")
         self._pairs = spaces.tuples("vv", (), [(0, 1)])
-        self._amplitudes = self._packed("vovo", lambda s, t: orbitals.doubles(amplitudes, left, s, t) / (1 + (s == t)))
-        self._hole, self._particle = (
-            self._packed(axes, partial(orbitals.integrals, axes, transposed=left)) for axes in ("oovo", "vvvo")
-        )
+        self._amplitudes, self._hole = packed("vovo", "doubles"), packed("oovo", "hole")
         self.of_two, self.disconnected = cache(self._of_two), cache(self._disconnected)
-        self.of_one = {
-            (i, charge): shelf.put(self._of_one(i, charge))
-            for i in spaces.members["o"].tolist()
-            for charge in self._pairs
-        }
-        del self._particle
         if left:
-            self._integrals = self._packed("vovo", partial(orbitals.integrals, "vovo", transposed=True))
-            self.singles = single(orbitals.left_singles(amplitudes))
-        spaces.forget_blocks()
+            self._integrals, self.singles = packed("vovo", "pair"), operands["singles"]()
 
-    def _packed(self, axes: str, tensor: Callable[[int, int], Array]) -> PairMatrices:
-        ranges, dtype = [self._spaces.ranges[space] for space in axes], np.result_type(*self._orbitals.right).type
-        matrices = PairMatrices([self._spaces.parities[s::2] for s in (0, 1)], ranges, dtype)
-        for s, t in matrices.spin_pairs():
-            matrices.set(s, t, tensor(s, t))
-        return matrices
-
-    def _of_one(self, i: int, pair_charge: Charge) -> Array:
-        """[e and then m, b < c] <bc||ei> and t_im^bc"""
-        (b, c), charge = self._pairs[pair_charge][:, None], less(pair_charge, self._spaces.charge(i))
-        e, m, at = self._particles.get(charge, _NONE).T, self._holes.get(charge, _NONE).T, np.array([[i]])
-        return single(np.vstack([_swapping(self._particle, b, e, c, at), _swapping(self._amplitudes, b, at, c, m)]))
+    def of_one(self, i: int, pair_charge: Charge) -> Array:
+        return self._operands[f"{i} {pair_charge}"]()
 
     def _of_two(self, j: int, k: int, own_charge: Charge) -> Array:
         """[a, e and then m] t_jk^ae and −<ma||jk>"""
@@ -79,6 +89,10 @@ class _Side:
         return single(np.array([_swapping(each, b, first, c, second) for each in (self._integrals, self._amplitudes)]))
 
 
+def _zeros(spaces: Labels, axes: str, dtype: type) -> PairMatrices:
+    return PairMatrices([spaces.parities[s::2] for s in (0, 1)], [spaces.ranges[space] for space in axes], dtype)
+
+
 def _swapping(matrices: PairMatrices, p: Array, q: Array, r: Array, s: Array) -> Array:
     """(pq|rs) − (rq|ps)"""
     return matrices.elements(p, q, r, s) - matrices.elements(r, q, p, s)
@@ -87,7 +101,7 @@ def _swapping(matrices: PairMatrices, p: Array, q: Array, r: Array, s: Array) ->
 class _Particles:
     """The brackets [a, b < c] with one total charge, end to end, and where each a < b < c finds its three orders."""
 
-    def __init__(self, spaces: Spaces, energies: Array, total: Charge) -> None:
+    def __init__(self, spaces: Labels, energies: Array, total: Charge) -> None:
         singles, pairs = spaces.tuples("v"), spaces.tuples("vv", (), [(0, 1)])
         self.sectors: list[tuple[Charge, Charge, Array, slice]] = []  # charges of a and of bc, the a, their place
         row, column, self.size = np.zeros(spaces.size, int), np.zeros((spaces.size,) * 2, int), 0
@@ -110,10 +124,11 @@ class _Particles:
 
 
 class SpinOrbitalTriples:
-    def __init__(self, spaces: Spaces, right: Array, left: Array) -> None:
-        self._spaces, orbitals, shelf = spaces, Canonical(spaces), Shelf(spaces.memory)
-        self._sides = _Side(spaces, orbitals, right, False, shelf), _Side(spaces, orbitals, left, True, shelf)
-        self._energies = spaces.spin_orbital_matrix(orbitals.fock).diagonal()
+    operands = staticmethod(_Side.operands)
+
+    def __init__(self, spaces: Labels, energies: Array, right: Operands, left: Operands) -> None:
+        self._spaces, self._energies = spaces, energies
+        self._sides = _Side(spaces, right, False), _Side(spaces, left, True)
         self._sets = sorted(combinations(spaces.members["o"].tolist(), 3), key=lambda ijk: spaces.charge(*ijk))
         self._particles = lru_cache(1)(partial(_Particles, spaces, self._energies))
         self.count = len(self._sets)
@@ -126,7 +141,7 @@ class SpinOrbitalTriples:
         for own, rest, a, place in particles.sectors:
             for (i, j, k), accumulate in zip(orders, (np.add, np.subtract, np.add), strict=True):
                 for side, brackets in zip(self._sides, (up[place], down[place]), strict=True):
-                    accumulate(brackets, (side.of_two(j, k, own) @ side.of_one[i, rest]()).ravel(), brackets)
+                    accumulate(brackets, (side.of_two(j, k, own) @ side.of_one(i, rest)).ravel(), brackets)
                 if own == self._spaces.charge(i):
                     accumulate(down[place], (left.singles[:, i, a].T @ left.disconnected(j, k)).ravel(), down[place])
         gaps = self._energies[list(ijk)].sum() - particles.energies

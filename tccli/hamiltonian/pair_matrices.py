@@ -37,8 +37,8 @@ class PairMatrices:
                     before = len(side[0][0]) * (spin % len(side))
                     table[2 * p + spin, 2 * q + spin] = first + step * (before + np.arange(len(p)))
             self._pairs[parity], shapes[parity], end = sides, (end, height, width), end + height * width
-        self._values: Array = np.zeros(end + 1, dtype)
-        self._matrices = {key: self._values[at : at + h * w].reshape(h, w) for key, (at, h, w) in shapes.items()}
+        self.values: Array = np.zeros(end + 1, dtype)
+        self._matrices = {key: self.values[at : at + h * w].reshape(h, w) for key, (at, h, w) in shapes.items()}
 
     def members(self, spin: int, ranges: Sequence[slice]) -> Array:
         return np.arange(len(self.parities[0]))[ranges[spin]]
@@ -76,7 +76,7 @@ class PairMatrices:
     def tensor(self, s: int, t: int, ranges: Ranges = EVERY_ORBITAL) -> Array:
         """[p, q, r, s], zeros and all."""
         axes = [self.members(spin, axis) for axis, spin in zip(ranges, (s, s, t, t), strict=True)]
-        result = np.zeros((len(axes[0]) * len(axes[1]), len(axes[2]) * len(axes[3])), self._values.dtype)
+        result = np.zeros((len(axes[0]) * len(axes[1]), len(axes[2]) * len(axes[3])), self.values.dtype)
         for _, rows, columns, matrix in self.parts(s, t):
             (here, top), (there, left) = _within(rows, *axes[:2]), _within(columns, *axes[2:])
             result[np.ix_(top, left)] = matrix[np.ix_(here, there)]
@@ -84,7 +84,7 @@ class PairMatrices:
 
     def elements(self, p: Array, q: Array, r: Array, s: Array) -> Array:
         """(pq|rs) for arrays of spin orbitals that broadcast together, and whose product is even."""
-        return self._values.take(look_up(self._offset, p, q) + look_up(self._place, r, s), mode="clip")
+        return self.values.take(look_up(self._offset, p, q) + look_up(self._place, r, s), mode="clip")
 
 
 def _within(pairs: tuple[Array, Array], first: Array, second: Array) -> tuple[Array, Array]:

@@ -23,6 +23,7 @@ class Workspace:
     """Holds one system at a time, so memory does not grow along a scan."""
 
     memory: Memory  # the plan of the job under way
+    saved: SavedSums  # and where its long sums are kept
 
     def __init__(self) -> None:
         self._solutions: dict[tuple[str, str], HartreeFock] = {}
@@ -32,6 +33,7 @@ class Workspace:
 
     def begin(self, job: Job, memory: Memory, progress: Progress, saved: SavedSums) -> None:
         self._shared, self._excitations, self.memory, storage = {}, None, memory, memory.storage
+        self.saved = saved
         if job.system is None:
             self._discretisation = None
             return

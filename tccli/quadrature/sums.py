@@ -8,6 +8,7 @@ import numpy as np
 from tccli.arrays import Array
 from tccli.parallel import in_order
 from tccli.quadrature.maps import Progress
+from tccli.scratch import Operands, Shelf
 
 
 class SavedSums:
@@ -19,6 +20,13 @@ class SavedSums:
 
     def offer(self, key: str, done: int, sums: list[Array], last: bool) -> None:
         """`last` if no later offer will come."""
+
+    def load_operands(self, key: str, shelf: Shelf) -> Operands | None:
+        """For a sum whose operands take long to build."""
+        return None
+
+    def offer_operands(self, key: str, operands: Operands, tick: Callable[[], None]) -> None:
+        """`tick` may raise, to stop the job."""
 
     def discard(self) -> None:
         """The run has ended."""

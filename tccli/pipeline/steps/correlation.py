@@ -1,5 +1,6 @@
 """The steps that `correlation` adds. Their solvers are imported late, because they load scipy.sparse."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
@@ -8,6 +9,7 @@ from tccli.arrays import Array
 from tccli.deck.job import Job
 from tccli.hamiltonian.transcorrelated import Blocks
 from tccli.pipeline.step import Inputs, Kinds, Reporter, Step, on_orbitals
+from tccli.scratch import Operands, Shelf
 from tccli.store.results import Amplitudes, Ccsd, LeftAmplitudes, Mp2, NaturalOrbitals, Reference, Triples
 from tccli.system.core import core_first
 from tccli.system.orbitals import Determinant
@@ -187,27 +189,57 @@ class TriplesStep(_AmplitudeStep[Triples]):
         return *integrals_need(job), Mp2, Ccsd
 
     def run(self, inputs: Inputs, partial: Triples | None, report: Reporter[Triples]) -> Triples:
-        from tccli.correlation.triples import triples
+        from tccli.correlation.triples import sum_of_triples
 
-        ccsd, spaces, right = inputs.result(Ccsd), shared_spaces(inputs), right_solution(inputs, report.tick)
-        assert ccsd.energy is not None
-        left, result = self._iterate(
-            lambda *rest: _solver(inputs, report.tick).left(right, *rest), inputs, partial, report
-        )
-        if not left.converged:
+        result, operands = self._taken_up(inputs, partial) or self._prepared(inputs, partial, report)
+        if operands is None:
             return replace(result, converged=False)
-        inputs.workspace.forget("solver")
-        inputs.workspace.shared("left", lambda: left.amplitudes)
 
         def summed(done: int, count: int, energy: float) -> None:
             report.keep(replace(result, summed=(done, energy)))
             report.progress("Triples", done, count)
 
-        correction = triples(spaces, right.amplitudes, left.amplitudes, summed, result.summed)
+        ccsd, correction = inputs.result(Ccsd), sum_of_triples(operands, summed, result.summed)
+        assert ccsd.energy is not None
         # The correlator takes a varying part from the amplitudes, so the share is of all below Hartree–Fock.
         reference, energy = inputs.earlier.get(Reference), ccsd.energy + correction
-        correlation = energy - (reference.solution.energy if reference else spaces.hamiltonian.energy)
+        correlation = energy - (reference.solution.energy if reference else shared_spaces(inputs).hamiltonian.energy)
         return Triples(result.history, None, True, energy, abs(correction / correlation) if correction else 0.0)
+
+    def _prepared(
+        self, inputs: Inputs, partial: Triples | None, report: Reporter[Triples]
+    ) -> tuple[Triples, Operands | None]:
+        """Λ, and the operands of the sum if it converged."""
+        from tccli.correlation.triples import triples_operands
+
+        spaces, right = shared_spaces(inputs), right_solution(inputs, report.tick)
+        left, result = self._iterate(
+            lambda *rest: _solver(inputs, report.tick).left(right, *rest), inputs, partial, report
+        )
+        if not left.converged:
+            return result, None
+        inputs.workspace.forget("solver")
+        inputs.workspace.shared("left", lambda: left.amplitudes)
+        operands = triples_operands(spaces, right.amplitudes, left.amplitudes)
+        if key := self._key(inputs, result):
+            report.keep(result)  # the operands are of no use without the Λ that they belong to
+            inputs.workspace.saved.offer_operands(key, operands, report.tick)
+        return result, operands
+
+    def _taken_up(self, inputs: Inputs, partial: Triples | None) -> tuple[Triples, Operands] | None:
+        if partial is None or not (key := self._key(inputs, partial)):
+            return None
+        operands = inputs.workspace.saved.load_operands(key, Shelf(inputs.workspace.spare_memory))
+        return None if operands is None else (partial, operands)
+
+    def _key(self, inputs: Inputs, result: Triples) -> str | None:
+        """Of a converged Λ. There is none if a restart must build the Hamiltonian anyway."""
+        job = inputs.job
+        if job.system is None or job.needs_left_amplitudes or result.amplitudes is None:
+            return None
+        if not result.history[-1][1] < job.deck.correlation.tolerance:
+            return None
+        return f"{hashlib.sha256(result.amplitudes.tobytes()).hexdigest()}/{inputs.result(Ccsd).energy:.17g}"
 
 
 class LeftAmplitudeStep(_AmplitudeStep[LeftAmplitudes]):
