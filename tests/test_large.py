@@ -21,6 +21,7 @@ from tccli.correlation.triples import triples
 from tccli.errors import InputError
 from tccli.hamiltonian import direct_coulomb, ladder, pair_factors, strips
 from tccli.hamiltonian.integrals import Integrals
+from tccli.hamiltonian.sources import Source
 from tccli.hamiltonian.transcorrelated import Blocks
 from tccli.pipeline import control
 from tccli.pipeline.calculation import run_to_file
@@ -73,6 +74,21 @@ def test_blocks_on_demand_against_all_integrals(keys, seed, memory, small_pieces
     assert np.array(streamed.one_body) == pytest.approx(np.array(dense.one_body), abs=1e-9)
     for spins, tensor in dense.two_body.items():
         assert np.abs(np.array(list(streamed.strips(*spins))) - tensor).max() < 1e-10
+
+
+def test_doubles_from_the_near_functions_against_all_pairs(monkeypatch):
+    """A chain long enough that some blocks of the grid do not see its far end."""
+    sizes, currents = [], Source._currents
+    monkeypatch.setattr(
+        Source, "_currents", lambda self, probes: sizes.append(len(self._near)) or currents(self, probes)
+    )
+    space, correlator, guess = prepared(**COARSE, molecule=f"{HYDROXYL}; He 0 0 3; He 0 1 6; He 0 0 9; He 0 0 12")
+    few, every = (
+        Spaces(space.hamiltonian(correlator).normal_ordered(guess, Blocks(1e9, only)), 0) for only in (True, False)
+    )
+    assert 0 < min(sizes) < guess[0].count / 2
+    for axes in ("vovo", "ovov"):
+        assert np.abs(few.tensor(axes, 0, 1) - every.tensor(axes, 0, 1)).max() < 1e-6
 
 
 def test_closed_shell_equations_against_spin_orbitals():

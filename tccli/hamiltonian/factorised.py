@@ -5,9 +5,7 @@ Products of orbitals are interpolated, ρ_rs ≈ Σ_k C_rs,k ξ_k with C_rs,k = 
 
     (pq|rs) = −Σ_k A_pq,k C_rs,k + (pq ↔ rs)
 
-    A_pq,k = ∫ (ψ_p a_q + b_p φ_q)·W_k − λ Σ_i W_pi·W_iq ξ_k  +  Σ_l C_pq,l ∫ ½ξ_l Q_k + ½λρ W_l·W_k
-
-    a_q = ½∇φ_q + λ [φ_q W − Σ_i φ_i W_iq]        b_p = −½∇ψ_p − λ Σ_i W_pi ψ_i
+    A_pq,k = Σ_l C_pq,l ∫ ½ξ_l Q_k + ½λρ W_l·W_k  +  what `sources.py` gives
 """
 
 from collections.abc import Callable
@@ -15,19 +13,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy import einsum
 
-from tccli.arrays import Array, single
+from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.hamiltonian.fock import Opened, terms_of
 from tccli.hamiltonian.occupied import SCALAR, VECTOR, Traces
 from tccli.hamiltonian.pair_factors import Factors, PairFactors, Pairs
 from tccli.hamiltonian.pair_matrices import PairMatrices
+from tccli.hamiltonian.sources import Source
 from tccli.hamiltonian.transcorrelated import one_body_matrix
 from tccli.parallel import in_order, one_thread
 from tccli.quadrature.becke import BeckeQuadrature
 from tccli.quadrature.interpolation import Interpolation
-from tccli.quadrature.maps import Points, Progress, add_counter_term, over_blocks
+from tccli.quadrature.maps import Progress, add_counter_term, over_blocks
 from tccli.quadrature.sums import SavedSums, summed
 from tccli.scratch import Kept, Shelf
 from tccli.system.orbitals import Determinant, Orbitals, spin_pairs
@@ -152,7 +150,7 @@ class Factorised:
             parts = [*terms_of(spins, points, interpolated, self._three_body)]
             parts += [_core(interpolated.fields[at], probes[at], self._three_body * traces.density) for at in places]
             for orbitals, spin, by_set in zip(determinant, spins, pairs, strict=True):
-                source = _Source(orbitals, spin, traces.fields[VECTOR], points, self._three_body)
+                source = Source(orbitals, spin, traces.fields[VECTOR], points, self._three_body, doubles_only)
                 parts += [source.against(probes[at], *members) for at, members in zip(places, by_set, strict=True)]
             return parts
 
@@ -187,35 +185,3 @@ def _core(fields: Array, probes: Array, density: Array) -> Array:
     weighted[:, VECTOR] *= density
     first, second = (part.reshape(len(part), -1).astype(_SINGLE) for part in (weighted, fields))
     return first @ second.T
-
-
-class _Source:
-    """The part of A that is no product of two orbitals, for one spin on a block."""
-
-    def __init__(self, orbitals: Orbitals, spin: Opened, field: Array, points: Points, three_body: bool) -> None:
-        left, right = (np.tensordot(side.T, points.basis, 1) for side in (orbitals.left, orbitals.right))
-        # [g, x · i, p] W_pi and [g, x · i, q] W_iq
-        bra, ket = (
-            three_body * np.tensordot(opened[:, :, VECTOR].transpose(3, 2, 0, 1), side, 1)
-            for opened, side in ((spin.of_right, orbitals.left), (spin.of_left, orbitals.right))
-        )
-        occupied, size = spin.occupied, len(points.weights)
-        self._psi, self._phi = left[:, SCALAR], right[:, SCALAR]
-        self._a = 0.5 * right[:, VECTOR] + three_body * self._phi[:, None] * field
-        self._a -= einsum("ig,gxiq->qxg", occupied.right[:, SCALAR], ket)
-        self._b = -0.5 * left[:, VECTOR] - einsum("ig,gxip->pxg", occupied.left[:, SCALAR], bra)
-        shape = (size, 3 * orbitals.occupied, orbitals.count)
-        self._chained = single(-bra).reshape(shape).swapaxes(1, 2) @ single(ket).reshape(shape)  # [g, p, q]
-        self._psi, self._phi, self._a, self._b = map(single, (self._psi, self._phi, self._a, self._b))
-
-    def against(self, probes: Array, p: Array, q: Array) -> Array:
-        """[pair, k]"""
-        result, probes = np.empty((len(p), len(probes)), _SINGLE), probes.astype(_SINGLE)
-        for start in range(0, len(p), _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            source = np.empty((len(p[rows]), *probes.shape[1:]), _SINGLE)
-            np.multiply(self._psi[p[rows], None], self._a[q[rows]], out=source[:, VECTOR])
-            source[:, VECTOR] += self._b[p[rows]] * self._phi[q[rows], None]
-            source[:, SCALAR] = self._chained[:, p[rows], q[rows]].T
-            result[rows] = source.reshape(len(source), -1) @ probes.reshape(len(probes), -1).T
-        return result
