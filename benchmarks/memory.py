@@ -24,6 +24,7 @@ def molecule(geometry, basis="cc-pVTZ", correlation="ccsd(t)", **keys):
 
 JOBS = {
     "Ne, cc-pVQZ, SM17, SCF": {"atom": "Ne", "basis": "cc-pVQZ"},
+    "F, cc-pVQZ, SM17, SCF": {"atom": "F", "basis": "cc-pVQZ"},
     "F, cc-pVQZ, SM17, `ccsd(t)`": {"atom": "F", "basis": "cc-pVQZ", "correlation": "ccsd(t)"},
     "O, cc-pVTZ": {"atom": "O", "basis": "cc-pVTZ", "correlation": "ccsd(t)", "parameters": "universal"},
     "H2O, cc-pVDZ": molecule(WATER, "cc-pVDZ"),
@@ -37,7 +38,7 @@ JOBS = {
     "OH, excited states": molecule(HYDROXYL, correlation="ccsd", excited_states={"states": 3}),
     "NH3 with no symmetry": molecule(AMMONIA),
     "C2H4, `mp2`": molecule(ETHENE, correlation="mp2"),
-    "C2H4, `max_memory: 1200`": molecule(ETHENE, max_memory=1200),
+    "C2H4, `max_memory: 1800`": molecule(ETHENE, max_memory=1800),
 }
 
 
