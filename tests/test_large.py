@@ -20,6 +20,7 @@ from tccli.correlation.spin_triples import SpinOrbitalTriples
 from tccli.correlation.triples import triples
 from tccli.errors import InputError
 from tccli.hamiltonian import direct_coulomb, ladder, pair_factors, strips
+from tccli.hamiltonian.factorised import _InterpolatedFields
 from tccli.hamiltonian.integrals import Integrals
 from tccli.hamiltonian.sources import Source
 from tccli.hamiltonian.transcorrelated import Blocks
@@ -89,6 +90,20 @@ def test_doubles_from_the_near_functions_against_all_pairs(monkeypatch):
     assert 0 < min(sizes) < guess[0].count / 2
     for axes in ("vovo", "ovov"):
         assert np.abs(few.tensor(axes, 0, 1) - every.tensor(axes, 0, 1)).max() < 1e-6
+
+
+def test_fields_from_the_near_interpolation_points_against_all_of_them():
+    space, correlator, (orbitals,) = prepared(**COARSE, molecule=f"{LIH}; He 0 0 5; He 0 1 9; He 0 0 13; He 0 0 17")
+    interpolation = space.quadrature(correlator.form).interpolation(lambda *_: None)
+    fields = np.random.default_rng(0).normal(size=(interpolation.places[-1].stop, 4, 2))
+    found, _ = _InterpolatedFields(interpolation, space.system.parities, fields, float).of_occupied(orbitals)
+    expected, o = 0, orbitals.occupied
+    for points, place in zip(interpolation.sets, interpolation.places, strict=True):
+        allowed = orbitals.parities[:o, None] ^ space.system.parities == points.parity
+        occupied = orbitals.left[:, :o].T @ points.basis
+        expected += np.einsum("im,ik,mk,kcg->imcg", allowed, occupied, points.basis, fields[place])
+    assert len(interpolation.sets[0].patches) > 2
+    assert np.abs(found - expected).max() < 1e-7
 
 
 def test_closed_shell_equations_against_spin_orbitals():

@@ -51,10 +51,12 @@ class _InterpolatedFields:
     def _of(self, coefficients: Array, parities: Array) -> Array:
         result = np.zeros((coefficients.shape[1], len(self.parities), self.fields[0].size))
         for points, place in zip(self.interpolation.sets, self.interpolation.places, strict=True):
-            i, m = np.nonzero(parities[: len(result), None] ^ self.parities == points.parity)
-            products = (coefficients.T @ points.basis)[i] * points.basis[m]
-            fields = self.fields[place].reshape(-1, result.shape[2])
-            result[i, m] = products.astype(self.precision, copy=False) @ fields.astype(self.precision, copy=False)
+            occupied = coefficients.T @ points.basis
+            fields: Array = self.fields[place].reshape(-1, result.shape[2]).astype(self.precision, copy=False)
+            for functions, near in points.patches:
+                i, m = np.nonzero(parities[: len(result), None] ^ self.parities[functions] == points.parity)
+                products = occupied[:, near][i] * points.basis[functions][:, near][m]
+                result[i, functions[m]] = products.astype(self.precision, copy=False) @ fields[near]
         return result.reshape(*result.shape[:2], *self.fields.shape[1:])
 
     def contract(self, probe: Array) -> Array:

@@ -8,6 +8,7 @@ Gram matrix is G = P², so none of them is ever formed. A pivoted Cholesky facto
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -24,6 +25,7 @@ _OCCUPIED_WEIGHT = 10.0  # products with an occupied orbital carry most of the e
 _CANDIDATES = 200  # points tried in one round
 _SPAN = 0.03  # a round accepts pivots down to this share of its first
 _EXHAUSTED = 1e-13  # share of a point's own Gram element below which its residual is rounding error
+_NEGLIGIBLE = 1e-8  # of the largest basis function at a point
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,19 @@ class PointSet:
     basis: Array  # [m, k] the basis functions there
     orbitals: Array  # [k, p] the weighted orbitals there
     factor: Array  # [k, k] lower Cholesky factor of G(x, x)
+    shell_edges: Array  # along m
+
+    @cached_property
+    def patches(self) -> list[tuple[Array, Array | slice]]:
+        """Groups of basis functions, each with the points that it reaches. The far-reaching ones share all points."""
+        reached = np.abs(self.basis) > _NEGLIGIBLE * np.abs(self.basis).max(axis=0)
+        patches: list[tuple[Array, Array | slice]] = []
+        wide = np.ones(len(reached), bool)
+        for shell in map(np.arange, self.shell_edges[:-1], self.shell_edges[1:]):
+            if len(points := np.flatnonzero(reached[shell].any(axis=0))) < reached.shape[1] / 2:
+                patches.append((shell, points))
+                wide[shell] = False
+        return [*patches, (np.flatnonzero(wide), slice(None))]
 
 
 @dataclass(frozen=True)
@@ -78,7 +93,8 @@ def interpolate(system: System, grid: Grid, level: int, progress: Progress) -> I
             if not max(searches, key=lambda search: search.scores.max()).advance():
                 break
     sets = [
-        PointSet(s.parity, basis[s.pivots].T, orbitals[s.pivots], np.tril(s.columns[:, s.pivots].T)) for s in searches
+        PointSet(s.parity, basis[s.pivots].T, orbitals[s.pivots], np.tril(s.columns[:, s.pivots].T), system.mol.ao_loc)
+        for s in searches
     ]
     return Interpolation(weighted, parities, [points for points in sets if len(points.factor)])
 
