@@ -70,8 +70,8 @@ def beside_pyscf(name):
     return label, *times, f"{ours['MB']:.0f} ({planned['memory_mb']['expected']})"
 
 
-def correlators_part(name):
-    """Seconds of an `mp2` run, less those with no correlator. The waters are hydrogen-bonded in a row."""
+def chain(name):
+    """Seconds of an `mp2` run, and the same less those with no correlator. The waters are hydrogen-bonded in a row."""
     atoms = [
         f"{symbol} {2.9 * at + x} {y * (-1) ** at} {z}"
         for at in range(CHAINS[name])
@@ -80,15 +80,21 @@ def correlators_part(name):
     (path := FOLDER / f"{name}.xyz").write_text("\n".join([str(len(atoms)), "", *atoms]))
     keys = {"basis": "cc-pVDZ", "correlation": "mp2", "reference_basis": "none"}
     whole, plain = (run(f"{name}-{each}", path, parameters=each, **keys)["time"] for each in ("universal", "none"))
-    return whole - plain
+    return whole, whole - plain
+
+
+def growth(counts, seconds):
+    """Each time with the exponent from the one before, and last the exponent fitted to all."""
+    x, y = np.log(counts), np.log(seconds)
+    steps = ["", *(f" ({step:.1f})" for step in np.diff(y) / np.diff(x))]
+    return [*(f"{each:.0f}{step}" for each, step in zip(seconds, steps, strict=True)), f"{np.polyfit(x, y, 1)[0]:.2f}"]
 
 
 FOLDER.mkdir(parents=True, exist_ok=True)
 if jobs := [name for name in options.only if name in JOBS]:
     table(["Job", "tc, s (estimate)", "PySCF, s", "Ratio", "tc, MB (estimate)"], map(beside_pyscf, jobs))
 if len(chains := [name for name in options.only if name in CHAINS]) > 1:
-    counts, seconds = [CHAINS[name] for name in chains], list(map(correlators_part, chains))
-    steps = ["", *(f"{step:.2f}" for step in np.diff(np.log(seconds)) / np.diff(np.log(counts)))]
-    rows = zip(counts, map(round, seconds), steps, strict=True)
-    table(["Waters", "The correlator's part, s", "Exponent from the row before"], rows)
-    print(f"Fitted exponent: {np.polyfit(np.log(counts), np.log(seconds), 1)[0]:.2f}")
+    counts = [CHAINS[name] for name in chains]
+    columns = [growth(counts, seconds) for seconds in zip(*map(chain, chains), strict=True)]
+    header = ["Waters", "Whole run, s (exponent)", "The correlator's part, s (exponent)"]
+    table(header, zip([*counts, "Fitted exponent"], *columns, strict=True))
