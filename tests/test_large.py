@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pyscf import cc, df, gto, scf
+from pyscf import ao2mo, cc, df, gto, scf
 from support import LIH, WATER, job_of, prepared, quiet, turned
 
 import tccli
@@ -75,6 +75,19 @@ def test_blocks_on_demand_against_all_integrals(keys, seed, memory, small_pieces
     assert np.array(streamed.one_body) == pytest.approx(np.array(dense.one_body), abs=1e-9)
     for spins, tensor in dense.two_body.items():
         assert np.abs(np.array(list(streamed.strips(*spins))) - tensor).max() < 1e-10
+
+
+def test_one_pass_over_the_coulomb_integrals_however_few_halves_fit(small_pieces, monkeypatch):
+    space, _, guess = prepared(0, **COARSE, molecule=WATER, parameters="none")
+    passes, slabs = [], space.coulomb.slabs
+    monkeypatch.setattr(space.coulomb, "slabs", lambda lower: passes.append(lower) or slabs(lower))
+    n, o = guess[0].count, guess[0].occupied
+    sides = guess[0].right[:, :o], guess[0].right[:, o:]
+    expected = ao2mo.general(space.system.mol, sides * 2, compact=False).reshape(o, n - o, o, n - o)
+    for orbitals_that_fit in (0, 2.5, math.inf):
+        hamiltonian = space.hamiltonian(None).normal_ordered(guess, Blocks(orbitals_that_fit * 4 * n**2 * (n + 1)))
+        assert np.abs(Spaces(hamiltonian, 0).tensor("ovov", 0, 1) - expected).max() < 1e-12
+    assert len(passes) == 3
 
 
 def test_doubles_from_the_near_functions_against_all_pairs(monkeypatch):

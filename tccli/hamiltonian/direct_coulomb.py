@@ -54,15 +54,21 @@ def pair_place(first: Array, second: Array) -> Array:
     return high * (high + 1) // 2 + np.minimum(first, second)
 
 
-def first_half(source: Slabs, few: Array, many: Array) -> Array:
-    """(pq|ml) as [p, q, m ≥ l], from coefficients of a few orbitals p and of the q."""
+def first_half_in_parts(source: Slabs, few: Array, many: Array) -> Iterator[tuple[int, Array, Array]]:
+    """In one pass: an orbital p of the few, the places of some pairs m ≥ l, and (pq|ml) as [q, pair]."""
     n = len(few)
-    half = np.empty((few.shape[1], many.shape[1], n * (n + 1) // 2))
     for m, l, slab in source(False):
         places = pair_place(*np.ogrid[m, l]).ravel()
         quarter = np.ascontiguousarray((slab.reshape(-1, n) @ few).T).reshape(few.shape[1], len(places), n)
-        for row, part in zip(half, quarter, strict=True):
-            row[:, places] = (part @ many).T
+        for p, part in enumerate(quarter):
+            yield p, places, (part @ many).T
+
+
+def first_half(source: Slabs, few: Array, many: Array) -> Array:
+    """(pq|ml) as [p, q, m ≥ l], from coefficients of a few orbitals p and of the q."""
+    half = np.empty((few.shape[1], many.shape[1], len(few) * (len(few) + 1) // 2))
+    for p, places, part in first_half_in_parts(source, few, many):
+        half[p][:, places] = part
     return half
 
 

@@ -7,14 +7,19 @@ import numpy as np
 
 from tccli.arrays import Array
 from tccli.hamiltonian.coulomb import Coulomb
-from tccli.hamiltonian.direct_coulomb import SLAB, exchange, first_half, second_half
+from tccli.hamiltonian.direct_coulomb import SLAB, exchange, first_half_in_parts, second_half
 from tccli.hamiltonian.ladder import Ladder, SpinCase
 from tccli.hamiltonian.pair_factors import PairFactors
 from tccli.hamiltonian.pair_matrices import PairMatrices, Ranges
 from tccli.scratch import Kept, Shelf
-from tccli.system.orbitals import Determinant
+from tccli.system.orbitals import Determinant, Orbitals
 
-LEAST_BATCH = 1e8  # bytes of half-transformed integrals that one pass over the basis may always make
+
+def _joined(shape: tuple[int, int], parts: list[tuple[Array, Kept]]) -> Array:
+    half = np.empty(shape)
+    for places, part in parts:
+        half[:, places] = part()
+    return half
 
 
 class OnDemand:
@@ -23,7 +28,7 @@ class OnDemand:
     def __init__(self, coulomb: Coulomb, determinant: Determinant, factors: PairFactors | None, memory: float) -> None:
         self._coulomb, self._determinant, self._factors = coulomb, determinant, factors
         self._symmetric = all(np.array_equal(orbitals.left, orbitals.right) for orbitals in determinant)
-        self._shelf = Shelf(memory)
+        self._room, self._scratch = memory, Shelf(0)
         self._halves: dict[tuple[int, bool, int], Kept] = {}  # by spin, whether i is the ket, and i
 
     def block(self, ranges: Ranges) -> PairMatrices:
@@ -42,22 +47,28 @@ class OnDemand:
         return block
 
     def _half_transformed(self, spin: int, in_ket: bool, few: list[int]) -> list[Kept]:
-        """[q, m ≥ n] for each of a few orbitals."""
+        """[q, m ≥ n] for each of a few orbitals. One pass over the basis makes them all, whatever the memory."""
         orbitals = self._determinant[spin].transposed() if in_ket else self._determinant[spin]
         found = {i: self._halves[spin, in_ket, i] for i in few if (spin, in_ket, i) in self._halves}
-        missing, each = [i for i in few if i not in found], 4 * orbitals.count * len(orbitals.left) ** 2
-        while missing:
-            count = max(int(max(self._shelf.room, LEAST_BATCH) // each), 1)
-            batch, missing = missing[:count], missing[count:]
-            halves = first_half(self._coulomb.slabs, orbitals.left[:, batch], orbitals.right)
-            if halves.nbytes > self._shelf.room:  # a part that stayed would hold all of it in memory
-                self._shelf.room = 0
-            for i, half in zip(batch, halves, strict=True):
-                if i < orbitals.occupied:
-                    found[i] = self._halves[spin, in_ket, i] = self._shelf.put(half)
-                else:
-                    found[i] = half.view
+        if missing := [i for i in few if i not in found]:
+            found |= self._transformed(orbitals, missing)
+            self._halves |= {(spin, in_ket, i): found[i] for i in missing if i < orbitals.occupied}
         return [found[i] for i in few]
+
+    def _transformed(self, orbitals: Orbitals, few: list[int]) -> dict[int, Kept]:
+        n, occupied = len(orbitals.left), [i for i in few if i < orbitals.occupied]
+        shape = orbitals.count, n * (n + 1) // 2
+        each = 8 * shape[0] * shape[1]
+        fitting = int(min(len(occupied), self._room / each))
+        self._room -= fitting * each
+        spilled: dict[int, list[tuple[Array, Kept]]] = {i: [] for i in occupied[fitting:]}
+        held = {i: np.empty(shape) for i in few if i not in spilled}
+        for p, places, part in first_half_in_parts(self._coulomb.slabs, orbitals.left[:, few], orbitals.right):
+            if few[p] in held:
+                held[few[p]][:, places] = part
+            else:
+                spilled[few[p]].append((places, self._scratch.put(part)))
+        return {i: held[i].view if i in held else partial(_joined, shape, spilled[i]) for i in few}
 
     def _fill(self, block: PairMatrices, ranges: Ranges, s: int, in_ket: bool, i: int, half: Array) -> None:
         """The rows of the pairs with orbital i."""

@@ -15,7 +15,6 @@ from tccli.errors import InputError
 from tccli.hamiltonian import direct_coulomb
 from tccli.hamiltonian.coulomb import stored_bytes
 from tccli.hamiltonian.discretisation import COULOMB_SHARE, angular_degree, is_factorised
-from tccli.hamiltonian.on_demand import LEAST_BATCH
 from tccli.hamiltonian.strips import STRIP_BYTES
 from tccli.options import GridOptions
 from tccli.parallel import block_threads
@@ -130,8 +129,8 @@ def _all_integrals(sizes: OrbitalSizes) -> float:
 
 
 def _slabs(sizes: OrbitalSizes) -> float:
-    """A slab of Coulomb integrals packed, unpacked and transformed, and one batch of the result."""
-    return min(3 * _NUMBER * direct_coulomb.SLAB + LEAST_BATCH, 3 * _NUMBER * sizes.n**4)
+    """A slab of Coulomb integrals packed, unpacked and transformed, and one orbital's part of the result."""
+    return min(3 * _NUMBER * direct_coulomb.SLAB + max(100 * MB, _NUMBER * sizes.n**3 / 2), 3 * _NUMBER * sizes.n**4)
 
 
 def _moment(system: System, restricted: bool) -> float:
