@@ -78,7 +78,7 @@ def chain(name):
         for symbol, x, y, z in (("O", 0, 0, 0), ("H", 0.96, 0, 0.02), ("H", -0.24, 0.93, 0.1))
     ]
     (path := FOLDER / f"{name}.xyz").write_text("\n".join([str(len(atoms)), "", *atoms]))
-    keys = {"basis": "cc-pVDZ", "correlation": "mp2", "reference_basis": "none"}
+    keys = {"basis": "cc-pVDZ", "correlation": {"method": "mp2", "orbitals": "hf"}, "reference_basis": "none"}
     whole, plain = (run(f"{name}-{each}", path, parameters=each, **keys)["time"] for each in ("universal", "none"))
     return whole, whole - plain
 
