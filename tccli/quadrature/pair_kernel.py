@@ -8,16 +8,13 @@ The arguments are first[i, x], amplitudes[i, h, 4] for ∇a and a, second[x, j],
 distances[i, j], and pairs[2, o, i, j] for g and g'. All have one precision, single or double.
 """
 
-import pickle
-from collections.abc import Callable
-from contextlib import suppress
-from functools import wraps
 from typing import Any
 
 import numba
 import numpy as np
 
 from tccli.arrays import Array
+from tccli.quadrature.compilation import compiled
 
 BUNDLE = 4  # channels in a row that share their function of r12, and so one pass over the sums
 _TILE = 512  # points of electron 2 whose temporaries stay in the first-level cache
@@ -25,24 +22,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "num
 _TINY = np.float32(1e-30)  # keeps a square from zero, and from the slow numbers just above it
 
 
-def _compiled(function: Callable[..., None]) -> Callable[..., None]:
-    """Through numba's cache on disk, until that fails."""
-    versions = [numba.njit(**_OPTIONS)(function)]
-    with suppress(RuntimeError):  # no writable folder
-        versions.append(numba.njit(cache=True, **_OPTIONS)(function))
-
-    @wraps(function)
-    def call(*arguments: Any) -> None:
-        try:
-            versions[-1](*arguments)
-        except (OSError, EOFError, pickle.UnpicklingError):  # a full disk or a damaged file, before the loop has run
-            del versions[1:]
-            versions[0](*arguments)
-
-    return call
-
-
-@_compiled
+@compiled(**_OPTIONS)
 def measure(first: Array, second: Array, distances: Array) -> None:
     xs, ys, zs = second[0], second[1], second[2]
     for i in range(len(first)):
@@ -79,7 +59,7 @@ def _tile(arguments: tuple[Array, ...], i: int, start: int, size: int, out: Arra
             row[j] += along[j] * (here - there[j])
 
 
-@_compiled
+@compiled(**_OPTIONS)
 def fill(arguments: tuple[Array, ...], out: Array) -> None:
     """out[i, 4, j] = (∇₁u, |∇₁u|²)"""
     tile = np.empty((4, _TILE), out.dtype)
@@ -96,7 +76,7 @@ def fill(arguments: tuple[Array, ...], out: Array) -> None:
                     row[j] = tile[c, j]
 
 
-@_compiled
+@compiled(**_OPTIONS)
 def fill_adjoint(arguments: tuple[Array, ...], adjoint: Array, out: Array) -> None:
     """Add to out[i, h, 4] the derivative by `amplitudes` of Σ adjoint · (what `fill` gives)."""
     first, _, second, partners, function, distances, pairs = arguments
