@@ -65,6 +65,7 @@ def limiting(kind, size):
     return limit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("megabytes", "status"), [(400, 2), (700, 2), (1000, 0)])
 def test_a_limit_on_the_address_space(megabytes, status):
     deck, limit = write(SMALL_MOLECULE + "\nmax_memory: 8 GB"), limiting(resource.RLIMIT_AS, megabytes * 10**6)

@@ -52,6 +52,7 @@ def test_both_quadratures_agree():
     assert becke == pytest.approx(radial, abs=2e-5)
 
 
+@pytest.mark.slow
 def test_variance_fit_and_vmc(monkeypatch):
     record = with_toy("som", optimiser={"objective": "variance", "samples": 40_000}, vmc={"samples": 100_000})
     numbers = record.numbers

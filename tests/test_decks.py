@@ -303,6 +303,7 @@ def validate(text):
             assert identity(prepare(Source().changed(job.settings), "run")[0]) == identity(job)
 
 
+@pytest.mark.slow
 @settings(SEEDED, max_examples=1000)
 @given(st.sampled_from([BE, H2 + "H 0 0 0; H 0 0 1"]), st.dictionaries(KEYS, VALUES, min_size=1, max_size=2))
 def test_any_mapping_validates_or_gives_our_error(base, changes):

@@ -36,6 +36,7 @@ def test_example_decks(tc, deck):
     check_deck(tc, deck.read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_pages(tc, page):
     for text in blocks(page, "yaml"):

@@ -96,6 +96,7 @@ def test_spellings_of_a_ghost(ghost):
     assert (system.symbols, [symbol for symbol, _ in system.ghosts], system.multiplicity) == (("H",), ["He"], 2)
 
 
+@pytest.mark.slow
 def test_a_ghost_through_every_step():
     """Far away it changes nothing. Nearby it lowers the energy, as PySCF's does."""
     deck = {"basis": "6-31g", "correlation": {"method": "ccsd", "frozen_core": True}, "reference_basis": "cc-pVDZ"}

@@ -143,6 +143,7 @@ def test_auxiliary_moment_includes_singles_into_the_added_space():
     )
 
 
+@pytest.mark.slow
 @CASES
 @pytest.mark.parametrize("auxiliary", [None, "3-21g"])
 def test_moment_gradient_against_finite_differences(keys, auxiliary):

@@ -52,6 +52,7 @@ def energies(spaces):
     return right.energy, triples(spaces, right.amplitudes, left, quiet), *left[:50]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "seed", "memory"),
     [
@@ -154,6 +155,7 @@ def test_natural_orbitals_against_pyscf():
     assert result.to_dict()["fno_correction"] == pytest.approx(expected.delta_emp2, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("molecule", [WATER, HYDROXYL])
 def test_natural_orbitals_approach_the_whole_space(molecule):
     deck = QUICK | {"molecule": molecule, "basis": "6-31g*"}
@@ -186,6 +188,7 @@ def run_watched(job, watcher, **memory):
     return run_to_file(job, plan, Path("out.h5"), True, False, Stop(), lambda _: watcher)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fatal", [("Grid integrals", 2, 2), ("Triples", 7, 1)], ids=["integrals", "triples"])
 def test_a_killed_run_goes_on_inside_its_step(fatal, monkeypatch):
     monkeypatch.setattr(sums_file, "SPACING", 0)
@@ -202,6 +205,7 @@ def test_a_killed_run_goes_on_inside_its_step(fatal, monkeypatch):
     assert os.listdir() == ["out.h5"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("atom", "change"), [("Ne", None), ("F", None), ("Ne", "damaged"), ("Ne", "tolerance"), ("Ne", "frozen_core")]
 )

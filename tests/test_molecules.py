@@ -13,6 +13,7 @@ from tccli.quadrature.pair_densities import compress
 H2 = {"basis": "cc-pVDZ", "parameters": {"coefficients": {"H": {"200": -0.1, "202": 0.1}}}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("molecule", "basis", "coefficients", "expected"),
     [
@@ -40,6 +41,7 @@ def test_becke_against_radial(atom):
     assert error_of_becke(atom, 2) < 1.5e-5
 
 
+@pytest.mark.slow
 def test_becke_error_falls_with_the_level():
     assert error_of_becke("Ne", 0) > error_of_becke("Ne", 2) > error_of_becke("Ne", 4)
 
@@ -60,6 +62,7 @@ def test_rotating_translating_and_reordering(seed):
     assert energies[0] == pytest.approx(energies[1], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_bond_curve_is_smooth():
     lengths = np.linspace(0.7, 0.8, 7)
     energies = [tccli.run(H2, molecule=f"H 0 0 0; H 0 0 {r}").energy["tc"] for r in lengths]

@@ -14,6 +14,7 @@ def from_zero(c100):
     return {"set": "SOM8", "from": "zero", "coefficients": {"100": c100}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("atom", "basis", "parameters", "energy"),
     [
@@ -64,6 +65,7 @@ def test_auxiliary_basis_moves_the_moment_toward_that_of_cc_pvqz(atom, name, bas
     assert abs(extended - large) < abs(alone - large) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "deck",
     [

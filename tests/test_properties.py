@@ -73,6 +73,7 @@ def test_transcorrelated_states_and_dipoles_against_all_determinants(keys, wante
         assert np.linalg.norm(result.dipole) == pytest.approx(dipole, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_no_correlator_against_pyscf():
     atoms = [("O", (0.3, -0.2, 0.1)), ("H", (0.9, 0.5, 0.3)), ("H", (-0.5, 0.1, 0.55))]
     mol = gto.M(atom=atoms, basis="6-31g", verbose=0)
@@ -125,6 +126,7 @@ def test_the_reference_correction_brings_the_dipole_to_that_of_the_large_basis()
     assert corrected.dipole == pytest.approx(tccli.run(keys, basis="aug-cc-pVDZ").dipole, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_no_root_is_skipped_where_double_excitations_lie_low():
     """Beryllium's 2p² states, which no single excitation leads to, against a search for many more."""
     few, many = (tccli.run(PLAIN, atom="Be", excited_states={"singlets": n, "triplets": n}) for n in (9, 30))
@@ -139,6 +141,7 @@ def test_an_open_shells_states_are_told_apart_by_spin():
     assert abs(column(result, "ev")[0]) < 0.05
 
 
+@pytest.mark.slow
 def test_integrals_on_demand_give_the_same_states():
     keys = {"molecule": LIH, "basis": "6-31g", "excited_states": {"singlets": 3, "triplets": 3}, **FAST}
     whole = tccli.run(keys)
@@ -173,6 +176,7 @@ def test_an_unconverged_root_is_named_and_a_restart_finishes_it(tc):
     assert tc("plot", "spectrum", "deck.h5", "-o", "s.png").status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["ExcitedStates", "Dipole"])
 def test_a_run_stopped_within_a_property_goes_on_to_the_same_result(step):
     keys = PLAIN | {"molecule": LIH, "correlation": "ccsd(t)", "properties": "dipole", "excited_states.singlets": 2}

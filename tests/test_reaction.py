@@ -42,6 +42,7 @@ def test_energies_against_pyscf_and_in_each_unit(tc):
     assert factors == pytest.approx([627.5095, 2625.4996, 27.211386], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_report_plot_restart_workers_and_shards(tc):
     text = tc("reaction", write(DECK)).out
     for words in ("by level of theory", "kJ/mol", "not near the exact", "not been tested on Li", "universal, version"):

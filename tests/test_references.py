@@ -17,6 +17,7 @@ PAPER = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", CONVERGED, ids=lambda row: f"{row['set']}-{row['species']}-{row['basis']}")
 def test_converged_energies(row):
     with_mp2 = row["mp2"] and (row["basis"] != "cc-pCVQZ" or row["species"] == "Ne8+")
@@ -86,6 +87,7 @@ def test_restricted_and_unrestricted_agree_on_a_closed_shell():
     assert unrestricted.som == pytest.approx(restricted.som, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("atom", "basis"), [("S", "cc-pVDZ"), ("Ti", "6-31G"), ("H-", "aug-cc-pVDZ"), ("He", UP_TO_H)])
 def test_default_radial_grid_is_converged(atom, basis):
     deck = {"atom": atom, "basis": basis, "parameters": {"coefficients": {"002": -0.3, "220": -0.2, "202": 0.1}}}

@@ -29,6 +29,7 @@ SLOW = "atom: O\nbasis: cc-pVQZ\nparameters: SM17\n"
 SOM = "atom: Be\nbasis: 6-31g*\nparameters: SOM8\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "deck"),
     [
@@ -66,6 +67,7 @@ def test_restart_from_any_checkpoint(task, deck, monkeypatch):
         assert result.parameters == pytest.approx(record.summary()["parameters"], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_kill_at_many_moments():
     expected = tccli.run(write(SLOW)).energy
     for delay in (0.0, 0.1, 0.2, 0.3, 0.45):
@@ -99,6 +101,7 @@ def test_a_requeued_job_gets_there_however_short_its_time(tc):
     assert tccli.load("deck.h5").energy["tc"] == pytest.approx(tccli.run("deck.yaml").energy["tc"], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_full_disk_keeps_the_last_checkpoint_and_prints_the_result():
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))

@@ -10,6 +10,7 @@ from tccli.sampling.wavefunction import Slater, local_energy
 HYDROXYL = {"molecule": "O 0 0 0; H 0 0 0.97", "basis": "6-31g", "parameters": {"coefficients": WATER_COEFFICIENTS}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "largest_error"),
     [
@@ -59,6 +60,7 @@ def test_local_energy_against_finite_differences_of_the_wavefunction():
     assert pairs == pytest.approx(tau(at))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("atom", "published", "within"), [("He", -2.902452, 3e-4), ("Be", -14.628465, 3e-3)])
 def test_variance_from_zero(atom, published, within):
     deck = {"atom": atom, "basis": "cc-pVQZ", "parameters": {"set": "SM17", "from": "zero"}}
@@ -79,6 +81,7 @@ def test_variance_depends_on_the_seed_and_not_on_the_method(method):
     assert fit(method, 2) != pytest.approx(fit("newton", 1), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_vmc_error_bar_matches_the_scatter_over_seeds():
     deck = {"atom": "He", "basis": "cc-pVQZ", "parameters": "SM17"}
     runs = [tccli.run(deck, vmc={"samples": 20_000, "seed": seed, "orbitals": "hf"}).energy for seed in range(12)]
@@ -93,6 +96,7 @@ def test_vmc_of_hydrogen_without_a_correlator():
     assert abs(energy["vmc"] - energy["hf"]) < 3 * energy["vmc_error"] < 0.01
 
 
+@pytest.mark.slow
 def test_the_shipped_sm9_values_come_from_their_deck(tc):
     ran = tc("scan", ROOT / "inputs/refit-sm9.yaml", "--set", "scan.over.atom=[He]", "--json")
     shipped = tccli.run({"atom": "He", "basis": "cc-pVQZ", "parameters": "SM9"})

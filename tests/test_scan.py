@@ -40,6 +40,7 @@ def test_points_come_in_the_decks_order_with_shared_hartree_fock(tc, monkeypatch
         assert file["points"][file["plan/keys"].asstr()[0]]["results/energy/tc"][()] == points[0]["energy"]["tc"]
 
 
+@pytest.mark.slow
 def test_workers_and_shards_agree_with_serial(tc):
     serial = tc("scan", write(TABLE), "--json").json
     with start("scan", "deck.yaml", "--jobs", "2", "--force", "--json") as process:
@@ -55,6 +56,7 @@ def test_workers_and_shards_agree_with_serial(tc):
     )
 
 
+@pytest.mark.slow
 def test_mpi_agrees_with_serial(tc):
     launcher = shutil.which("mpiexec", path=os.path.dirname(sys.executable))
     if not (launcher and importlib.util.find_spec("mpi4py")):
@@ -66,6 +68,7 @@ def test_mpi_agrees_with_serial(tc):
     assert energies(spread) == pytest.approx(energies(serial), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_restart_runs_only_what_is_new(tc):
     tc("scan", write(TABLE))
     assert tc("scan", "deck.yaml", "--restart", "--json").err == ""
@@ -105,6 +108,7 @@ def is_running(pid):
     return state[:1] not in ("", "Z")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("ps"), reason="needs ps")
 @pytest.mark.parametrize(
     ("victim", "number", "status"),
@@ -125,6 +129,7 @@ def test_kills_lose_no_finished_point(tc, victim, number, status):
     assert (ran.status, ran.err.count(" left]")) == (0, 12 - finished)
 
 
+@pytest.mark.slow
 def test_a_full_disk_keeps_whole_points_and_a_torn_frame_is_ignored(tc):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
@@ -137,6 +142,7 @@ def test_a_full_disk_keeps_whole_points_and_a_torn_frame_is_ignored(tc):
     assert tc("scan", "deck.yaml", "--restart").status == 0
 
 
+@pytest.mark.slow
 def test_chain_starts_from_the_point_before_even_across_a_restart(tc):
     deck = write(
         "basis: cc-pVTZ\nparameters: {set: SOM8, from: He}\n"

@@ -53,6 +53,7 @@ def test_guesses_that_end_apart_get_a_warning(molecule, rugged):
     assert any("many solutions" in text for text in result.warnings) == rugged
 
 
+@pytest.mark.slow
 def test_a_shallow_saddle_point_is_left():
     """Its curvature is −1e-5 Eh, so the gradient near it is below what PySCF's second-order solver resolves."""
     assert tccli.run(PLAIN, molecule="Fe 0 0 0; S 0 0 4.89").energy["hf"] == pytest.approx(-1659.466715, abs=2e-6)
@@ -87,6 +88,7 @@ def test_the_purer_solution_is_kept_with_a_warning():
     assert f"{1e3 * (kept.energy['hf'] - lowest.energy['hf']):.2f} mEh lower" in kept.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_state_that_breaks_a_plane_restarts_and_exports(tc):
     deck = CH | {
         "basis": "6-31g",
@@ -142,6 +144,7 @@ def test_report_lists_what_is_frozen(tc):
     assert [(out.count("(K 3p)"), out.count("(F 2s)")) for out in (by_character, by_order)] == [(3, 0), (2, 1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("molecule", "warned"),
     [

@@ -124,6 +124,7 @@ def assert_restart_is_fresh_or_refused(base, change):
     return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("base", BASES)
 def test_after_any_one_change_a_restart_equals_a_fresh_run_or_is_refused(base):
     calculate(base, {}, output="base.h5")
@@ -142,6 +143,7 @@ def changes_that_steps_declare():
     return [change for change in SINGLE if set(change) <= declared]
 
 
+@pytest.mark.slow
 @settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck), max_examples=6)
 @given(
     st.sampled_from(["run", "universal"]),

@@ -84,6 +84,7 @@ def test_stencils_use_the_symmetry_and_give_a_models_derivatives(name, order, fr
     assert found == pytest.approx(np.array(expected) @ basis / 2e-3, abs=5e-4)
 
 
+@pytest.mark.slow
 def test_water_against_pyscfs_analytic_derivatives_and_ases_thermochemistry(tc):
     start = "O 0.1 0.2 0.3; H 0.9 0.8 0.3; D -0.6 0.8 0.55"
     found = tc("geometry", deck(molecule=start, **FREQUENCIES), "--json").json
@@ -111,6 +112,7 @@ def test_water_against_pyscfs_analytic_derivatives_and_ases_thermochemistry(tc):
     assert tccli.run(PLAIN, molecule="deck.opt.xyz").total == pytest.approx(found["total"], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_ccsd_geometry_with_properties_at_its_end():
     keys = {"molecule": "Li 0 0 0; H 0 0 1.7", "properties": "dipole"}
     result = tccli.geometry(PLAIN | keys, excited_states={"singlets": 1})  # which imply CCSD
@@ -123,6 +125,7 @@ def test_ccsd_geometry_with_properties_at_its_end():
     assert result.dipole[2] < -4 and len(result.excitations) == 1
 
 
+@pytest.mark.slow
 def test_a_stopped_search_goes_on_without_repeating_a_point_and_workers_agree(tc):
     name = deck(molecule=WATER)
     whole = tc("geometry", name, "-o", "whole.h5", "--json", "--jobs", "2").json
@@ -141,6 +144,7 @@ def test_a_stopped_search_goes_on_without_repeating_a_point_and_workers_agree(tc
     assert "already exists" in tc("geometry", name).err
 
 
+@pytest.mark.slow
 def test_a_saddle_point_is_never_shown_as_a_minimum(tc):
     name = deck(molecule="O 0 0 0; H 0 0 0.95; H 0 0 -0.95")
     assert "probably a saddle point" in tc("geometry", name, "--json").json["warnings"][0]
@@ -154,11 +158,13 @@ def test_a_saddle_point_is_never_shown_as_a_minimum(tc):
     )
 
 
+@pytest.mark.slow
 def test_a_bent_start_that_ends_linear_has_both_bends():
     result = tccli.geometry(PLAIN | FREQUENCIES, molecule="Be 0 0 0; H 0 0.2 1.3; H 0 0.2 -1.3")
     assert len(result.frequencies) == 4 and result.to_dict()["thermochemistry"]["symmetry_number"] == 2
 
 
+@pytest.mark.slow
 def test_a_jahn_teller_state_leaves_the_symmetry_of_its_nuclei():
     triangle = "Li 0 0 0; Li 0 0 2.8; Li 0 2.424871 1.4"
     at = np.array(
@@ -185,6 +191,7 @@ def test_no_result_is_shown_where_there_is_none(tc, keys, words):
     assert "NOT CONVERGED" in tc("show", "deck.h5").out
 
 
+@pytest.mark.slow
 def test_a_reaction_of_finished_geometries_has_its_enthalpy(tc):
     saved = tccli.geometry(PLAIN | FREQUENCIES, molecule=H2, output="h2.h5")
     tccli.geometry(PLAIN, molecule=H2, charge=1, output="ion.h5")
@@ -205,6 +212,7 @@ def test_an_atom_has_only_translation():
     assert result.frequencies == [] and entropy == pytest.approx(146.1, abs=0.05)  # Sackur–Tetrode, for neon-20
 
 
+@pytest.mark.slow
 def test_the_universal_correlator_gives_hydrogens_bond_and_frequency():
     """0.7414 Å and 4401 cm⁻¹: Huber and Herzberg (1979)."""
     result = tccli.geometry({"molecule": H2, "correlation": "ccsd", "grid": {"level": 1}} | FREQUENCIES)

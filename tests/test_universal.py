@@ -34,6 +34,7 @@ def dressed(**keys):
     return space, with_counter_term(space.quadrature(bare.form), bare, guess, quiet)[0], guess
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("molecule", "bare", "expected"),
     [
@@ -134,12 +135,14 @@ def test_factorised_integrals_against_tables(molecule):
         assert np.abs(factorised.two_body[spins] - tensor).max() < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("atom", ["F", "Cl"])
 def test_radial_and_becke_agree(atom):
     radial, becke = (tccli.run(PLAIN, atom=atom, grid=method).energy for method in ("radial", "becke"))
     assert becke == pytest.approx(radial, abs=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parts", "multiplicity"),
     [
@@ -165,6 +168,7 @@ def test_turning_moving_and_reordering():
     assert first == pytest.approx(second, abs=5e-6)
 
 
+@pytest.mark.slow
 def test_an_xyz_file_is_a_job_on_any_number_of_threads(tc):
     dry = tc("run", write(WATER_XYZ, "water.xyz"), "--dry-run", "--json").json["settings"]
     assert (dry["correlation"]["method"], dry["parameters"]["set"], dry["basis"]["O"]) == (
@@ -213,6 +217,7 @@ def test_report_makes_no_claim_about_total_energies(tc):
     assert asked["som"] == pytest.approx(tccli.run("deck.yaml", correlation="none", properties="som").som, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_exports_cuts_and_vmc_carry_the_counter_term(tc):
     energy = tccli.run(
         PLAIN, atom="He", basis="cc-pVTZ", vmc={"samples": 20_000, "orbitals": "hf"}, output="he.h5"
@@ -228,6 +233,7 @@ def test_exports_cuts_and_vmc_carry_the_counter_term(tc):
     assert (again["tc_at_hf"], again["ccsd"]) == pytest.approx((energy["tc_at_hf"], energy["ccsd"]), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_vmc_samples_the_one_body_term():
     """With u = 0 and χ = −0.4 r², hydrogen's one Gaussian becomes another, whose energy is known."""
     space, correlator, guess = prepared(atom="H", basis={"H": [[0, [0.2, 1.0]]]})
@@ -263,6 +269,7 @@ def test_a_reference_correction_on_another_state_is_no_result(tc, monkeypatch):
     assert "another state" in ran.json["warnings"][0]
 
 
+@pytest.mark.slow
 def test_fit_is_seeded_and_lowers_the_error(tc):
     for name, seed in (("a.tsv", "1"), ("b.tsv", "1"), ("c.tsv", "2")):
         assert tc("fit", "-o", name, "--only", "He", "--samples", "2000", "--seed", seed).status == 0
