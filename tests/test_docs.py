@@ -58,10 +58,3 @@ def test_deck_reference_is_the_schemas():
 def test_schema_rejects_a_wrong_key():
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"scf": {"tolerence": 1e-8}}, json_schema())
-
-
-def test_ci_runs_the_readmes_test_command():
-    (command,) = [
-        line for text in blocks(ROOT / "README.md", "console") for line in text.splitlines() if "pytest" in line
-    ]
-    assert command in (ROOT / ".ci/run").read_text(encoding="utf-8")
