@@ -82,6 +82,7 @@ def test_lambda_against_pyscf():
     assert np.abs(left) == pytest.approx(np.abs(np.concatenate([singles, doubles])), abs=1e-6)  # signs are arbitrary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("atom", "name", "basis", "orbitals", "expected"),
     [

@@ -310,6 +310,7 @@ def test_any_mapping_validates_or_gives_our_error(base, changes):
     validate(yaml.safe_dump(yaml.safe_load(base) | changes))
 
 
+@pytest.mark.slow
 @settings(SEEDED, max_examples=500)
 @given(
     st.integers(0, len(CLEAN)),

@@ -81,6 +81,7 @@ def test_a_fitting_basis_in_the_same_file():
         job_of(molecule=WATER, basis=write(orbital + fitting, "basis"))
 
 
+@pytest.mark.slow
 def test_a_whole_ano_file():
     text = exchange("ANO-RCC", "gaussian94", None)
     assert len(text) > 2**21
@@ -93,6 +94,7 @@ def test_absurd_exponents(shell):
         job_of(atom="He", basis=write(f"He 0\n{shell}\n****", "basis"))
 
 
+@pytest.mark.slow
 def test_exactly_dependent_functions():
     once = [[0, [exponent, 1.0]] for exponent in (3.0, 0.5, 0.1)]
     deck = {"molecule": "H 0 0 0; H 0 0 0.9; H 0 0 2", "grid": {"level": 0}, "reference_basis": "none"}

@@ -244,6 +244,7 @@ def test_orbitals_come_back_in_the_frame_of_the_input(tc, molecule):
         assert scf.UHF(mol).energy_tot(np.array(densities)) == pytest.approx(result.energy["hf"], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_mirror_images_keep_their_hands_and_have_one_energy():
     given = np.array([[0, 0, 0], [1.5, 0, 0.1], [0.2, 1.9, 0], [0.3, 0.2, 2.6]])
     deck = {"unit": "bohr", "basis": "6-31g", "grid": {"level": 0}, "reference_basis": "none", "correlation": "mp2"}

@@ -229,6 +229,7 @@ def test_a_restart_in_the_triples_builds_no_hamiltonian(atom, change, monkeypatc
     assert os.listdir() == ["out.h5"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["missing", "full"])
 def test_an_unusable_scratch_folder_keeps_the_checkpoint(fault, monkeypatch):
     def full(*_):

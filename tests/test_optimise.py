@@ -36,6 +36,7 @@ def test_newton_roots(atom, basis, parameters, energy):
     assert any("depends on its start" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["bfgs", "nelder-mead", "powell"])
 def test_other_methods_find_the_same_root_of_one_term(method):
     deck = HELIUM | {"parameters": {"set": "SM7", "fixed": ["003", "004", "200", "300", "400"]}}

@@ -46,6 +46,7 @@ def by_level(energies, strengths):
     return (np.abs(np.subtract.outer(energies, energies)) < 1e-4) @ strengths
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "wanted"),
     [

@@ -200,6 +200,7 @@ def test_plain_h5py_reads_the_layout(tc):
 FIXTURES = ROOT / "tests/fixtures"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.name for path in FIXTURES.glob("*.h5")))
 def test_files_of_released_formats_open_and_continue(tc, name):
     shutil.copy(FIXTURES / name, name)

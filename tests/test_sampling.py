@@ -69,6 +69,7 @@ def test_variance_from_zero(atom, published, within):
     assert result.energy["tc"] == pytest.approx(published, abs=within)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["newton", "bfgs", "nelder-mead", "powell"])
 def test_variance_depends_on_the_seed_and_not_on_the_method(method):
     def fit(method, seed):

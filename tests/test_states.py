@@ -15,6 +15,7 @@ PLAIN = {"basis": "6-31g", "parameters": "none"}
 CH = {"molecule": "C 0 0 0; H 0 0 1.118", "basis": "cc-pVDZ"}
 
 
+@pytest.mark.slow
 # The values are PySCF's, from several guesses with its stability analysis.
 @pytest.mark.parametrize(
     ("keys", "name", "expected", "warning"),
@@ -171,6 +172,7 @@ def test_warnings_of_a_poor_start(molecule, warned):
     assert any("poor start" in warning for warning in result.warnings) == warned
 
 
+@pytest.mark.slow
 def test_a_jump_along_a_scan_is_flagged(tc):
     deck = "molecule: N 0 0 0; O 0 0 r\nbasis: sto-3g\nparameters: none\nscan: {over: {variables.r: %s}}"
     points = tc("scan", write(deck % "[1.0, 1.03, 1.6, 1.63]"), "--json").json["points"]

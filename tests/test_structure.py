@@ -173,6 +173,7 @@ def test_a_jahn_teller_state_leaves_the_symmetry_of_its_nuclei():
     assert np.ptp(np.linalg.norm(at - np.roll(at, 1, axis=0), axis=1)) > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
@@ -220,6 +221,7 @@ def test_the_universal_correlator_gives_hydrogens_bond_and_frequency():
     assert result.frequencies == pytest.approx([4401], abs=10)
 
 
+@pytest.mark.slow
 def test_the_ase_calculator_against_pyscf():
     atoms = Atoms("OH2", [[0.1, 0.2, 0.3], [0.9, 0.8, 0.3], [-0.6, 0.8, 0.55]])
     atoms.calc = Transcorrelated(correlation="none", **PLAIN)
