@@ -12,7 +12,7 @@ from ase.calculators.calculator import CalculationFailed, Calculator, all_change
 
 from tccli.deck.source import Source
 from tccli.errors import InputError
-from tccli.formats.geometry import periodic
+from tccli.formats.geometry.reading import periodic
 from tccli.pipeline.control import Monitor, Stop
 from tccli.structure.point_group import PointGroup
 from tccli.structure.surface import Centre, PointFailed, Surface

@@ -10,10 +10,13 @@ from pathlib import Path
 import numpy as np
 import scipy.linalg
 
+from tccli.correlation.ground.ccsd import CoupledCluster
+from tccli.correlation.tensors.spaces import Spaces
+from tccli.correlation.triples.correction import triples
 from tccli.deck.job import resolve
 from tccli.deck.source import Source
 from tccli.hamiltonian.discretisation import Discretisation
-from tccli.system.state import hartree_fock
+from tccli.hartree_fock.search import hartree_fock
 
 ROOT = Path(__file__).parents[1]
 BE = "atom: Be\nbasis: cc-pVDZ\nparameters: SM17\n"
@@ -62,6 +65,15 @@ def turned(determinant, seed, size=0.1):
         change = scipy.linalg.expm(size * random.normal(size=(o.count,) * 2) * (o.parities[:, None] == o.parities))
         result.append(replace(o, right=o.right @ change, left=o.left @ np.linalg.inv(change).T))
     return tuple(result)
+
+
+def coupled_cluster_energies(hamiltonian):
+    """Total energies of CCSD and of ΛCCSD(T)."""
+    spaces = Spaces(hamiltonian, 0)
+    solver = CoupledCluster(spaces, 1e-10)
+    right = solver.right(None, 200, quiet)
+    correction = triples(spaces, right.amplitudes, solver.left(right, None, 200, quiet).amplitudes, quiet)
+    return hamiltonian.energy + right.energy, hamiltonian.energy + right.energy + correction
 
 
 def start(*arguments, **options):

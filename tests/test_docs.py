@@ -11,7 +11,7 @@ import pytest
 import yaml
 from support import ROOT, write
 
-from tccli.cli.reference import json_schema, key_tables
+from tccli.cli.describe import json_schema, key_tables
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 DECKS = sorted([*(ROOT / "inputs").rglob("*.yaml"), *(ROOT / "benchmarks").glob("*.yaml")])

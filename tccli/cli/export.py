@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tccli.cli.geometry import write_xyz
 from tccli.errors import InputError
-from tccli.formats.fcidump_writer import write_fcidump
+from tccli.formats.fcidump.writer import write_fcidump
 from tccli.formats.molden import write_molden
 from tccli.formats.structure_files import molden_modes
 from tccli.pipeline.export import default_orbitals, in_given_frame, saved_integrals, saved_orbitals

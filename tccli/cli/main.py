@@ -246,7 +246,7 @@ def export(form: str, file: Path, output: Path, force: bool, orbitals: str | Non
 @_force
 def init(deck: Path, force: bool) -> None:
     """Write a commented starter deck: to deck.yaml, another name, or - for standard output."""
-    from tccli.cli.reference import write_starter
+    from tccli.cli.describe import write_starter
 
     write_starter(deck, force)
 
@@ -255,7 +255,7 @@ def init(deck: Path, force: bool) -> None:
 @_json
 def sets(as_json: bool) -> None:
     """List the parameter sets, their terms, species and sources."""
-    from tccli.cli.reference import print_sets
+    from tccli.cli.describe import print_sets
 
     print_sets(as_json)
 
@@ -264,7 +264,7 @@ def sets(as_json: bool) -> None:
 @click.option("--markdown", is_flag=True, help="Print the keys as tables instead.")
 def schema(markdown: bool) -> None:
     """Print the JSON Schema of a deck, for editors."""
-    from tccli.cli.reference import print_schema
+    from tccli.cli.describe import print_schema
 
     print_schema(markdown)
 

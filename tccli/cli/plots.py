@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from tccli.cli.property_plots import geometry_progress, spectrum
 from tccli.cli.tables import one_line
 from tccli.errors import InputError
-from tccli.formats.pasted_geometry import parse_pasted
+from tccli.formats.geometry.pasted import parse_pasted
 from tccli.pipeline.export import default_orbitals, saved_correlator, saved_orbitals
 from tccli.reaction.energies import KCAL_MOL, LABELS, reaction_summary
 from tccli.sampling import cuts

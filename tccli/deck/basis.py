@@ -11,7 +11,7 @@ import numpy as np
 from pyscf import gto
 
 from tccli.errors import InputError
-from tccli.formats.basis_file import check_numbers, read_basis
+from tccli.formats.basis.reader import check_numbers, read_basis
 from tccli.system.elements import atomic_number
 from tccli.system.system import Shells, System, unshadowed
 from tccli.text import fold, number, quoted, suggest, whole_number

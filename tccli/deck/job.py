@@ -22,8 +22,8 @@ from tccli.deck.schema import Deck, Parameters
 from tccli.deck.source import Source, at_key
 from tccli.deck.species import resolve_system
 from tccli.errors import InputError
-from tccli.formats.fcidump_reader import read_fcidump
-from tccli.hamiltonian.integrals import Integrals
+from tccli.formats.fcidump.reader import read_fcidump
+from tccli.hamiltonian.given.integrals import Integrals
 from tccli.system.elements import core_orbitals
 from tccli.system.system import Shells, System
 from tccli.text import fold

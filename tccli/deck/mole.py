@@ -6,7 +6,7 @@ import numpy as np
 from pyscf import gto
 
 from tccli.errors import InputError
-from tccli.formats.geometry import Label
+from tccli.formats.geometry.reading import Label
 from tccli.system.elements import atomic_number, element
 from tccli.system.system import Shells
 

@@ -17,11 +17,11 @@ from tccli.deck.recommended import recommended_basis
 from tccli.deck.schema import Deck
 from tccli.deck.source import at_key
 from tccli.errors import InputError
-from tccli.formats.geometry import Atom, Geometry, Label, parse_label
-from tccli.formats.pasted_geometry import parse_pasted
-from tccli.formats.turbomole import is_coord, parse_coord
-from tccli.formats.xyz import ORIGIN as XYZ_ORIGIN
-from tccli.formats.xyz import is_xyz, parse_xyz
+from tccli.formats.geometry.pasted import parse_pasted
+from tccli.formats.geometry.reading import Atom, Geometry, Label, parse_label
+from tccli.formats.geometry.turbomole import is_coord, parse_coord
+from tccli.formats.geometry.xyz import ORIGIN as XYZ_ORIGIN
+from tccli.formats.geometry.xyz import is_xyz, parse_xyz
 from tccli.store.equilibrium import finished_equilibrium
 from tccli.system.elements import atomic_number, ground_multiplicity, parse_species, species_name
 from tccli.system.symmetry import standard_orientation

@@ -4,8 +4,8 @@ import math
 from typing import TYPE_CHECKING
 
 from tccli.correlator.contract import Correlator, Form
-from tccli.hamiltonian.coulomb import Coulomb
-from tccli.hamiltonian.tabulated import Tabulated
+from tccli.hamiltonian.coulomb.repulsion import Coulomb
+from tccli.hamiltonian.tabulated.terms import Tabulated
 from tccli.hamiltonian.transcorrelated import AddedTerms, Transcorrelated
 from tccli.options import GridOptions
 from tccli.quadrature.maps import Maps, Progress, Quadrature
@@ -81,7 +81,7 @@ class Discretisation:
 
     def _added_terms(self, correlator: Correlator) -> AddedTerms:
         if is_factorised(correlator.form, self.grid):
-            from tccli.hamiltonian.factorised import Factorised  # loads numba
+            from tccli.hamiltonian.factorised.terms import Factorised  # loads numba
 
             return Factorised(
                 self._becke_quadrature(True), correlator, self.spare_memory, self._tell, lambda: self.saved

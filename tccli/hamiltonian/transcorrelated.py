@@ -7,13 +7,13 @@ import numpy as np
 
 from tccli.arrays import Array
 from tccli.correlator.contract import GRADIENT, Correlator
-from tccli.hamiltonian.coulomb import Coulomb
-from tccli.hamiltonian.fock import one_body_term
+from tccli.hamiltonian.coulomb.repulsion import Coulomb
+from tccli.hamiltonian.factorised.on_demand import OnDemand
+from tccli.hamiltonian.factorised.pair_factors import PairFactors
 from tccli.hamiltonian.interface import MeanField
-from tccli.hamiltonian.normal_ordered import NormalOrdered
-from tccli.hamiltonian.on_demand import OnDemand
-from tccli.hamiltonian.pair_factors import PairFactors
-from tccli.hamiltonian.pair_matrices import PairMatrices
+from tccli.hamiltonian.mean_field.fock import one_body_term
+from tccli.hamiltonian.two_body.normal_ordered import NormalOrdered
+from tccli.hamiltonian.two_body.pair_matrices import PairMatrices
 from tccli.quadrature.maps import Points
 from tccli.system.orbitals import Determinant, occupancy
 

@@ -8,9 +8,9 @@ from msgspec.structs import replace
 from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.hamiltonian.discretisation import Discretisation
-from tccli.hamiltonian.moment import SecondOrderMoment
-from tccli.hamiltonian.moment_gradient import moment_with_gradient
-from tccli.optimise.search import Trial
+from tccli.hamiltonian.moment.gradient import moment_with_gradient
+from tccli.hamiltonian.moment.value import SecondOrderMoment
+from tccli.optimise.trials import Trial
 from tccli.options import ScfOptions
 from tccli.quadrature.maps import Maps
 from tccli.scf.solver import solve

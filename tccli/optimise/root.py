@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from tccli.arrays import Array
-from tccli.optimise.search import Trial, minimise
+from tccli.optimise.trials import Trial, minimise
 from tccli.options import OptimiserOptions
 
 LONGEST_STEP = 0.5

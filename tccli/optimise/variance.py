@@ -12,7 +12,7 @@ import scipy.optimize
 
 from tccli.arrays import Array
 from tccli.correlator.contract import Form
-from tccli.optimise.search import Trial, minimise
+from tccli.optimise.trials import Trial, minimise
 from tccli.options import OptimiserOptions
 from tccli.sampling.metropolis import Chain, Sampler, mean_and_error
 from tccli.sampling.wavefunction import Slater, local_energy

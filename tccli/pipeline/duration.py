@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from tccli.deck.job import Job
-from tccli.hamiltonian.coulomb import stored_bytes
+from tccli.hamiltonian.coulomb.repulsion import stored_bytes
 from tccli.hamiltonian.discretisation import COULOMB_SHARE
+from tccli.hartree_fock.density_fitting import fitting_functions
 from tccli.parallel import block_threads, one_thread
 from tccli.pipeline.memory import Memory
 from tccli.pipeline.sizes import BeckeSizes, OrbitalSizes
-from tccli.system.density_fitting import fitting_functions
 
 _START = 1e10  # imports and set-up
 _SINGLE = 0.55  # the cost of a product in single precision

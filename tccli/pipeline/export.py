@@ -7,8 +7,8 @@ from tccli.deck.source import Source
 from tccli.deck.species import given_centres
 from tccli.errors import InputError
 from tccli.hamiltonian.discretisation import Discretisation
-from tccli.hamiltonian.strips import NormalOrderedStrips, Strips
 from tccli.hamiltonian.transcorrelated import Blocks
+from tccli.hamiltonian.two_body.strips import NormalOrderedStrips, Strips
 from tccli.options import GridOptions
 from tccli.pipeline.memory import export_memory
 from tccli.pipeline.restart import check_same_identity

@@ -7,22 +7,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from tccli.correlation.davidson import subspace_size
-from tccli.correlation.state_guesses import most_guesses
+from tccli.correlation.excited.davidson import subspace_size
+from tccli.correlation.excited.guesses import most_guesses
 from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job, allowed_memory
 from tccli.errors import InputError
-from tccli.hamiltonian import direct_coulomb
-from tccli.hamiltonian.coulomb import stored_bytes
+from tccli.hamiltonian.coulomb import direct as direct_coulomb
+from tccli.hamiltonian.coulomb.repulsion import stored_bytes
 from tccli.hamiltonian.discretisation import COULOMB_SHARE, angular_degree, is_factorised
-from tccli.hamiltonian.strips import STRIP_BYTES
+from tccli.hamiltonian.two_body.strips import STRIP_BYTES
+from tccli.hartree_fock import density_fitting
 from tccli.options import GridOptions
 from tccli.parallel import block_threads
 from tccli.pipeline.sizes import BeckeSizes, OrbitalSizes
 from tccli.quadrature.pair_densities import largest_rank
 from tccli.quadrature.radial import angular_rings, directions_per_block, radial_rule
 from tccli.resources import MB, addressable_memory
-from tccli.system import density_fitting
 from tccli.system.auxiliary import union_system
 from tccli.system.system import System
 

@@ -7,7 +7,7 @@ from typing import Any, Generic
 
 from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job
-from tccli.hamiltonian.integrals import Integrals
+from tccli.hamiltonian.given.integrals import Integrals
 from tccli.hamiltonian.transcorrelated import Transcorrelated
 from tccli.pipeline.workspace import Workspace
 from tccli.store.record import R, Results

@@ -11,13 +11,13 @@ from tccli.correlator.tables import UniversalTable
 from tccli.correlator.universal import POWERS
 from tccli.deck.schema import Deck
 from tccli.deck.species import resolve_system
-from tccli.hamiltonian.coulomb import Coulomb
-from tccli.hamiltonian.term_counter_terms import term_counter_terms
+from tccli.hamiltonian.coulomb.repulsion import Coulomb
+from tccli.hamiltonian.mean_field.term_counter_terms import term_counter_terms
+from tccli.hartree_fock.search import hartree_fock
 from tccli.optimise.joint_variance import SampledSystem, least_joint_variance, sample_system
 from tccli.pipeline.control import Monitor
 from tccli.sampling.wavefunction import Slater
 from tccli.system.elements import atomic_number
-from tccli.system.state import hartree_fock
 from tccli.system.system import Shells, named_shells
 
 SETTINGS: dict[str, Any] = {

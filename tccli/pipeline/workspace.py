@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 from tccli.arrays import Array
 from tccli.deck.job import Job
 from tccli.hamiltonian.discretisation import Discretisation
+from tccli.hartree_fock.search import hartree_fock
+from tccli.hartree_fock.solvers import HartreeFock
 from tccli.optimise.objective import Excitations
 from tccli.options import ScfOptions
 from tccli.pipeline.memory import Memory
 from tccli.quadrature.maps import Progress
 from tccli.quadrature.sums import SavedSums
 from tccli.system.auxiliary import unite
-from tccli.system.hartree_fock import HartreeFock
-from tccli.system.state import hartree_fock
 
 T = TypeVar("T")
 

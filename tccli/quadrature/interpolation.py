@@ -14,10 +14,10 @@ import numpy as np
 import scipy.linalg
 
 from tccli.arrays import Array
+from tccli.hartree_fock.guess import atomic_density
 from tccli.parallel import one_thread
 from tccli.quadrature.maps import Progress
 from tccli.quadrature.molecular_grid import Grid
-from tccli.system.guess import atomic_density
 from tccli.system.system import System
 
 POINTS_PER_FUNCTION = (5, 6, 9, 12, 15, 18)  # by level, over all parities

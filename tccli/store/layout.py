@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from tccli.optimise.search import Trial
+from tccli.hartree_fock.solvers import HartreeFock
+from tccli.optimise.trials import Trial
 from tccli.sampling.metropolis import Chain
 from tccli.scf.solver import Iteration
 from tccli.store import results as kinds
 from tccli.store.property_layout import dipole_tree, excited_states_tree, read_dipole, read_excited_states
-from tccli.system.hartree_fock import HartreeFock
 from tccli.system.orbitals import Determinant, Orbitals
 
 Tree = dict[str, Any]  # groups and datasets, by name or by a path of names

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 from pyscf.data.nist import HARTREE2EV
 
 from tccli.arrays import Array
-from tccli.correlation.davidson import Roots
+from tccli.correlation.excited.davidson import Roots
 from tccli.store.step_result import StepResult
 from tccli.text import Table
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tccli.correlation.davidson import Roots
+from tccli.correlation.excited.davidson import Roots
 from tccli.store.properties import Dipole, Excitation, ExcitedStates
 
 _Tree = dict[str, Any]

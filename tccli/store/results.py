@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 from tccli.arrays import Array
-from tccli.optimise.search import Trial
+from tccli.hartree_fock.solvers import HartreeFock
+from tccli.optimise.trials import Trial
 from tccli.sampling.metropolis import Chain
 from tccli.scf.solver import Iteration
 from tccli.store.properties import Dipole, ExcitedStates
 from tccli.store.step_result import Log, Quantity, StepResult
-from tccli.system.hartree_fock import HartreeFock
 from tccli.system.orbitals import Determinant
 
 

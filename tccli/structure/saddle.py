@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from pyscf import scf
 
-from tccli.hamiltonian.coulomb import Coulomb
+from tccli.hamiltonian.coulomb.repulsion import Coulomb
+from tccli.hartree_fock.search import hartree_fock
 from tccli.structure.displacements import internal_basis
 from tccli.structure.optimiser import without_strain
 from tccli.system.orbitals import occupancy
-from tccli.system.state import hartree_fock
 from tccli.system.system import System, named_shells
 
 _BASIS = "def2-SVP"  # the smallest with polarisation for H to Kr. Without that, ammonia is nearly flat

@@ -17,6 +17,7 @@ from tccli.deck.source import Source
 from tccli.deck.species import given_centres
 from tccli.errors import InputError, Stopped
 from tccli.hamiltonian.discretisation import is_factorised
+from tccli.hartree_fock.parity_solver import pyscf_density
 from tccli.pipeline.control import Monitor, Stop
 from tccli.pipeline.restart import digest
 from tccli.scan.jumps import same_state
@@ -30,7 +31,6 @@ from tccli.store.scan_file import Plan, reading_scan, write_scan
 from tccli.structure.displacements import ForceStencil
 from tccli.structure.point_group import Operation, PointGroup
 from tccli.system.frame import in_frame
-from tccli.system.parity_solver import pyscf_density
 
 _ROUGH = 0.01  # Eh/bohr: where the force is larger, one-sided differences will do
 _AT_THE_END = {"properties": None, "excited_states": None, "vmc": None}

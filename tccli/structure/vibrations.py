@@ -10,7 +10,7 @@ from pyscf.hessian import thermo
 
 from tccli.arrays import Array
 from tccli.errors import InputError
-from tccli.formats.geometry import Label
+from tccli.formats.geometry.reading import Label
 from tccli.options import GeometryOptions
 from tccli.store.equilibrium import Thermochemistry, Vibrations
 from tccli.structure.point_group import PointGroup

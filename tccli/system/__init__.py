@@ -1,1 +1,1 @@
-"""Nuclei, electrons and basis; orbitals; Hartree–Fock."""
+"""Nuclei, electrons and basis; their symmetry; orbitals."""

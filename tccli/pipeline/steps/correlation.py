@@ -15,8 +15,8 @@ from tccli.system.core import core_first
 from tccli.system.orbitals import Determinant
 
 if TYPE_CHECKING:
-    from tccli.correlation.ccsd import Callback, CoupledCluster, Solution
-    from tccli.correlation.spaces import Spaces
+    from tccli.correlation.ground.ccsd import Callback, CoupledCluster, Solution
+    from tccli.correlation.tensors.spaces import Spaces
 
 A = TypeVar("A", bound=Amplitudes)
 
@@ -38,7 +38,7 @@ def integrals_need(job: Job) -> Kinds:
 
 
 def _built(inputs: Inputs, determinant: Determinant, doubles_only: bool) -> "Spaces":
-    from tccli.correlation.spaces import Spaces
+    from tccli.correlation.tensors.spaces import Spaces
 
     memory, blocks = inputs.workspace.spare_memory, None
     if inputs.workspace.memory.on_demand:
@@ -65,14 +65,14 @@ def _base_energy(inputs: Inputs) -> float:
 
 
 def _solver(inputs: Inputs, tick: Callable[[], None]) -> "CoupledCluster":
-    from tccli.correlation.ccsd import CoupledCluster
+    from tccli.correlation.ground.ccsd import CoupledCluster
 
     tolerance = inputs.job.deck.correlation.tolerance
     return inputs.workspace.shared("solver", lambda: CoupledCluster(shared_spaces(inputs), tolerance, tick))
 
 
 def right_solution(inputs: Inputs, tick: Callable[[], None]) -> "Solution":
-    from tccli.correlation.ccsd import Solution
+    from tccli.correlation.ground.ccsd import Solution
 
     ccsd = inputs.result(Ccsd)
     assert ccsd.energy is not None
@@ -94,8 +94,8 @@ class NaturalOrbitalStep(Step[NaturalOrbitals]):
     def run(
         self, inputs: Inputs, partial: NaturalOrbitals | None, report: Reporter[NaturalOrbitals]
     ) -> NaturalOrbitals:
-        from tccli.correlation.mp2 import second_order
-        from tccli.correlation.natural_orbitals import truncated
+        from tccli.correlation.ground.mp2 import second_order
+        from tccli.correlation.ground.natural_orbitals import truncated
 
         options, determinant = inputs.job.deck.correlation, correlated_orbitals(inputs)[0]
         assert options.fno is not None
@@ -115,7 +115,7 @@ class Mp2Step(Step[Mp2]):
         return integrals_need(job)
 
     def run(self, inputs: Inputs, partial: Mp2 | None, report: Reporter[Mp2]) -> Mp2:
-        from tccli.correlation.mp2 import second_order
+        from tccli.correlation.ground.mp2 import second_order
 
         spaces, frozen = shared_spaces(inputs), correlated_orbitals(inputs)[1]
         if natural := inputs.earlier.get(NaturalOrbitals):
@@ -138,7 +138,7 @@ class _AmplitudeStep(Step[A]):
         report: Reporter[A],
     ) -> tuple["Solution", A]:
         """The solution, and the result up to there."""
-        from tccli.correlation.ccsd import Solution
+        from tccli.correlation.ground.ccsd import Solution
 
         options, base = inputs.job.deck.correlation, _base_energy(inputs)
         result = partial if partial and partial.amplitudes is not None else self.gives()
@@ -165,7 +165,7 @@ class CcsdStep(_AmplitudeStep[Ccsd]):
         return *integrals_need(job), Mp2
 
     def run(self, inputs: Inputs, partial: Ccsd | None, report: Reporter[Ccsd]) -> Ccsd:
-        from tccli.correlation.diagnostics import largest_double
+        from tccli.correlation.ground.diagnostics import largest_double
 
         solution, result = self._iterate(
             lambda *rest: _solver(inputs, report.tick).right(*rest), inputs, partial, report
@@ -189,7 +189,7 @@ class TriplesStep(_AmplitudeStep[Triples]):
         return *integrals_need(job), Mp2, Ccsd
 
     def run(self, inputs: Inputs, partial: Triples | None, report: Reporter[Triples]) -> Triples:
-        from tccli.correlation.triples import sum_of_triples
+        from tccli.correlation.triples.correction import sum_of_triples
 
         result, operands = self._taken_up(inputs, partial) or self._prepared(inputs, partial, report)
         if operands is None:
@@ -210,7 +210,7 @@ class TriplesStep(_AmplitudeStep[Triples]):
         self, inputs: Inputs, partial: Triples | None, report: Reporter[Triples]
     ) -> tuple[Triples, Operands | None]:
         """Λ, and the operands of the sum if it converged."""
-        from tccli.correlation.triples import triples_operands
+        from tccli.correlation.triples.correction import triples_operands
 
         spaces, right = shared_spaces(inputs), right_solution(inputs, report.tick)
         left, result = self._iterate(

@@ -14,17 +14,17 @@ from pyscf.data.nist import AU2DEBYE
 from tccli.arrays import Array
 from tccli.deck.job import Job
 from tccli.deck.species import given_centres
+from tccli.hartree_fock.basis_limit import NoCorrection, basis_correction
 from tccli.pipeline.step import Inputs, Kinds, Reporter, Step, on_orbitals
 from tccli.pipeline.steps.correlation import KEYS, correlated_orbitals, integrals_need, right_solution, shared_spaces
 from tccli.store.properties import Dipole
 from tccli.store.results import Ccsd, LeftAmplitudes, Mp2, Reference
-from tccli.system.basis_limit import NoCorrection, basis_correction
 from tccli.system.frame import rotation_between
 from tccli.system.orbitals import Determinant, occupancy
 from tccli.system.system import System
 
 if TYPE_CHECKING:
-    from tccli.correlation.spaces import Spaces
+    from tccli.correlation.tensors.spaces import Spaces
 
 _FIELD = 1e-3  # atomic units
 _LOOSER = 10  # times the tolerance, in a field. Only the triples' small part of the dipole sees that error
@@ -89,8 +89,8 @@ class _Electrons:
         inputs, method = self._inputs, self._inputs.job.deck.correlation.method
         if method == "none":
             return {"tc": _of_determinant(inputs.system, inputs.orbitals("tc"))}
-        from tccli.correlation.mp2 import second_order
-        from tccli.correlation.one_body import OneBody
+        from tccli.correlation.ground.mp2 import second_order
+        from tccli.correlation.ground.one_body import OneBody
 
         position, spaces = _of_determinant(inputs.system, correlated_orbitals(inputs)[0]), shared_spaces(inputs)
         if method == "mp2":
@@ -106,8 +106,8 @@ class _Electrons:
         return {"ccsd": position, "ccsd_t": position + self._slopes(lambda in_field: self._triples(in_field, t, left))}
 
     def _triples(self, spaces: "Spaces", t: Array, left: Array) -> float:
-        from tccli.correlation.ccsd import CoupledCluster
-        from tccli.correlation.triples import triples
+        from tccli.correlation.ground.ccsd import CoupledCluster
+        from tccli.correlation.triples.correction import triples
 
         options, tick = self._inputs.job.deck.correlation, self._report.tick
         solver = CoupledCluster(spaces, _LOOSER * options.tolerance, tick)
@@ -120,7 +120,7 @@ class _Electrons:
 
     def _slopes(self, energy: "Callable[[Spaces], float]") -> Array:
         """[x] of a part of the energy, by the field."""
-        from tccli.correlation.spaces import Spaces
+        from tccli.correlation.tensors.spaces import Spaces
 
         spaces, fields = shared_spaces(self._inputs), [(axis, sign * _FIELD) for axis in self._axes for sign in (1, -1)]
         for axis, field in fields[len(self.in_fields) :]:

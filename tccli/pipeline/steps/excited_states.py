@@ -7,7 +7,7 @@ import numpy as np
 from pyscf.data.nist import HARTREE2EV
 
 from tccli.arrays import Array
-from tccli.correlation.davidson import Roots
+from tccli.correlation.excited.davidson import Roots
 from tccli.deck.job import Job
 from tccli.pipeline.step import Inputs, Kinds, Reporter, Step
 from tccli.pipeline.steps.correlation import KEYS, correlated_orbitals, integrals_need, right_solution, shared_spaces
@@ -16,7 +16,7 @@ from tccli.store.properties import Excitation, ExcitedStates
 from tccli.store.results import Ccsd, LeftAmplitudes, Mp2
 
 if TYPE_CHECKING:
-    from tccli.correlation.eom import Key, Search
+    from tccli.correlation.excited.eom import Key, Search
 
 _MULTIPLICITIES = {"singlets": 1, "triplets": 3}
 
@@ -35,7 +35,7 @@ class ExcitedStateStep(Step[ExcitedStates]):
         return result.usable
 
     def run(self, inputs: Inputs, partial: ExcitedStates | None, report: Reporter[ExcitedStates]) -> ExcitedStates:
-        from tccli.correlation.eom import RootNotConverged, Search
+        from tccli.correlation.excited.eom import RootNotConverged, Search
 
         t, options = right_solution(inputs, report.tick).amplitudes, inputs.job.deck.correlation
         inputs.workspace.forget("solver")
@@ -70,7 +70,7 @@ class ExcitedStateStep(Step[ExcitedStates]):
 
 def _strengths(inputs: Inputs, search: "Search", kind: str, parity: int, right: Roots, t: Array) -> list[float | None]:
     """f = ⅔ ω Σ_x <0|x|k><k|x|0>"""
-    from tccli.correlation.one_body import OneBody
+    from tccli.correlation.ground.one_body import OneBody
 
     if inputs.job.system is None:
         return [None] * len(right.values)
@@ -91,7 +91,7 @@ def _strengths(inputs: Inputs, search: "Search", kind: str, parity: int, right: 
 
 
 def _described(inputs: Inputs, kind: str, parity: int, right: Roots, strengths: list[float | None]) -> list[Excitation]:
-    from tccli.correlation.state_character import leading_single, singles_share, spin_squared
+    from tccli.correlation.excited.character import leading_single, singles_share, spin_squared
 
     spaces, integrals, states = shared_spaces(inputs), inputs.job.integrals, []
     for energy, imaginary, vector, strength in zip(

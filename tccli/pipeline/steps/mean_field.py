@@ -5,7 +5,7 @@ from dataclasses import replace
 import msgspec
 
 from tccli.deck.job import Job
-from tccli.hamiltonian.counter_term import with_counter_term
+from tccli.hamiltonian.mean_field.counter_term import with_counter_term
 from tccli.pipeline.step import HAMILTONIAN, Inputs, Kinds, Reporter, Step, on_orbitals
 from tccli.scf.solver import Iteration, solve
 from tccli.store.results import CounterTerm, MomentU, Optimisation, Reference, Scf

@@ -11,7 +11,7 @@ from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job
 from tccli.optimise.objective import SomObjective
 from tccli.optimise.root import find_root
-from tccli.optimise.search import Trial
+from tccli.optimise.trials import Trial
 from tccli.optimise.variance import least_variance, sum_samples
 from tccli.pipeline.step import Inputs, Kinds, Reporter, Step
 from tccli.sampling.metropolis import Chain

@@ -1,9 +1,9 @@
 """Hartree–Fock, and the correction for its basis error."""
 
 from tccli.deck.job import Job
+from tccli.hartree_fock.basis_limit import NoCorrection, basis_correction
 from tccli.pipeline.step import Inputs, Kinds, Reporter, Step
 from tccli.store.results import Reference, ReferenceCorrection
-from tccli.system.basis_limit import NoCorrection, basis_correction
 
 
 class HartreeFockStep(Step[Reference]):

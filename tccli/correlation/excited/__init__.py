@@ -1,0 +1,1 @@
+"""Excited states, by EOM-CCSD."""

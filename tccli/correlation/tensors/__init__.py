@@ -1,0 +1,1 @@
+"""Tensors over occupied and virtual orbitals, and the engine that evaluates equations between them."""

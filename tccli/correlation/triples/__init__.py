@@ -1,0 +1,1 @@
+"""The (T) correction of ΛCCSD(T)."""

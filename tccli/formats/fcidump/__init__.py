@@ -1,0 +1,1 @@
+"""FCIDUMP files, read and written."""

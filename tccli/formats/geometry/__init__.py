@@ -1,0 +1,1 @@
+"""Geometries, as files and as text in a deck."""

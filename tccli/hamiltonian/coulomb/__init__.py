@@ -1,0 +1,1 @@
+"""The ordinary Hamiltonian, from Coulomb integrals that are stored or computed as they are needed."""

@@ -1,0 +1,60 @@
+"""The one-body term χ = Σ x_a b_a that keeps the correlator from moving the density.
+
+It makes <Σ_i |∇_i τ|²> least on the Hartree–Fock determinant, which is linear least squares:
+
+    Σ_b (∫ ρ ∇b_a·∇b_b) x_b = −∫ ∇b_a·F        F = ρW − Σ ρ_ij W_ji
+
+Only products of occupied orbitals meet the pair kernel.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from tccli.arrays import Array
+from tccli.correlator.contract import GRADIENT, Correlator, Form
+from tccli.hamiltonian.mean_field.occupied import Occupied, Traces
+from tccli.quadrature.maps import Points, Progress, Quadrature
+from tccli.quadrature.sums import SavedSums, summed
+from tccli.system.orbitals import Determinant
+
+_RIDGE = 1e-6  # on a unit diagonal: the functions of neighbouring atoms are nearly dependent
+
+
+def with_counter_term(
+    quadrature: Quadrature,
+    correlator: Correlator,
+    determinant: Determinant,
+    progress: Progress,
+    saved: SavedSums | None = None,
+) -> tuple[Correlator, float]:
+    """The correlator with its χ, and what it adds to the energy of the determinant, whose left and right are equal."""
+    form, orbitals = correlator.form, [o.right[:, : o.occupied] for o in determinant]
+    fields: Callable[[int], list[Array]] = quadrature.kernel(correlator).orbital_fields(orbitals)
+
+    def on_block(block: int) -> list[Array]:
+        points = quadrature.blocks[block]
+        values = [np.tensordot(coefficients.T, points.basis, 1) for coefficients in orbitals]
+        traces = Traces.of([Occupied(v, v, f) for v, f in zip(values, fields(block), strict=True)])
+        energies = traces.energies(points.weights, form.three_body)
+        return [energies, *normal_equations(form, points, traces.density, traces.push)]
+
+    inputs = [*orbitals, np.array(correlator.values), *(points.coordinates for points in quadrature.blocks)]
+    energies, matrix, right_side = summed(on_block, len(quadrature.blocks), progress, saved or SavedSums(), inputs)
+    x = solve_normal_equations(matrix, right_side)
+    gain = x @ right_side - 0.5 * x @ matrix @ x  # −∫ ∇χ·F + ½ρ |∇χ|²
+    return replace(correlator, counter_term=tuple(x.tolist())), float(energies.sum() + gain)
+
+
+def normal_equations(form: Form, points: Points, density: Array, push: Array) -> tuple[Array, Array]:
+    """A block's share of the matrix, and of the right side [a, ...] for push[..., x, g]."""
+    gradients = form.one_body(points.coordinates, True)[GRADIENT]
+    matrix = np.tensordot(gradients * (points.weights * density), gradients, ([0, 2], [0, 2]))
+    return matrix, -np.tensordot(gradients * points.weights, push, ([0, 2], [-2, -1]))
+
+
+def solve_normal_equations(matrix: Array, right_side: Array) -> Array:
+    scale = 1 / np.sqrt(np.maximum(matrix.diagonal(), 1e-30))  # a bare nucleus has no density
+    scaled = matrix * np.outer(scale, scale) + _RIDGE * np.eye(len(matrix))
+    return (scale * np.linalg.solve(scaled, (scale * right_side.T).T).T).T

@@ -1,0 +1,1 @@
+"""The second-order moment U and its gradient, on the tabulated route."""

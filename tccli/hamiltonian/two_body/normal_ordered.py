@@ -1,0 +1,53 @@
+"""A Hamiltonian over bi-orthonormal orbitals, as correlation needs it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from tccli.arrays import Array
+from tccli.hamiltonian.interface import MeanField
+from tccli.hamiltonian.two_body.ladder import Ladder, SpinCase, StoredLadder
+from tccli.hamiltonian.two_body.pair_matrices import PairMatrices, Ranges
+from tccli.scratch import Shelf
+from tccli.system.orbitals import Determinant
+
+
+class TwoBody(Protocol):
+    """The integrals (pq|rs), however they are held."""
+
+    def block(self, ranges: Ranges) -> PairMatrices:
+        """At least those within these ranges."""
+
+    def ladder(self, virtual: Sequence[slice], cases: list[SpinCase], shelf: Shelf) -> Ladder:
+        """All that coupled cluster needs of those with four virtual orbitals."""
+
+
+class AllIntegrals(PairMatrices):
+    """For an FCIDUMP, an atom or a small molecule."""
+
+    def block(self, ranges: Ranges) -> PairMatrices:
+        return self
+
+    def ladder(self, virtual: Sequence[slice], cases: list[SpinCase], shelf: Shelf) -> Ladder:
+        return StoredLadder(self, virtual, cases, shelf)
+
+
+@dataclass(frozen=True)
+class NormalOrdered:
+    """H̄ = energy + Σ f_pq {p†q} + ½ Σ (pq|rs) {p†r†sq}, about the determinant of the first orbitals."""
+
+    energy: float
+    fock: list[Array]  # [spin][p, q]; one entry if restricted
+    parities: list[Array]  # [spin][p]
+    occupied: tuple[int, int]
+    two_body: TwoBody
+
+    @classmethod
+    def of(cls, determinant: Determinant, field: MeanField, two_body: TwoBody) -> "NormalOrdered":
+        fock = [o.left.T @ matrix @ o.right for o, matrix in zip(determinant, field.fock, strict=True)]
+        occupied = determinant[0].occupied, determinant[-1].occupied
+        return cls(field.energy, fock, [o.parities for o in determinant], occupied, two_body)
+
+    @property
+    def restricted(self) -> bool:
+        return len(self.fock) == 1

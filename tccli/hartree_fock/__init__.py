@@ -1,0 +1,1 @@
+"""Ordinary Hartree–Fock: its solvers, the choice of state, and its value in a large basis."""

@@ -1,0 +1,82 @@
+"""The reference correction, E_HF(large basis) − E_HF(basis), for the same electronic state.
+
+Both energies use density fitting, whose error then cancels. The large basis starts from the small one's orbitals, and
+always occupies the orbitals that overlap most with them.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyscf import gto
+
+from tccli.arrays import Array
+from tccli.hartree_fock.density_fitting import DensityFitting
+from tccli.hartree_fock.occupation import most_alike
+from tccli.hartree_fock.parity_solver import parity_solver
+from tccli.hartree_fock.solvers import HartreeFock
+from tccli.system.system import Shells, System
+
+_ENERGY_TOLERANCE, _GRADIENT_TOLERANCE = 1e-7, 3e-4  # the energy's error is of second order in the gradient
+_DENSITY_TOLERANCE = 1e-5  # on the gradient, in which the density's error is of first order
+_SAME_STATE = 0.9  # least overlap of an occupied orbital with the small basis's occupied space
+
+
+class NoCorrection(Exception):
+    """Says what went wrong with Hartree–Fock in the large basis."""
+
+
+class Correction(NamedTuple):
+    energy: float
+    position: Array  # [x] of <Σ r>
+
+
+def basis_correction(
+    system: System,
+    solution: HartreeFock,
+    basis: dict[str, Shells],
+    memory: float,
+    tick: Callable[[], None],
+    for_density: bool = False,
+) -> Correction:
+    large, restricted = replace(system, basis=basis), len(solution.determinant) == 1
+    occupied = [
+        orbitals.right[:, : orbitals.occupied] for orbitals in (solution.determinant[0], solution.determinant[-1])
+    ]
+    if len(large.orthonormal_basis[1]) < system.electrons_by_spin[0]:
+        raise NoCorrection("has too few orbitals")
+    between = gto.intor_cross("int1e_ovlp", large.mol, system.mol)
+    overlaps = [between @ coefficients for coefficients in occupied]  # [large basis function, i]
+
+    def density(by_spin: list[Array]) -> Array:
+        densities = np.array([coefficients @ coefficients.T for coefficients in by_spin])
+        return densities.sum(axis=0) if restricted else densities
+
+    def fitted_solver(own: System) -> Any:
+        fitting = DensityFitting(own, memory, tick)
+        return parity_solver(
+            own, restricted, lambda densities, _: fitting.potentials(np.asarray(densities)), most_alike(overlaps)
+        )
+
+    small_energy = fitted_solver(system).energy_tot(density(occupied))
+    orthonormal = large.orthonormal_basis[0]
+    solver = fitted_solver(large)
+    solver.conv_tol, solver.callback = _ENERGY_TOLERANCE, lambda _: tick()
+    solver.conv_tol_grad = _DENSITY_TOLERANCE if for_density else _GRADIENT_TOLERANCE
+    solver.kernel(dm0=density([orthonormal @ np.linalg.qr(orthonormal.T @ overlap)[0] for overlap in overlaps]))
+    if not solver.converged:
+        raise NoCorrection("did not converge")
+    orbitals, occupations = (
+        np.reshape(x, (-1, *np.shape(x)[1 - restricted :])) for x in (solver.mo_coeff, solver.mo_occ)
+    )
+    for coefficients, numbers, overlap in zip(orbitals, occupations, overlaps, strict=False):
+        if overlap.size and np.linalg.svd(coefficients[:, numbers > 0].T @ overlap)[1].min() < _SAME_STATE:
+            raise NoCorrection("went to another state")
+    positions = _position(large, solver.make_rdm1()) - _position(system, density(occupied))
+    return Correction(float(solver.e_tot - small_energy), positions)
+
+
+def _position(system: System, densities: Array) -> Array:
+    total = np.reshape(densities, (-1, *system.overlap.shape)).sum(axis=0)
+    return np.tensordot(system.mol.intor_symmetric("int1e_r"), total, 2)

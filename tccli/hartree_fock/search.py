@@ -1,0 +1,199 @@
+"""The choice of electronic state: an atom's configuration, or the lowest minimum that can be found for a molecule."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from tccli.arrays import Array
+from tccli.hartree_fock.occupation import Rule, most_alike, occupation_rules
+from tccli.hartree_fock.parity_solver import pyscf_density
+from tccli.hartree_fock.solvers import HartreeFock, Repulsion, Solvers
+from tccli.hartree_fock.stability import Hessian, rotated
+from tccli.system.elements import atomic_number
+from tccli.system.orbitals import Determinant, spin_squared
+from tccli.system.system import System
+
+_OTHER_GUESSES = ("atom", "huckel", "1e")  # beside PySCF's default, minao
+_WIDE_GAP = 0.35  # Eh between the frontier orbitals of a closed shell, above which one guess is enough
+_NEARBY = 0.25  # Eh: an excitation that costs less with frozen orbitals may fall below the state once they relax
+_MOST_SWAPS = 6  # from one solution
+_MOST_ROUNDS = 8  # of following an instability, or of swapping from a better solution
+_RUGGED = 3  # of the four guesses: if so many end apart, the search cannot vouch for the lowest
+_SAME = 1e-7  # Eh
+_CLOSE = 0.01  # Eh: another minimum within this is worth a warning
+# A solution that breaks a mirror plane to gain less than this, and gains this much <S²>, is passed over: coupled
+# cluster is better from the purer one. docs/states.md has the measurements.
+_SMALL_GAIN, _CONTAMINATION = 0.01, 0.05
+
+
+def hartree_fock(
+    system: System,
+    restricted: bool,
+    repulsion: Repulsion,
+    tick: Callable[[], None],
+    stability: str = "follow",
+    guess: Array | None = None,
+) -> HartreeFock:
+    """A `guess` is a density that takes the place of the first one."""
+    solvers = Solvers(system, restricted, repulsion, tick)
+    # The atomic densities of the default guess mean nothing for one electron.
+    density = solvers.guess("1e" if system.electrons == 1 else "minao") if guess is None else guess
+    if system.is_atom:
+        return min(
+            (solvers.from_density(density, rule) for rule in occupation_rules(system)),
+            key=lambda s: _atom_rank(s, system),
+        )
+    first = solvers.from_density(density)
+    if stability == "off" or system.electrons == 1:
+        return first
+    if stability != "check":
+        return _Search(solvers).lowest(first, prefer_pure=stability == "follow")
+    hessian = Hessian.of(first.determinant, repulsion.transform)
+    if first.converged and (hessian.downhill(True) or hessian.downhill(False)):
+        warning = "The Hartree–Fock solution is a saddle point. `scf: {stability: follow}` goes downhill from it."
+        return replace(first, warnings=(warning,))
+    return first
+
+
+def _atom_rank(solution: HartreeFock, system: System) -> tuple[bool, int, float]:
+    # Unpairing two electrons lowers the energy, but adds 1 to <S²> and so leaves the state that was asked for.
+    contamination = spin_squared(solution.determinant, system.overlap) - (system.multiplicity**2 - 1) / 4
+    return not solution.converged, round(contamination), round(solution.energy, 8)
+
+
+class _Dropped(Exception):
+    pass
+
+
+class _Search:
+    def __init__(self, solvers: Solvers) -> None:
+        self._solvers, self._system = solvers, solvers.system
+        self._seen: list[float] = []
+        self._ends: list[tuple[HartreeFock, Array]] = []  # minima under their own symmetry, with their excitations
+        self._minima: list[float] = []  # under every rotation
+        self._separate = 0  # guesses whose way down met no other's
+
+    def _on(self, given_up: tuple[int, ...]) -> Solvers:
+        return replace(self._solvers, system=replace(self._system, given_up=given_up)) if given_up else self._solvers
+
+    def lowest(self, first: HartreeFock, prefer_pure: bool) -> HartreeFock:
+        self._separate = int(self._descend(first))
+        if not self._is_plain(first):
+            for name in _OTHER_GUESSES:
+                try:
+                    density = self._solvers.guess(name)
+                except (ArithmeticError, LookupError, RuntimeError, ValueError):  # the basis may not hold a free atom
+                    continue
+                self._separate += self._try(density, None, np.inf, f"PySCF's {name} guess led lower than its default.")
+            self._swap_frontier_orbitals()
+        return (
+            self._chosen(prefer_pure and self._system.multiplicity > 1)
+            if self._ends
+            else replace(first, converged=False)
+        )
+
+    def _is_plain(self, first: HartreeFock) -> bool:
+        """A stable closed shell of main-group atoms, with a wide gap."""
+        o = first.determinant[0]
+        wide = o.occupied == o.count or o.energies[o.occupied] - o.energies[o.occupied - 1] > _WIDE_GAP
+        metal = any(20 < atomic_number(symbol) < 30 for symbol in self._system.symbols)
+        return (
+            self._minima == [first.energy] and not first.notes and self._system.multiplicity == 1 and wide and not metal
+        )
+
+    def _try(self, density: Array, rule: Rule | None, ceiling: float, note: str) -> bool:
+        """Whether another start finds anything new. It is dropped once it nears a known solution, or stays too high."""
+
+        def watch(energy: float, gradient: float) -> None:
+            # The energy has about gradient² left to fall.
+            known = gradient < 1e-3 and any(abs(energy - seen) < 10 * _SAME for seen in self._seen)
+            if known or (gradient < 3e-2 and energy > ceiling + _CLOSE):
+                raise _Dropped
+
+        with suppress(_Dropped):
+            if (solution := self._solvers.from_density(density, rule, watch)).energy < ceiling:
+                return self._descend(replace(solution, notes=(note,)))
+        return False
+
+    def _descend(self, solution: HartreeFock) -> bool:
+        """Follow downhill directions to a minimum, first those that keep the mirror planes. False at a known point."""
+        for _ in range(_MOST_ROUNDS):
+            if any(abs(solution.energy - seen) < _SAME for seen in self._seen):
+                return False
+            if not solution.converged:
+                break
+            self._seen.append(solution.energy)
+            hessian = Hessian.of(solution.determinant, self._solvers.repulsion.transform)
+            if not (direction := hessian.downhill(keep_planes=True)):
+                self._ends.append((solution, hessian.excitations))
+                if not (direction := hessian.downhill(keep_planes=False)):
+                    self._minima.append(solution.energy)
+                    break
+            lower = self._follow(solution, *direction)
+            if lower.converged and lower.energy > solution.energy - _SAME:  # too shallow to leave
+                self._ends.append((solution, hessian.excitations))
+                self._minima.append(solution.energy)
+                break
+            solution = lower
+        return True
+
+    def _follow(self, solution: HartreeFock, rotation: Array, parity: int) -> HartreeFock:
+        solvers = self._on(tuple(sorted({*solution.given_up, *(axis for axis in range(3) if parity >> axis & 1)})))
+        start = tuple(replace(o, parities=o.parities & ~parity) for o in solution.determinant)
+        trials = (rotated(start, angle * rotation) for angle in (0.05, 0.2, 0.5, 0.8, -0.05, -0.2, -0.5, -0.8))
+        lower = solvers.downhill_from(min(trials, key=lambda trial: round(solvers.energy(trial), 9)))
+        note = f"A downhill direction was followed from {solution.energy:.6f} to {lower.energy:.6f} Eh"
+        return replace(lower, notes=(*solution.notes, note + ", giving up a mirror plane" * bool(parity) + "."))
+
+    def _swap_frontier_orbitals(self) -> None:
+        """States of another symmetry are out of reach of any downhill path."""
+        tried = None
+        for _ in range(_MOST_ROUNDS):
+            symmetric = [end for end in self._ends if not end[0].given_up]
+            if not symmetric or (best := min(symmetric, key=lambda end: end[0].energy))[0] is tried:
+                return
+            tried = best[0]
+            for determinant in _swaps(*best):
+                overlaps = [self._system.overlap @ o.right[:, : o.occupied] for o in (determinant[0], determinant[-1])]
+                note = "Occupying another frontier orbital led lower."
+                self._try(pyscf_density(determinant), most_alike(overlaps), tried.energy + 5 * _CLOSE, note)
+
+    def _chosen(self, prefer_pure: bool) -> HartreeFock:
+        def least(solutions: list[HartreeFock]) -> HartreeFock:
+            """Of equal ones, the first found."""
+            return next(s for s in solutions if s.energy < min(other.energy for other in solutions) + _SAME)
+
+        ends = [solution for solution, _ in self._ends]
+        chosen, warnings = least(ends), []
+        if prefer_pure and chosen.given_up and (symmetric := [solution for solution in ends if not solution.given_up]):
+            purer = least(symmetric)
+            spins = [spin_squared(solution.determinant, self._system.overlap) for solution in (chosen, purer)]
+            if (gain := purer.energy - chosen.energy) < _SMALL_GAIN and spins[0] - spins[1] > _CONTAMINATION:
+                warnings.append(
+                    f"Hartree–Fock has a solution {1e3 * gain:.2f} mEh lower that breaks a mirror plane, with <S²> ="
+                    f" {spins[0]:.2f} in place of {spins[1]:.2f}. The purer one is kept, as the better start for"
+                    " correlation; `scf: {stability: lowest}` takes the other."
+                )
+                chosen = purer
+        if not warnings and not any(abs(chosen.energy - energy) < _SAME for energy in self._minima):
+            warnings.append("The Hartree–Fock solution is a saddle point, and no minimum below it could be converged.")
+        if rivals := [gap for energy in self._minima if 100 * _SAME < (gap := energy - chosen.energy) < _CLOSE]:
+            warnings.append(
+                f"Hartree–Fock has another minimum only {1e3 * min(rivals):.2f} mEh higher. Correlation may reverse"
+                " their order, and a search from a few guesses may have missed a lower one."
+            )
+        if self._separate >= _RUGGED:
+            warnings.append(
+                f"Hartree–Fock has many solutions here: its guesses ended in {self._separate} different places. The"
+                " lowest that was found is kept, but a lower one may well exist."
+            )
+        return replace(chosen, warnings=tuple(warnings))
+
+
+def _swaps(solution: HartreeFock, excitations: Array) -> Iterator[Determinant]:
+    """Determinants with one orbital replaced, the cheapest first. Degenerate ones count once."""
+    cheap = np.flatnonzero(excitations < _NEARBY)
+    for place in cheap[np.unique(excitations[cheap].round(5), return_index=True)[1]][:_MOST_SWAPS]:
+        yield rotated(solution.determinant, np.pi / 2 * (np.arange(len(excitations)) == place))

@@ -1,0 +1,139 @@
+"""One Hartree–Fock solution from one start: DIIS, and a second-order solver where that stalls."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from pyscf import scf
+
+from tccli.arrays import Array
+from tccli.hartree_fock.guess import atomic_density
+from tccli.hartree_fock.occupation import Rule, aufbau
+from tccli.hartree_fock.parity_solver import parity_solver, pyscf_density, second_order_orbitals
+from tccli.hartree_fock.stability import Hessian, rotated
+from tccli.system.orbitals import Determinant, Orbitals
+from tccli.system.system import System
+
+# <HF|H̄|HF> is linear in the orbitals' error, so they are converged well past PySCF's default.
+GRADIENT_TOLERANCE = 2e-7
+MAX_CYCLES = 100
+NEWTON_STEPS = 40  # with the exact Hessian, which finish what PySCF's second-order solver begins
+_LONGEST_STEP = 0.3  # radians
+
+
+class Repulsion(Protocol):
+    def potentials(self, densities: Array, symmetric: bool) -> tuple[Array, Array]: ...
+
+    def transform(self, p: Array, q: Array, r: Array, s: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class HartreeFock:
+    energy: float
+    converged: bool
+    determinant: Determinant
+    given_up: tuple[int, ...] = ()  # mirror planes of the nuclei that the orbitals do not keep
+    notes: tuple[str, ...] = ()  # on how it was found
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Solvers:
+    system: System
+    restricted: bool
+    repulsion: Repulsion
+    tick: Callable[[], None]
+
+    def _pyscf(self, rule: Rule | None = None) -> Any:
+        return parity_solver(self.system, self.restricted, self.repulsion.potentials, rule or aufbau(self.system))
+
+    def guess(self, name: str) -> Array:
+        if name != "1e" and self.system.is_dependent:
+            density = atomic_density(self.system)
+            return (
+                density
+                if self.restricted
+                else np.multiply.outer(self.system.electrons_by_spin, density / self.system.electrons)
+            )
+        # The Hückel guess occupies orbitals of its own, fewer than a rule knows.
+        plain = (scf.hf.RHF if self.restricted else scf.uhf.UHF)(self.system.mol)
+        with warnings.catch_warnings():  # its atomic guesses call functions that it has deprecated
+            warnings.simplefilter("ignore", DeprecationWarning)
+            return (plain if name == "huckel" else self._pyscf()).get_init_guess(key=name)
+
+    def energy(self, determinant: Determinant) -> float:
+        return float(self._pyscf().energy_tot(pyscf_density(determinant)))
+
+    def from_density(
+        self, density: Array, rule: Rule | None = None, watch: Callable[[float, float], None] = lambda *_: None
+    ) -> HartreeFock:
+        """`watch` is told the energy and the gradient's norm in each cycle of DIIS, and may raise."""
+
+        def cycled(state: dict[str, Any]) -> None:
+            self.tick()
+            watch(state["e_tot"], state["norm_gorb"])
+
+        # An atom's rule must hold, so a level shift comes before the second-order solver, which knows no rule.
+        for level_shift in (0.0, 0.3) if self.system.is_atom else (0.0,):
+            solver = self._pyscf(rule)
+            solver.level_shift, solver.max_cycle = level_shift, MAX_CYCLES if self.system.is_atom else MAX_CYCLES // 2
+            solver.conv_tol, solver.conv_tol_grad, solver.callback = 1e-10, GRADIENT_TOLERANCE, cycled
+            solver.kernel(dm0=density)
+            determinant = self._determinant(solver)
+            if solver.converged:
+                # PySCF's orbital energies hold any shift. Where two determinants take turns, they are the other's.
+                if level_shift or not self.system.is_atom:
+                    determinant = self._canonical(determinant)[0]
+                return HartreeFock(float(solver.e_tot), True, determinant, self.system.given_up)
+        return replace(self.downhill_from(determinant), notes=("DIIS stalled, and a second-order solver took over.",))
+
+    def downhill_from(self, start: Determinant) -> HartreeFock:
+        found = second_order_orbitals(self._pyscf(), start, self.tick)
+        determinant, gradient = self._canonical(
+            tuple(replace(o, left=c, right=c) for o, c in zip(start, found, strict=True))
+        )
+        for _ in range(NEWTON_STEPS):
+            if np.linalg.norm(gradient) < GRADIENT_TOLERANCE / 100:
+                break
+            step = Hessian.of(determinant, self.repulsion.transform).newton_step(gradient)
+            determinant, gradient = self._canonical(
+                rotated(determinant, step / max(1, np.linalg.norm(step) / _LONGEST_STEP))
+            )
+            self.tick()
+        converged = bool(np.linalg.norm(gradient) < GRADIENT_TOLERANCE)
+        return HartreeFock(self.energy(determinant), converged, determinant, self.system.given_up)
+
+    def _determinant(self, solver: Any) -> Determinant:
+        spins, parities = 1 if self.restricted else 2, self.system.orthonormal_basis[1]
+        return tuple(
+            _in_order(coefficients, energies, occupations > 0, parities)
+            for coefficients, energies, occupations in zip(
+                np.reshape(solver.mo_coeff, (spins, self.system.mol.nao, -1)),
+                np.reshape(solver.mo_energy, (spins, -1)),
+                np.reshape(solver.mo_occ, (spins, -1)),
+                strict=True,
+            )
+        )
+
+    def _canonical(self, determinant: Determinant) -> tuple[Determinant, Array]:
+        """The same determinant with F diagonal among the occupied and among the virtual orbitals, and F_ai."""
+        potentials = self._pyscf().get_veff(self.system.mol, pyscf_density(determinant))
+        focks = np.reshape(potentials, (len(determinant), *self.system.overlap.shape)) + self.system.core_hamiltonian
+        result, gradient = [], []
+        for o, fock in zip(determinant, focks, strict=True):
+            occupied, orbitals, energies = np.arange(o.count) < o.occupied, o.right.copy(), np.empty(o.count)
+            for label in np.unique(labels := o.parities + 8 * occupied):
+                own = o.right[:, labels == label]
+                energies[labels == label], vectors = np.linalg.eigh(own.T @ fock @ own)
+                orbitals[:, labels == label] = own @ vectors
+            result.append(new := _in_order(orbitals, energies, occupied, o.parities))
+            gradient.append((new.right[:, o.occupied :].T @ fock @ new.right[:, : o.occupied]).ravel())
+        return tuple(result), np.concatenate(gradient)
+
+
+def _in_order(coefficients: Array, energies: Array, occupied: Array, parities: Array) -> Orbitals:
+    order = np.lexsort((energies.round(6), ~occupied))
+    ordered = np.ascontiguousarray(coefficients[:, order])
+    return Orbitals(ordered, ordered, int(np.count_nonzero(occupied)), parities[order], energies[order])

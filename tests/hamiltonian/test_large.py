@@ -1,0 +1,250 @@
+"""The routes that large molecules take, held against the plain ones in small molecules."""
+
+import errno
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pyscf import ao2mo, cc, df, gto, scf
+from support import LIH, WATER, job_of, prepared, quiet, turned
+
+import tccli
+from tccli.correlation.ground.ccsd import CoupledCluster
+from tccli.correlation.ground.residuals import Residuals
+from tccli.correlation.tensors.spaces import Spaces
+from tccli.correlation.triples.closed_triples import ClosedShellTriples
+from tccli.correlation.triples.correction import triples
+from tccli.correlation.triples.spin_triples import SpinOrbitalTriples
+from tccli.errors import InputError
+from tccli.hamiltonian.coulomb import direct
+from tccli.hamiltonian.factorised import pair_factors
+from tccli.hamiltonian.factorised.sources import Source
+from tccli.hamiltonian.factorised.terms import _InterpolatedFields
+from tccli.hamiltonian.given.integrals import Integrals
+from tccli.hamiltonian.transcorrelated import Blocks
+from tccli.hamiltonian.two_body import ladder, strips
+from tccli.hartree_fock.density_fitting import DensityFitting
+from tccli.pipeline import control
+from tccli.pipeline.calculation import run_to_file
+from tccli.pipeline.control import Monitor, Stop
+from tccli.pipeline.memory import plan_memory
+from tccli.store import sums_file
+
+HYDROXYL = "O 0 0 0; H 0 0 0.97"
+COARSE = {"basis": "6-31g", "grid": {"level": 0}}
+QUICK = COARSE | {"molecule": WATER, "reference_basis": "none", "correlation": "ccsd(t)"}
+
+
+@pytest.fixture
+def small_pieces(monkeypatch):
+    """So that a small molecule has many slabs, tiles and strips."""
+    monkeypatch.setattr(direct, "SLAB", 2000)
+    monkeypatch.setattr(pair_factors, "_PAIRS_AT_ONCE", 20)
+    monkeypatch.setattr(ladder, "_STRIP", 100)
+    monkeypatch.setattr(strips, "STRIP_BYTES", 1e5)
+
+
+def energies(spaces):
+    solver = CoupledCluster(spaces, 1e-9)
+    right = solver.right(None, 100, quiet)
+    left = solver.left(right, None, 100, quiet).amplitudes
+    return right.energy, triples(spaces, right.amplitudes, left, quiet), *left[:50]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keys", "seed", "memory"),
+    [
+        ({"molecule": WATER}, None, 1e9),
+        ({"molecule": LIH}, 1, 0),
+        ({"molecule": HYDROXYL}, 2, 0),
+        ({"molecule": "H 0 0 0; H 0 0 0.8; H 1.5 0.1 0; He 0.3 1.2 0.7", "parameters": "none"}, None, 0),
+    ],
+    ids=["closed", "left unlike right", "open", "no symmetry or correlator"],
+)
+def test_blocks_on_demand_against_all_integrals(keys, seed, memory, small_pieces):
+    """With no memory, every Coulomb integral is computed as needed and every matrix goes through a scratch file."""
+    space, correlator, guess = prepared(memory, **COARSE, **keys)
+    determinant, hamiltonian = guess if seed is None else turned(guess, seed, 0.01), space.hamiltonian(correlator)
+    whole, blocks = (hamiltonian.normal_ordered(determinant, asked) for asked in (None, Blocks(memory)))
+    frozen = int(keys["molecule"] == WATER)
+    assert energies(Spaces(blocks, frozen, memory)) == pytest.approx(energies(Spaces(whole, frozen)), abs=1e-9)
+
+    dense, streamed = Integrals.of(whole), strips.NormalOrderedStrips(blocks)
+    assert streamed.constant == pytest.approx(dense.constant, abs=1e-9)
+    assert np.array(streamed.one_body) == pytest.approx(np.array(dense.one_body), abs=1e-9)
+    for spins, tensor in dense.two_body.items():
+        assert np.abs(np.array(list(streamed.strips(*spins))) - tensor).max() < 1e-10
+
+
+def test_one_pass_over_the_coulomb_integrals_however_few_halves_fit(small_pieces, monkeypatch):
+    space, _, guess = prepared(0, **COARSE, molecule=WATER, parameters="none")
+    passes, slabs = [], space.coulomb.slabs
+    monkeypatch.setattr(space.coulomb, "slabs", lambda lower: passes.append(lower) or slabs(lower))
+    n, o = guess[0].count, guess[0].occupied
+    sides = guess[0].right[:, :o], guess[0].right[:, o:]
+    expected = ao2mo.general(space.system.mol, sides * 2, compact=False).reshape(o, n - o, o, n - o)
+    for orbitals_that_fit in (0, 2.5, math.inf):
+        hamiltonian = space.hamiltonian(None).normal_ordered(guess, Blocks(orbitals_that_fit * 4 * n**2 * (n + 1)))
+        assert np.abs(Spaces(hamiltonian, 0).tensor("ovov", 0, 1) - expected).max() < 1e-12
+    assert len(passes) == 3
+
+
+def test_doubles_from_the_near_functions_against_all_pairs(monkeypatch):
+    """A chain long enough that some blocks of the grid do not see its far end."""
+    sizes, currents = [], Source._currents
+    monkeypatch.setattr(
+        Source, "_currents", lambda self, probes: sizes.append(len(self._near)) or currents(self, probes)
+    )
+    space, correlator, guess = prepared(**COARSE, molecule=f"{HYDROXYL}; He 0 0 3; He 0 1 6; He 0 0 9; He 0 0 12")
+    few, every = (
+        Spaces(space.hamiltonian(correlator).normal_ordered(guess, Blocks(1e9, only)), 0) for only in (True, False)
+    )
+    assert 0 < min(sizes) < guess[0].count / 2
+    for axes in ("vovo", "ovov"):
+        assert np.abs(few.tensor(axes, 0, 1) - every.tensor(axes, 0, 1)).max() < 1e-6
+
+
+def test_fields_from_the_near_interpolation_points_against_all_of_them():
+    space, correlator, (orbitals,) = prepared(**COARSE, molecule=f"{LIH}; He 0 0 5; He 0 1 9; He 0 0 13; He 0 0 17")
+    interpolation = space.quadrature(correlator.form).interpolation(lambda *_: None)
+    fields = np.random.default_rng(0).normal(size=(interpolation.places[-1].stop, 4, 2))
+    found, _ = _InterpolatedFields(interpolation, space.system.parities, fields, float).of_occupied(orbitals)
+    expected, o = 0, orbitals.occupied
+    for points, place in zip(interpolation.sets, interpolation.places, strict=True):
+        allowed = orbitals.parities[:o, None] ^ space.system.parities == points.parity
+        occupied = orbitals.left[:, :o].T @ points.basis
+        expected += np.einsum("im,ik,mk,kcg->imcg", allowed, occupied, points.basis, fields[place])
+    assert len(interpolation.sets[0].patches) > 2
+    assert np.abs(found - expected).max() < 1e-7
+
+
+def test_closed_shell_equations_against_spin_orbitals():
+    """In a basis wide enough that the triples work in blocks of parity, and far from any solution."""
+    space, _, guess = prepared(molecule=LIH, basis="cc-pVTZ", parameters="none", charge=-2)
+    spaces = Spaces(space.hamiltonian(None).normal_ordered(turned(guess, 1, 0.02)), 0)
+    solver = CoupledCluster(spaces, 1e-9)
+    t = solver.right(None, 2, quiet)
+    left = solver.left(t, None, 2, quiet).amplitudes
+    closed, general = (Residuals(spaces, quiet, spin_free) for spin_free in (True, False))
+    for ours, theirs in zip(closed.right(t.amplitudes), general.right(t.amplitudes), strict=True):
+        assert np.abs(ours - theirs).max() < 1e-11 < np.abs(theirs).max()
+    assert np.abs(closed.left(t.amplitudes)(left) - general.left(t.amplitudes)(left)).max() < 1e-11
+    ours, theirs = (
+        triples(spaces, t.amplitudes, left, quiet, kind) for kind in (ClosedShellTriples, SpinOrbitalTriples)
+    )
+    assert ours == pytest.approx(theirs, rel=1e-5)
+
+
+def test_density_fitting_against_pyscf():
+    system = job_of(molecule=HYDROXYL, basis="6-31g").system
+    densities = np.array(scf.UHF(system.mol).run().make_rdm1())
+    expected = df.DF(system.mol, "def2-universal-jkfit").get_jk(densities)
+    assert np.array(DensityFitting(system, 0, quiet).potentials(densities)) == pytest.approx(
+        np.array(expected), abs=1e-8
+    )
+
+
+def test_natural_orbitals_against_pyscf():
+    guess = scf.RHF(gto.M(atom=WATER, basis="cc-pVDZ", verbose=0)).run(conv_tol=1e-12)
+    expected = cc.FNOCCSD(guess, thresh=1e-3).run(conv_tol=1e-9)
+    assert 0 < len(expected.frozen) < 19
+    result = tccli.run(guess.mol, parameters="none", correlation={"method": "ccsd", "fno": 1e-3})
+    assert result.energy["ccsd"] == pytest.approx(expected.e_tot + expected.delta_emp2, abs=1e-7)
+    assert result.to_dict()["fno_correction"] == pytest.approx(expected.delta_emp2, abs=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("molecule", [WATER, HYDROXYL])
+def test_natural_orbitals_approach_the_whole_space(molecule):
+    deck = QUICK | {"molecule": molecule, "basis": "6-31g*"}
+    whole, same, fewer = (
+        tccli.run(deck, correlation={"method": "ccsd(t)", "fno": fno}).energy for fno in (None, 1e-14, 1e-3)
+    )
+    assert same == pytest.approx(whole, abs=2e-8)
+    assert fewer["mp2"] == pytest.approx(whole["mp2"], abs=2e-8)
+    assert 1e-6 < abs(fewer["ccsd_t"] - whole["ccsd_t"]) < 3e-3
+
+
+class Killed(BaseException):
+    pass
+
+
+class Watcher(Monitor):
+    """Ends the run as a kill would, with no chance to save."""
+
+    def __init__(self, fatal=None):
+        self.fatal, self.seen = fatal, []
+
+    def progress(self, label, done, total):
+        self.seen.append((label, done))
+        if self.fatal and self.seen.count(self.fatal[:2]) == self.fatal[2]:
+            raise Killed
+
+
+def run_watched(job, watcher, **memory):
+    plan = replace(plan_memory(job), **memory)
+    return run_to_file(job, plan, Path("out.h5"), True, False, Stop(), lambda _: watcher)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fatal", [("Grid integrals", 2, 2), ("Triples", 7, 1)], ids=["integrals", "triples"])
+def test_a_killed_run_goes_on_inside_its_step(fatal, monkeypatch):
+    monkeypatch.setattr(sums_file, "SPACING", 0)
+    monkeypatch.setattr(sums_file, "WORTH_SAVING", 0)
+    monkeypatch.setattr(control, "_SAVING_SHARE", math.inf)
+    job = job_of(**QUICK | {"correlation": {"method": "ccsd(t)"}})
+    with pytest.raises(Killed):
+        run_watched(job, Watcher(fatal))
+    assert len(list(Path().glob(".out.h5.*.sums"))) == 1
+    record = run_watched(job, second := Watcher())
+    assert min(done for label, done in second.seen if label == fatal[0]) == fatal[1] + 1
+    assert (("Grid integrals", 3) in second.seen) == (fatal[0] != "Triples")
+    assert record.total == pytest.approx(tccli.run(QUICK).total, abs=1e-9)
+    assert os.listdir() == ["out.h5"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("atom", "change"), [("Ne", None), ("F", None), ("Ne", "damaged"), ("Ne", "tolerance"), ("Ne", "frozen_core")]
+)
+def test_a_restart_in_the_triples_builds_no_hamiltonian(atom, change, monkeypatch):
+    """Unless the saved operands are damaged, or belong to other amplitudes."""
+    monkeypatch.setattr(sums_file, "SPACING", 0)
+    monkeypatch.setattr(control, "_SAVING_SHARE", math.inf)
+    deck = {"atom": atom, "basis": "cc-pVDZ", "parameters": "SM17", "correlation": {"method": "ccsd(t)"}}
+    with pytest.raises(Killed):
+        run_watched(job_of(**deck), Watcher(("Triples", 7, 1)))
+    (path,) = Path().glob(".out.h5.*.operands")
+    if change == "damaged":
+        content = bytearray(path.read_bytes())
+        content[len(content) // 2 : len(content) // 2 + 500] = b"\x3f" * 500
+        path.write_bytes(content)
+    deck["correlation"] |= {"tolerance": {"tolerance": 1e-10}, "frozen_core": {"frozen_core": 1}}.get(change, {})
+    expected, built, build = tccli.run(deck).total, [], Spaces.__init__
+    monkeypatch.setattr(Spaces, "__init__", lambda *arguments: built.append(build(*arguments)))
+    assert run_watched(job_of(**deck), Watcher(), storage=0).total == pytest.approx(expected, abs=1e-9)
+    assert bool(built) == bool(change)
+    assert os.listdir() == ["out.h5"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["missing", "full"])
+def test_an_unusable_scratch_folder_keeps_the_checkpoint(fault, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    job = job_of(**QUICK)
+    with monkeypatch.context() as patch:
+        patch.setenv("PYSCF_TMPDIR", "absent" if fault == "missing" else ".")
+        patch.setattr(os, "pwritev", full)
+        with pytest.raises(
+            InputError, match=f"scratch folder.*{'No such' if fault == 'missing' else 'No space'}.*PYSCF_TMPDIR"
+        ):
+            run_watched(job, Watcher(), storage=0)
+    assert "mp2" in tccli.load("out.h5").energy
+    assert run_watched(job, Watcher(), storage=0).total == pytest.approx(tccli.run(QUICK).total, abs=1e-9)
+    assert os.listdir() == ["out.h5"]
