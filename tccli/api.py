@@ -11,7 +11,7 @@ from pyscf import gto
 
 from tccli.arrays import Array
 from tccli.deck.mole import entries_of
-from tccli.deck.source import Source
+from tccli.deck.source import DeckSource
 from tccli.deck.spelling import normalise
 from tccli.errors import InputError
 from tccli.pipeline.calculation import calculate, run_to_file
@@ -23,7 +23,7 @@ from tccli.pipeline.workspace import Workspace
 from tccli.store.equilibrium import read_equilibrium
 from tccli.store.hdf5 import kind_of
 from tccli.store.record import Record
-from tccli.store.results import Reference, Scf
+from tccli.store.results import HartreeFockResult, Scf
 from tccli.store.run_file import read_run
 
 FilePath = str | os.PathLike[str]
@@ -115,12 +115,12 @@ def load(path: FilePath) -> Result:
     return replace(found, converged=summary["converged"], warnings=summary["warnings"], _summary=summary)
 
 
-def _source(deck: DeckLike, keys: dict[str, Any], restart: bool, force: bool) -> Source:
+def _source(deck: DeckLike, keys: dict[str, Any], restart: bool, force: bool) -> DeckSource:
     if restart and force:
         raise InputError("restart and force contradict each other", "restart alone starts afresh if it must.")
     if isinstance(deck, str | os.PathLike):
-        return Source.read(Path(deck)).changed(keys)
-    return Source(normalise(entries_of(deck) if isinstance(deck, gto.mole.MoleBase) else deck, {})).changed(keys)
+        return DeckSource.read(Path(deck)).changed(keys)
+    return DeckSource(normalise(entries_of(deck) if isinstance(deck, gto.mole.MoleBase) else deck, {})).changed(keys)
 
 
 def _calculate(
@@ -133,7 +133,7 @@ def _calculate(
 
 
 def _result(record: Record) -> Result:
-    summary, scf, reference = record.summary(), record.results.get(Scf), record.results.get(Reference)
+    summary, scf, reference = record.summary(), record.results.get(Scf), record.results.get(HartreeFockResult)
     unrelaxed = reference.solution.determinant if reference and record.status == "converged" else ()
     system, determinant = in_given_frame(record, scf.determinant if scf else unrelaxed)
     return Result(

@@ -10,7 +10,7 @@ import numpy as np
 from ase import Atoms, units
 from ase.calculators.calculator import CalculationFailed, Calculator, all_changes
 
-from tccli.deck.source import Source
+from tccli.deck.source import DeckSource
 from tccli.errors import InputError
 from tccli.formats.geometry.reading import periodic
 from tccli.pipeline.control import Monitor, Stop
@@ -71,7 +71,7 @@ class Transcorrelated(Calculator):
         for text in centre.record.warnings:
             warnings.warn(text, stacklevel=2)
 
-    def _source(self, dipole: bool) -> Source:
+    def _source(self, dipole: bool) -> DeckSource:
         atoms = self.atoms
         assert atoms is not None
         if atoms.pbc.any():
@@ -79,7 +79,7 @@ class Transcorrelated(Calculator):
         if given := {"atom", "molecule", "fcidump", "unit"} & set(self.parameters):
             raise InputError("the geometry is that of the atoms", "Remove this keyword.", key=given.pop())
         rows = [[symbol, *at] for symbol, at in zip(atoms.symbols, atoms.positions.tolist(), strict=True)]
-        source = Source().changed({"molecule": rows, "correlation": "ccsd(t)", **_state(atoms)})
+        source = DeckSource().changed({"molecule": rows, "correlation": "ccsd(t)", **_state(atoms)})
         return source.changed(self.parameters).changed({"properties": ["dipole"] * dipole})
 
 

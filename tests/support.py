@@ -14,7 +14,7 @@ from tccli.correlation.ground.ccsd import CoupledCluster
 from tccli.correlation.tensors.spaces import Spaces
 from tccli.correlation.triples.correction import triples
 from tccli.deck.job import resolve
-from tccli.deck.source import Source
+from tccli.deck.source import DeckSource
 from tccli.hamiltonian.discretisation import Discretisation
 from tccli.hartree_fock.search import hartree_fock
 
@@ -47,7 +47,7 @@ def quiet(*_):
 
 
 def job_of(task="run", **keys):
-    return resolve(Source().changed(keys), task)
+    return resolve(DeckSource().changed(keys), task)
 
 
 def prepared(memory=1e9, **keys):

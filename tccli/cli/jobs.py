@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from tccli import resources
 from tccli.cli.status import NOT_CONVERGED
 from tccli.cli.terminal import Terminal
-from tccli.deck.source import Source
+from tccli.deck.source import DeckSource
 from tccli.errors import InputError
 from tccli.pipeline.control import Stop
 from tccli.store.files import check_not_input, check_output
@@ -35,12 +35,12 @@ class Request:
     settings: tuple[str, ...]
     stop: Stop
 
-    def source(self) -> Source:
+    def source(self) -> DeckSource:
         if self.restart and self.force:
             raise InputError("--restart and --force contradict each other", "--restart alone starts afresh if it must.")
         if resources.addressable_memory() < 100 * resources.MB:  # the libraries would crash as they load
             raise InputError("`ulimit -v` or `-d` leaves too little address space for any job", "Allow at least 1 GB.")
-        return Source.read(self.deck).with_settings(self.settings)
+        return DeckSource.read(self.deck).with_settings(self.settings)
 
     def target(self, suffix: str = "") -> Path:
         output = self.output or Path(f"{self.deck.stem}{suffix}.h5")
@@ -149,11 +149,11 @@ def _lead_geometry(request: Request, lanes: "Lanes | None") -> int:
 
     from tccli.cli import geometry
     from tccli.store.equilibrium import read_equilibrium
-    from tccli.structure.search import Search, find_equilibrium
+    from tccli.structure.search import EquilibriumSearch, find_equilibrium
 
     xyz, terminal = output.with_name(f"{output.stem}.opt.xyz"), Terminal(sys.stderr if request.as_json else sys.stdout)
     if request.dry_run:
-        search = Search(source, output, lanes, request.stop, terminal)
+        search = EquilibriumSearch(source, output, lanes, request.stop, terminal)
         check_output(output, may_exist=True)
         _print_dry_run(request, {"settings": search.settings}, search.first.job, search.first.memory, output)
         return os.EX_OK

@@ -19,7 +19,7 @@ from tccli.deck.parameters import resolve_parameters
 from tccli.deck.properties import with_properties_settled
 from tccli.deck.recommended import basis_warnings, limit_basis
 from tccli.deck.schema import Deck, Parameters
-from tccli.deck.source import Source, at_key
+from tccli.deck.source import DeckSource, at_key
 from tccli.deck.species import resolve_system
 from tccli.errors import InputError
 from tccli.formats.fcidump.reader import read_fcidump
@@ -115,7 +115,7 @@ def allowed_memory(deck: Deck) -> float:
     )
 
 
-def resolve(source: Source, task: str) -> Job:
+def resolve(source: DeckSource, task: str) -> Job:
     with source.locating():
         deck = source.deck()
         if deck.excited_states and deck.excited_states.counts and deck.correlation.method == "none":

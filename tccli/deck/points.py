@@ -8,7 +8,7 @@ from typing import Any
 
 from tccli.deck.reader import Section
 from tccli.deck.schema import Scan
-from tccli.deck.source import Source, setting_value
+from tccli.deck.source import DeckSource, setting_value
 from tccli.errors import InputError
 from tccli.text import fold, number, quoted, whole_number
 
@@ -22,10 +22,10 @@ _RANGE_KEYS = {"start": "start", "from": "start", "stop": "stop", "to": "stop", 
 @dataclass(frozen=True)
 class Variation:
     settings: dict[str, Any]  # the keys that this point changes
-    source: Source
+    source: DeckSource
 
 
-def variations(source: Source) -> tuple[Scan, Iterator[Variation]]:
+def variations(source: DeckSource) -> tuple[Scan, Iterator[Variation]]:
     with source.locating():
         scan = source.deck().scan
         if scan is None or not (scan.over or scan.points):
@@ -55,7 +55,7 @@ def _combinations(axes: dict[str, tuple[list[Any], int | None]]) -> Iterator[Map
         yield changes
 
 
-def _variation(base: Source, changes: Mapping[str, Any]) -> Variation:
+def _variation(base: DeckSource, changes: Mapping[str, Any]) -> Variation:
     with base.locating():
         source = base.changed(changes)
         if "scan" in source.entries:

@@ -20,7 +20,7 @@ _SYSTEMS = {"atom", "molecule", "fcidump"}
 
 
 @dataclass(frozen=True)
-class Source:
+class DeckSource:
     entries: dict[str, Any] = field(default_factory=dict)  # in the schema's terms
     file: str = ""
     folder: Path = Path()  # paths in the deck start here

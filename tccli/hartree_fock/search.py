@@ -49,7 +49,7 @@ def hartree_fock(
     if stability == "off" or system.electrons == 1:
         return first
     if stability != "check":
-        return _Search(solvers).lowest(first, prefer_pure=stability == "follow")
+        return _MinimumSearch(solvers).lowest(first, prefer_pure=stability == "follow")
     hessian = Hessian.of(first.determinant, repulsion.transform)
     if first.converged and (hessian.downhill(True) or hessian.downhill(False)):
         warning = "The Hartree–Fock solution is a saddle point. `scf: {stability: follow}` goes downhill from it."
@@ -67,7 +67,7 @@ class _Dropped(Exception):
     pass
 
 
-class _Search:
+class _MinimumSearch:
     def __init__(self, solvers: Solvers) -> None:
         self._solvers, self._system = solvers, solvers.system
         self._seen: list[float] = []

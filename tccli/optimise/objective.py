@@ -22,8 +22,8 @@ _SCF_TOLERANCE = 2e-9
 _DIFFERENCE = 1e-4
 
 
-class Excitations:
-    """Those that U sums over: of the orbital basis, or of its union with an auxiliary basis."""
+class MomentSpace:
+    """The excitations that U sums over: those of the orbital basis, or of its union with an auxiliary basis."""
 
     def __init__(self, own: Discretisation, auxiliary: tuple[Union, Discretisation] | None = None) -> None:
         self.own = own
@@ -41,7 +41,7 @@ class Excitations:
 class SomObjective:
     def __init__(
         self,
-        excitations: Excitations,
+        space: MomentSpace,
         start: Correlator,
         free: Array,
         reference: Determinant,
@@ -51,8 +51,8 @@ class SomObjective:
     ) -> None:
         """`reference` is Hartree–Fock. Each relaxation starts from `orbitals`, which then follow the last one."""
         self.orbitals = orbitals
-        self._excitations, self._start, self._free, self._reference, self._tick = (
-            excitations,
+        self._space, self._start, self._free, self._reference, self._tick = (
+            space,
             start,
             free,
             reference,
@@ -64,23 +64,23 @@ class SomObjective:
 
     def evaluate(self, stage: str, values: Array, gradient: str) -> Trial:
         """`gradient` is "none", "fixed" for that at fixed orbitals, or "full" for the orbitals' response too."""
-        correlator, excitations = self._start.with_values(values), self._excitations
-        hamiltonian = excitations.own.hamiltonian(correlator)
+        correlator, space = self._start.with_values(values), self._space
+        hamiltonian = space.own.hamiltonian(correlator)
         derivative = np.zeros(len(values))
         if stage == "frozen":
-            self._frozen = moment = self._frozen or excitations.moment(self._reference)
+            self._frozen = moment = self._frozen or space.moment(self._reference)
             energy = hamiltonian.mean_field(self._reference).energy
         else:
             result = solve(hamiltonian, self._reference, self._options, self.orbitals, lambda *_: self._tick())
             if not result.error < self._accepted_error:
                 return Trial(stage, values, np.nan, np.nan, derivative)
             self.orbitals, energy = result.determinant, result.energy
-            moment = excitations.moment(result.determinant)
+            moment = space.moment(result.determinant)
         del hamiltonian  # the differences below make tables of their own
         if gradient == "fixed" or (gradient == "full" and stage == "frozen"):
-            value, derivative = moment_with_gradient(moment, excitations.maps(correlator))
+            value, derivative = moment_with_gradient(moment, space.maps(correlator))
             return Trial(stage, values, value, energy, derivative * self._free)
-        value = moment.evaluate(excitations.maps(correlator)).value
+        value = moment.evaluate(space.maps(correlator)).value
         return Trial(stage, values, value, energy, self._differences(values) if gradient == "full" else derivative)
 
     def _differences(self, values: Array) -> Array:

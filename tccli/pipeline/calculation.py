@@ -17,7 +17,7 @@ from tccli.pipeline.workspace import Workspace
 from tccli.scratch import scratch_error
 from tccli.store.files import check_output, claiming
 from tccli.store.record import Record, Results
-from tccli.store.results import Reference, StepResult
+from tccli.store.results import HartreeFockResult, StepResult
 from tccli.store.run_file import read_run, write_run
 from tccli.store.sums_file import discard_all_sums
 
@@ -100,13 +100,13 @@ def calculate(
             seconds = record.timings.get(step.title, 0.0) + time.perf_counter() - began
             record = replace(record, timings={**record.timings, step.title: seconds})
         keep(result, milestone=not earlier.by_kind or time.perf_counter() - began > _LONG_STEP)
-        if step.gives is Reference:
+        if step.gives is HartreeFockResult:
             take_on_symmetry()
 
     def take_on_symmetry() -> None:
         """That of the Hartree–Fock solution, which can be less than the nuclei's."""
         nonlocal job, memory, record
-        reference = record.results.get(Reference)
+        reference = record.results.get(HartreeFockResult)
         if (lower := job.without_planes(reference.solution.given_up if reference else ())) is not job:
             job, memory = lower, plan_memory(lower, limit=memory.limit)
             record = replace(record, starting_orbitals=None)

@@ -3,7 +3,7 @@
 from tccli import resources
 from tccli.correlator.contract import Correlator
 from tccli.deck.job import resolve
-from tccli.deck.source import Source
+from tccli.deck.source import DeckSource
 from tccli.deck.species import given_centres
 from tccli.errors import InputError
 from tccli.hamiltonian.discretisation import Discretisation
@@ -13,7 +13,7 @@ from tccli.options import GridOptions
 from tccli.pipeline.memory import export_memory
 from tccli.pipeline.restart import check_same_identity
 from tccli.store.record import Record
-from tccli.store.results import Optimisation, Reference, Scf
+from tccli.store.results import HartreeFockResult, Optimisation, Scf
 from tccli.system.frame import in_frame
 from tccli.system.orbitals import Determinant
 from tccli.system.system import System
@@ -28,7 +28,7 @@ def saved_orbitals(record: Record, which: str) -> Determinant:
     """`hf` or `tc`. An unconverged result is not handed on."""
     if record.task == "som" and not record.results.usable(Optimisation):
         raise InputError("the optimisation is unfinished", "Finish it with --restart.")
-    if which == "hf" and (reference := record.results.usable(Reference)):
+    if which == "hf" and (reference := record.results.usable(HartreeFockResult)):
         return reference.solution.determinant
     if which == "tc" and (scf := record.results.usable(Scf)):
         return scf.determinant
@@ -57,7 +57,7 @@ def saved_correlator(record: Record) -> Correlator | None:
 
 def saved_integrals(record: Record, which: str) -> Strips:
     if record.system is None:
-        job = resolve(Source().changed({key: record.deck[key] for key in ("fcidump", "scf")}), "run")
+        job = resolve(DeckSource().changed({key: record.deck[key] for key in ("fcidump", "scf")}), "run")
         check_same_identity(record, job, record.deck["fcidump"])
         assert job.integrals is not None
         return (

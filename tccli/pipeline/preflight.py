@@ -1,13 +1,13 @@
 """The last checks before any heavy work."""
 
 from tccli.deck.job import Job, resolve
-from tccli.deck.source import Source
+from tccli.deck.source import DeckSource
 from tccli.errors import InputError
 from tccli.pipeline.memory import Memory, plan_memory
 from tccli.scratch import check_pyscf_folder
 
 
-def prepare(source: Source, task: str, share: int = 1) -> tuple[Job, Memory]:
+def prepare(source: DeckSource, task: str, share: int = 1) -> tuple[Job, Memory]:
     job = resolve(source, task)
     check_pyscf_folder()
     with source.locating():

@@ -11,13 +11,13 @@ from tccli.hamiltonian.given.integrals import Integrals
 from tccli.hamiltonian.transcorrelated import Transcorrelated
 from tccli.pipeline.workspace import Workspace
 from tccli.store.record import R, Results
-from tccli.store.results import CounterTerm, Optimisation, Reference, Scf, StepResult
+from tccli.store.results import CounterTerm, HartreeFockResult, Optimisation, Scf, StepResult
 from tccli.system.orbitals import Determinant
 from tccli.system.system import System
 
 Kinds = tuple[type[StepResult], ...]
 
-HAMILTONIAN: Kinds = (Reference, Optimisation, CounterTerm)  # the results that fix H̄
+HAMILTONIAN: Kinds = (HartreeFockResult, Optimisation, CounterTerm)  # the results that fix H̄
 
 
 def on_orbitals(which: str) -> Kinds:
@@ -57,7 +57,7 @@ class Inputs:
             return self.result(Scf).determinant
         if self.job.integrals:
             return self.job.integrals.reference(self.job.restricted)
-        return self.result(Reference).solution.determinant
+        return self.result(HartreeFockResult).solution.determinant
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import math
 from tccli.deck.job import Job
 from tccli.pipeline.restart import planned_steps
 from tccli.store.record import Record
-from tccli.store.results import LEVELS, Reference, Scf
+from tccli.store.results import LEVELS, HartreeFockResult, Scf
 from tccli.system.orbitals import spin_squared
 
 _CONTAMINATION = 0.1  # of S(S + 1), or of 1 if that is less
@@ -28,7 +28,7 @@ def cautions(record: Record, job: Job) -> list[str]:
     )
     if options.method != "none" and options.frozen_core and electrons - 2 * options.frozen_core < 2:
         found.append("With this core frozen, no pair of electrons is left: there is nothing to correlate.")
-    if record.system and (reference := record.results.get(Reference)):
+    if record.system and (reference := record.results.get(HartreeFockResult)):
         spin, pure = (
             spin_squared(reference.solution.determinant, record.system.overlap),
             (record.system.multiplicity**2 - 1) / 4,

@@ -9,7 +9,7 @@ from tccli.deck.job import Job
 from tccli.hamiltonian.discretisation import Discretisation
 from tccli.hartree_fock.search import hartree_fock
 from tccli.hartree_fock.solvers import HartreeFock
-from tccli.optimise.objective import Excitations
+from tccli.optimise.objective import MomentSpace
 from tccli.options import ScfOptions
 from tccli.pipeline.memory import Memory
 from tccli.quadrature.maps import Progress
@@ -28,7 +28,7 @@ class Workspace:
     def __init__(self) -> None:
         self._solutions: dict[tuple[str, str], HartreeFock] = {}
         self._discretisation: Discretisation | None = None
-        self._excitations: Excitations | None = None
+        self._excitations: MomentSpace | None = None
         self._shared: dict[str, Any] = {}
 
     def begin(self, job: Job, memory: Memory, progress: Progress, saved: SavedSums) -> None:
@@ -44,7 +44,7 @@ class Workspace:
             kept = Discretisation(job.system, job.deck.grid, storage)
         self._discretisation, kept.progress, kept.saved = kept, progress, saved
         if job.auxiliary and len((union := unite(job.system, job.auxiliary)).parities):
-            self._excitations = Excitations(
+            self._excitations = MomentSpace(
                 kept, (union, Discretisation(union.system, job.deck.grid, storage, progress))
             )
 
@@ -59,8 +59,8 @@ class Workspace:
         return self._discretisation.spare_memory if self._discretisation else self.memory.storage
 
     @property
-    def excitations(self) -> Excitations:
-        return self._excitations or Excitations(self.discretisation)
+    def excitations(self) -> MomentSpace:
+        return self._excitations or MomentSpace(self.discretisation)
 
     def hartree_fock(self, options: ScfOptions, tick: Callable[[], None], guess: Array | None) -> HartreeFock:
         if (key := (options.reference, options.stability)) not in self._solutions:

@@ -87,7 +87,9 @@ def interpolate(system: System, grid: Grid, level: int, progress: Progress) -> I
         importance = np.abs(grid.weights) ** 1.5 * (1 + 1e-3 * np.random.default_rng(0).random(len(basis)))
         wanted = interpolation_points(len(parities), level)
         classes = np.unique(parities[:, None] ^ parities)
-        searches = [_Search(orbitals, parities, parity, importance, wanted // len(classes)) for parity in classes]
+        searches = [
+            _MinimumSearch(orbitals, parities, parity, importance, wanted // len(classes)) for parity in classes
+        ]
         while (found := sum(len(search.pivots) for search in searches)) < wanted:
             progress("Interpolation points", found, wanted)
             if not max(searches, key=lambda search: search.scores.max()).advance():
@@ -124,7 +126,7 @@ def _gram(first: Array, second: Array, parities: Array, parity: int) -> Array:
     return total
 
 
-class _Search:
+class _MinimumSearch:
     """A pivoted Cholesky factorisation that takes many pivots at once, so that its work is in matrix products."""
 
     def __init__(self, orbitals: Array, parities: Array, parity: int, importance: Array, expected: int) -> None:

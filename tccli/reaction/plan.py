@@ -10,7 +10,7 @@ from tccli.deck.job import Job, resolve
 from tccli.deck.points import Variation
 from tccli.deck.reader import Section
 from tccli.deck.schema import Scan
-from tccli.deck.source import Source, at_key
+from tccli.deck.source import DeckSource, at_key
 from tccli.errors import InputError
 from tccli.reaction.equation import ATOMS, BARE, Composition, Equation, parse_equation
 from tccli.reaction.thermal import saved_gas, thermal_changes
@@ -22,7 +22,7 @@ from tccli.text import quoted
 _OF_ONE_SYSTEM = ("atom", "molecule", "fcidump", "scan")
 
 
-def check_reactions(source: Source, workers: int, shard: tuple[int, int]) -> CheckedScan:
+def check_reactions(source: DeckSource, workers: int, shard: tuple[int, int]) -> CheckedScan:
     with source.locating():
         deck = source.deck()
         for key, example in (("species", "{water: water.xyz}"), ("reactions", '["water -> atoms"]')):
@@ -60,7 +60,7 @@ def check_reactions(source: Source, workers: int, shard: tuple[int, int]) -> Che
     return replace(checked, plan=replace(checked.plan, reactions=json.dumps(reactions)))
 
 
-def _species(common: Source, name: str, entry: Any) -> Source:
+def _species(common: DeckSource, name: str, entry: Any) -> DeckSource:
     key = f"species.{name}"
     if name == ATOMS or not name.strip() or not entry:
         cause = "this species is blank" if not entry else f"{quoted(name)} cannot name a species"
@@ -80,7 +80,7 @@ def _is_atom(entry: Any) -> bool:
         return False
 
 
-def _job(name: str, source: Source) -> Job:
+def _job(name: str, source: DeckSource) -> Job:
     try:
         job = resolve(source, "run")
         if job.system is None:

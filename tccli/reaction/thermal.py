@@ -6,12 +6,12 @@ from typing import Any
 from pyscf.data.nist import BOLTZMANN, HARTREE2J
 
 from tccli.deck.job import Job
-from tccli.deck.source import Source
+from tccli.deck.source import DeckSource
 from tccli.deck.species import is_geometry_file
 from tccli.store.equilibrium import Thermochemistry, finished_equilibrium
 
 
-def saved_gas(source: Source, job: Job) -> Thermochemistry | None:
+def saved_gas(source: DeckSource, job: Job) -> Thermochemistry | None:
     """None too if the deck gives the file's geometry another charge or multiplicity."""
     if "molecule" not in source.entries or not is_geometry_file(
         path := source.folder / os.path.expanduser(source.entries["molecule"])

@@ -8,7 +8,7 @@ import numpy as np
 from tccli.arrays import Array
 from tccli.scan.table import Summary, label
 from tccli.store.record import Record
-from tccli.store.results import Reference
+from tccli.store.results import HartreeFockResult
 from tccli.store.scan_file import ScanReader
 from tccli.system.orbitals import spin_squared
 
@@ -52,7 +52,7 @@ def same_state(first: Record, second: Record) -> bool:
 
 
 def _character(record: Record, by_axis: bool = True) -> _Character | None:
-    system, reference = record.system, record.results.usable(Reference)
+    system, reference = record.system, record.results.usable(HartreeFockResult)
     if system is None or reference is None or system.is_atom:
         return None
     values, vectors = np.linalg.eigh(system.overlap)

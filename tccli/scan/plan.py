@@ -8,7 +8,7 @@ from pathlib import Path
 from tccli.deck.job import Job
 from tccli.deck.points import Variation
 from tccli.deck.schema import Scan
-from tccli.deck.source import Source
+from tccli.deck.source import DeckSource
 from tccli.errors import InputError
 from tccli.pipeline.memory import Memory
 from tccli.pipeline.preflight import prepare
@@ -37,7 +37,7 @@ class CheckedScan:
 
 
 def check_points(
-    source: Source, scan: Scan, varied: Iterable[Variation], workers: int, shard: tuple[int, int]
+    source: DeckSource, scan: Scan, varied: Iterable[Variation], workers: int, shard: tuple[int, int]
 ) -> CheckedScan:
     if scan.chain and shard[1] > 1:
         with source.locating():

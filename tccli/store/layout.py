@@ -54,7 +54,7 @@ def _read_chain(tree: Tree | None) -> Chain | None:
     return Chain(tree["positions"], tree["sweeps"], np.asarray(tree["sums"])) if tree else None
 
 
-def _reference(result: kinds.Reference) -> Tree:
+def _reference(result: kinds.HartreeFockResult) -> Tree:
     hf = result.solution
     found = {
         "planes_given_up": hf.given_up or None,
@@ -107,7 +107,7 @@ def _natural_orbitals(result: kinds.NaturalOrbitals) -> Tree:
 
 
 _WRITERS: dict[type, Callable[[Any], Tree]] = {
-    kinds.Reference: _reference,
+    kinds.HartreeFockResult: _reference,
     kinds.Optimisation: _optimisation,
     kinds.CounterTerm: lambda result: {"parameters/counter_term": np.array(result.coefficients)},
     kinds.Scf: _scf,
@@ -143,7 +143,7 @@ def read_results(tree: Tree) -> Iterator[kinds.StepResult]:
             hf.get("notes", ()),
             hf.get("warnings", ()),
         )
-        yield kinds.Reference(
+        yield kinds.HartreeFockResult(
             HartreeFock(hf["energy"], hf["converged"], read_orbitals(hf), given_up, tuple(notes), tuple(warnings))
         )
     if "optimiser" in tree or at(tree, "restart/chains/variance"):

@@ -59,7 +59,7 @@ class Dipole(StepResult):
         return ("An ion's dipole depends on the origin. This one is about the input's.",) * self.charged
 
 
-class Excitation(NamedTuple):
+class ExcitedState(NamedTuple):
     energy: float  # Eh above the ground state of CCSD
     multiplicity: int | None  # None where an FCIDUMP does not relate the orbitals of the two spins
     strength: float | None  # None for an FCIDUMP
@@ -88,7 +88,7 @@ class Excitation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ExcitedStates(StepResult):
-    states: tuple[Excitation, ...] | None = None  # by rising energy, once all have converged
+    states: tuple[ExcitedState, ...] | None = None  # by rising energy, once all have converged
     missing: int = 0  # of those that were asked for, beyond what the basis has
     roots: Mapping[tuple[str, int, str], Roots] = field(default_factory=dict)  # to go on from
     problem: str | None = None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tccli.correlation.excited.davidson import Roots
-from tccli.store.properties import Dipole, Excitation, ExcitedStates
+from tccli.store.properties import Dipole, ExcitedState, ExcitedStates
 
 _Tree = dict[str, Any]
 
@@ -51,7 +51,7 @@ def read_excited_states(tree: _Tree) -> ExcitedStates:
         return None if math.isnan(value := float(tree[name][at])) else value
 
     states = tuple(
-        Excitation(
+        ExcitedState(
             float(energy),
             int(tree["multiplicity"][at]) or None,
             number("strength", at),

@@ -16,7 +16,7 @@ from tccli.system.orbitals import Determinant
 
 
 @dataclass(frozen=True, eq=False)
-class Reference(StepResult):
+class HartreeFockResult(StepResult):
     solution: HartreeFock
 
     quantities = (Quantity("hf", "Hartree-Fock", "energy"),)
@@ -301,7 +301,7 @@ class Vmc(StepResult):
 
 # In the order of the steps.
 RESULTS = (
-    Reference,
+    HartreeFockResult,
     Optimisation,
     CounterTerm,
     Scf,

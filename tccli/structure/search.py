@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from pyscf.data.nist import BOHR
 
 from tccli.arrays import Array
-from tccli.deck.source import Source
+from tccli.deck.source import DeckSource
 from tccli.errors import InputError, Stopped
 from tccli.options import GeometryOptions
 from tccli.pipeline.calculation import EXISTS_FIX
@@ -42,10 +42,10 @@ class _NoEquilibrium(Exception):
 
 
 def find_equilibrium(
-    source: Source, output: Path, resume: bool, force: bool, lanes: Lanes | None, stop: Stop, monitor: Monitor
+    source: DeckSource, output: Path, resume: bool, force: bool, lanes: Lanes | None, stop: Stop, monitor: Monitor
 ) -> None:
     """The outcome is in the file."""
-    search = Search(source, output, lanes, stop, monitor)
+    search = EquilibriumSearch(source, output, lanes, stop, monitor)
     check_output(output, resume or force, EXISTS_FIX)
     with claiming(output):
         check_output(output, resume or force, EXISTS_FIX)
@@ -56,8 +56,8 @@ def find_equilibrium(
         search.run()
 
 
-class Search:
-    def __init__(self, source: Source, output: Path, lanes: Lanes | None, stop: Stop, monitor: Monitor) -> None:
+class EquilibriumSearch:
+    def __init__(self, source: DeckSource, output: Path, lanes: Lanes | None, stop: Stop, monitor: Monitor) -> None:
         self.surface = surface = Surface(source, output, lanes, stop, monitor)
         self._options = source.deck().geometry or GeometryOptions()
         with source.locating():

@@ -13,7 +13,7 @@ from tccli.arrays import Array
 from tccli.deck.job import Job, resolve
 from tccli.deck.points import Variation
 from tccli.deck.schema import Scan
-from tccli.deck.source import Source
+from tccli.deck.source import DeckSource
 from tccli.deck.species import given_centres
 from tccli.errors import InputError, Stopped
 from tccli.hamiltonian.discretisation import is_factorised
@@ -26,7 +26,7 @@ from tccli.scan.runner import ENDED, run_missing
 from tccli.scan.workers import Lanes
 from tccli.store.equilibrium import Equilibrium
 from tccli.store.record import Record
-from tccli.store.results import Reference
+from tccli.store.results import HartreeFockResult
 from tccli.store.scan_file import Plan, reading_scan, write_scan
 from tccli.structure.displacements import ForceStencil
 from tccli.structure.point_group import Operation, PointGroup
@@ -56,7 +56,7 @@ class Centre:
 
     def keeps(self, operation: Operation) -> bool:
         """Whether the electrons' density has this symmetry of the nuclei. A Jahn–Teller state has less."""
-        reference, mean = self.record.results.get(Reference), self.positions.mean(axis=0)
+        reference, mean = self.record.results.get(HartreeFockResult), self.positions.mean(axis=0)
         assert self.record.system is not None and reference is not None
         system, determinant = in_frame(self.record.system, reference.solution.determinant, self.positions)
         probes = (self.positions + np.random.default_rng(0).normal(0, 0.6, (6, *self.positions.shape))).reshape(-1, 3)
@@ -70,7 +70,7 @@ class Centre:
         return np.allclose(here, there, rtol=1e-3, atol=1e-8)
 
 
-def starting_job(source: Source) -> Job:
+def starting_job(source: DeckSource) -> Job:
     job = resolve(source, "run")
     with source.locating():
         if job.system is None:
@@ -83,7 +83,7 @@ def starting_job(source: Source) -> Job:
 class Surface:
     """The caller has claimed the `output`. Unless that is to be continued, it calls `save(afresh=True)` first."""
 
-    def __init__(self, source: Source, output: Path, lanes: Lanes | None, stop: Stop, monitor: Monitor) -> None:
+    def __init__(self, source: DeckSource, output: Path, lanes: Lanes | None, stop: Stop, monitor: Monitor) -> None:
         self.job, self._output, self._lanes, self.stop, self.monitor = (
             starting_job(source),
             output,
@@ -136,7 +136,12 @@ class Surface:
         source = self._source.changed({"molecule": text} | ({} if whole else _AT_THE_END))
         workers = self._lanes.on_this_node if self._lanes else 1
         (point,) = check_points(source, Scan(), [Variation(settings, source)], workers, (1, 1)).points
-        if near and near.record.system and point.job.system and (reference := near.record.results.get(Reference)):
+        if (
+            near
+            and near.record.system
+            and point.job.system
+            and (reference := near.record.results.get(HartreeFockResult))
+        ):
             moved = in_frame(near.record.system, reference.solution.determinant, point.job.system.centres)[1]
             point = replace(point, job=replace(point.job, guess=pyscf_density(moved)))
         return replace(point, lean=name != "centre")

@@ -7,7 +7,7 @@ import pytest
 
 from tccli.correlator.contract import Correlator, Form, Product, with_derivatives
 from tccli.correlator.forms import FORMS
-from tccli.deck.source import Source
+from tccli.deck.source import DeckSource
 from tccli.pipeline.calculation import calculate
 from tccli.pipeline.control import Checkpoints, Monitor, Stop
 from tccli.pipeline.preflight import prepare
@@ -39,7 +39,7 @@ class Toy(Form):
 
 
 def with_toy(task="run", **keys):
-    job, memory = prepare(Source().changed({"atom": "Li", "basis": "cc-pVDZ", "parameters": "SM7"} | keys), task)
+    job, memory = prepare(DeckSource().changed({"atom": "Li", "basis": "cc-pVDZ", "parameters": "SM7"} | keys), task)
     job = replace(job, correlator=Correlator(Toy(job.system, ("cusp", "hole", "core")), (1.0, 0.1, 0.02)))
     record = calculate(job, memory, new_record(job), Workspace(), Monitor(), Checkpoints(None, Stop()))
     assert record.status == "converged"

@@ -12,7 +12,7 @@ from support import BE, job_of, write
 
 import tccli
 from tccli.deck.points import variations
-from tccli.deck.source import Source
+from tccli.deck.source import DeckSource
 from tccli.pipeline.preflight import prepare
 from tccli.pipeline.restart import identity, solver_settings
 
@@ -33,7 +33,7 @@ H2 = "basis: sto-3g\nparameters: none\nmolecule: "
 
 
 def meaning(text, task="som"):
-    job, _ = prepare(Source.read(Path(write(text))), task)
+    job, _ = prepare(DeckSource.read(Path(write(text))), task)
     return identity(job), solver_settings(job.settings)
 
 
@@ -186,7 +186,7 @@ def test_refusals_of_som(tc, text, message):
 def test_xyz_variants_beside_the_deck(text):
     os.mkdir("inputs")
     write(text, "inputs/lih.xyz")
-    job, _ = prepare(Source.read(Path(write(H2 + "lih.xyz", "inputs/deck.yaml"))), "run")
+    job, _ = prepare(DeckSource.read(Path(write(H2 + "lih.xyz", "inputs/deck.yaml"))), "run")
     assert identity(job) == meaning(H2 + "Li 0 0 0; H 0 0 1.6", "run")[0]
 
 
@@ -259,7 +259,9 @@ def test_bad_basis_files(text, message):
 def test_a_file_named_like_a_basis_never_reaches_pyscf():
     os.mkdir("inputs")
     write("Al S\n __import__('os').mkdir('made') 1.0\n", "3-21G")
-    job, _ = prepare(Source.read(Path(write("atom: Al\nbasis: 3-21G\nparameters: none", "inputs/deck.yaml"))), "run")
+    job, _ = prepare(
+        DeckSource.read(Path(write("atom: Al\nbasis: 3-21G\nparameters: none", "inputs/deck.yaml"))), "run"
+    )
     assert job.system.functions == 13
     assert not os.path.exists("made")
 
@@ -297,10 +299,10 @@ VALUES = st.recursive(
 
 def validate(text):
     with suppress(tccli.InputError):
-        source = Source.read(Path(write(text)))
+        source = DeckSource.read(Path(write(text)))
         for each in [v.source for v in variations(source)[1]] if "scan" in source.entries else [source]:
             job = prepare(each, "run")[0]
-            assert identity(prepare(Source().changed(job.settings), "run")[0]) == identity(job)
+            assert identity(prepare(DeckSource().changed(job.settings), "run")[0]) == identity(job)
 
 
 @pytest.mark.slow
@@ -344,6 +346,6 @@ def test_resolved_deck_reads_back_unchanged(system, name, value, tolerance, meth
         correlation=correlation,
         vmc=vmc,
     )
-    again, _ = prepare(Source.read(Path(write(yaml.safe_dump(job.settings)))), "som")
+    again, _ = prepare(DeckSource.read(Path(write(yaml.safe_dump(job.settings)))), "som")
     assert again.settings == job.settings
     assert identity(again) == identity(job)

@@ -4,7 +4,7 @@ import yaml
 from support import LIH, prepared, quiet, write
 
 import tccli
-from tccli.optimise.objective import Excitations, SomObjective
+from tccli.optimise.objective import MomentSpace, SomObjective
 from tccli.options import ScfOptions
 
 HELIUM = {"atom": "He", "basis": "cc-pVTZ", "parameters": "SOM8"}
@@ -49,7 +49,7 @@ def test_other_methods_find_the_same_root_of_one_term(method):
 def test_relaxed_gradient_includes_the_response_of_the_orbitals():
     space, correlator, guess = prepared(atom="Li", basis="6-31g", parameters="SM7")
     values, free = np.array(correlator.values), np.arange(7) > 4
-    objective = SomObjective(Excitations(space), correlator, free, guess, guess, ScfOptions(), quiet)
+    objective = SomObjective(MomentSpace(space), correlator, free, guess, guess, ScfOptions(), quiet)
     full, fixed = (objective.evaluate("relaxed", values, kind).gradient @ free for kind in ("full", "fixed"))
     ahead, behind = (objective.evaluate("relaxed", values + step * free, "none").objective for step in (1e-3, -1e-3))
     assert full == pytest.approx((ahead - behind) / 2e-3, rel=1e-3)

@@ -16,7 +16,7 @@ import pytest
 from support import BE, ROOT, read_until, start, write
 
 import tccli
-from tccli.deck.source import Source
+from tccli.deck.source import DeckSource
 from tccli.pipeline.calculation import calculate
 from tccli.pipeline.control import Checkpoints, Monitor, Stop
 from tccli.pipeline.preflight import prepare
@@ -46,7 +46,7 @@ SOM = "atom: Be\nbasis: 6-31g*\nparameters: SOM8\n"
 )
 def test_restart_from_any_checkpoint(task, deck, monkeypatch):
     monkeypatch.setattr(metropolis, "_WARM_UP", 12)
-    job, memory = prepare(Source.read(Path(write(deck))), task)
+    job, memory = prepare(DeckSource.read(Path(write(deck))), task)
     images = []
 
     class Every(Checkpoints):

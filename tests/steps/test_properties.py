@@ -19,7 +19,7 @@ from tccli.correlation.excited.davidson import Davidson
 from tccli.errors import Stopped
 from tccli.hamiltonian.given.integrals import Integrals
 from tccli.pipeline.control import Checkpoints
-from tccli.store.properties import Excitation, ExcitedStates
+from tccli.store.properties import ExcitedState, ExcitedStates
 from tccli.store.run_file import read_run
 
 FAST = {"grid": {"level": 0}, "reference_basis": "none"}
@@ -160,7 +160,7 @@ def test_davidson_finds_a_complex_pair_and_it_is_flagged():
     *_, roots = solver.iterations(np.eye(150), lambda found: found.errors > 1e-9)
     expected = np.sort_complex(np.linalg.eigvals(matrix))[:4]
     assert roots.values + 1j * roots.imaginary == pytest.approx(expected.real + 1j * abs(expected.imag), abs=1e-8)
-    states = tuple(Excitation(e, 1, 0.0, 1.0, "", x) for e, x in zip(roots.values, roots.imaginary, strict=True))
+    states = tuple(ExcitedState(e, 1, 0.0, 1.0, "", x) for e, x in zip(roots.values, roots.imaginary, strict=True))
     assert sum("complex pair" in warning for warning in ExcitedStates(states).warnings) == 2
 
 

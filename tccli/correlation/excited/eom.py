@@ -32,7 +32,7 @@ class RootNotConverged(Exception):
         self.key, self.energy, self.error = key, energy, error
 
 
-class Search:
+class RootSearch:
     def __init__(
         self,
         spaces: Spaces,

@@ -2,7 +2,7 @@
 
     (pq|rs) = −Σ_k A_pq,k C_rs,k + C_pq,k A_rs,k        C_pq,k = ψ_p(x_k) φ_q(x_k)
 
-Pairs of each parity have points x_k of their own.
+OrbitalPairs of each parity have points x_k of their own.
 """
 
 from collections.abc import Sequence
@@ -21,14 +21,14 @@ from tccli.quadrature.maps import Progress
 _PAIRS_AT_ONCE = 1024
 _POINTS_AT_ONCE = 64
 
-Pairs = tuple[Array, Array]  # p and q
+OrbitalPairs = tuple[Array, Array]  # p and q
 
 
 @dataclass(frozen=True)
 class Factors:
     """For the pairs of one spin and one parity."""
 
-    pairs: Pairs
+    pairs: OrbitalPairs
     values: Array  # [pair, k] A
     left: Array  # [p, k] ψ
     right: Array  # [q, k] φ
@@ -59,7 +59,7 @@ class PairFactors:
                 self._subtract(matrix, self.by_spin[s][parity], rows, self.by_spin[t][parity], columns, symmetric)
 
     def _subtract(
-        self, matrix: Array, first: Factors, rows: Pairs, second: Factors, columns: Pairs, symmetric: bool
+        self, matrix: Array, first: Factors, rows: OrbitalPairs, second: Factors, columns: OrbitalPairs, symmetric: bool
     ) -> None:
         strips = [[slice(at, at + _PAIRS_AT_ONCE) for at in range(0, size, _PAIRS_AT_ONCE)] for size in matrix.shape]
         tiles = [(top, side) for top, side in product(*strips) if not symmetric or side.start <= top.start]

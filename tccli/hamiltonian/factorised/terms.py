@@ -16,7 +16,7 @@ import numpy as np
 
 from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
-from tccli.hamiltonian.factorised.pair_factors import Factors, PairFactors, Pairs
+from tccli.hamiltonian.factorised.pair_factors import Factors, OrbitalPairs, PairFactors
 from tccli.hamiltonian.factorised.sources import Source
 from tccli.hamiltonian.mean_field.fock import Opened, terms_of
 from tccli.hamiltonian.mean_field.occupied import SCALAR, VECTOR, Traces
@@ -174,7 +174,7 @@ class Factorised:
         return (energies, fock), PairFactors(by_spin, [o.parities for o in determinant], self._progress)
 
 
-def _pairs(orbitals: Orbitals, parity: int, doubles_only: bool) -> Pairs:
+def _pairs(orbitals: Orbitals, parity: int, doubles_only: bool) -> OrbitalPairs:
     occupied = np.arange(orbitals.count) < orbitals.occupied
     wanted = (occupied[:, None] != occupied) | (not doubles_only)
     p, q = np.nonzero(wanted & (orbitals.parities[:, None] ^ orbitals.parities == parity))

@@ -10,7 +10,7 @@ from numpy import einsum
 
 from tccli.arrays import Array
 from tccli.hamiltonian.moment.value import Doubles, SecondOrderMoment, Side
-from tccli.hamiltonian.tabulated.factors import Pairs, PairSpace, Totals, factors, factors_adjoint
+from tccli.hamiltonian.tabulated.factors import PairFields, PairSpace, Totals, factors, factors_adjoint
 from tccli.quadrature.maps import Maps, Points
 
 Couplings = dict[tuple[int, int], list[Array]]  # [spin s, spin t][parity] ∂U/∂(∫ source_s · response_t)
@@ -45,7 +45,7 @@ def _couplings(spaces: list[PairSpace], by_doubles: Doubles) -> Couplings:
 
 
 def _by_fields(
-    moment: SecondOrderMoment, side: Side, spins: list[Pairs], couplings: Couplings, by_singles: list[Array]
+    moment: SecondOrderMoment, side: Side, spins: list[PairFields], couplings: Couplings, by_singles: list[Array]
 ) -> list[Array]:
     """∂U/∂(W_pi, Q_pi) for each spin of one side, without the points' weights."""
     totals = Totals.of(spins)
@@ -66,7 +66,9 @@ def _by_fields(
     return by_fields
 
 
-def _through_doubles(moment: SecondOrderMoment, side: Side, spins: list[Pairs], couplings: Couplings) -> list[Array]:
+def _through_doubles(
+    moment: SecondOrderMoment, side: Side, spins: list[PairFields], couplings: Couplings
+) -> list[Array]:
     """Derivatives by the factors [2, p, i, 4, g]. A source gets the coupled responses, and the reverse."""
     excitations = side.excitation_factors(spins, moment.three_body)
     split = [[space.split(f) for f in pair] for space, pair in zip(moment.spaces, excitations, strict=True)]

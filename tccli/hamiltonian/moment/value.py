@@ -14,7 +14,7 @@ import numpy as np
 
 from tccli.arrays import Array
 from tccli.hamiltonian.coulomb.repulsion import Coulomb
-from tccli.hamiltonian.tabulated.factors import Pairs, PairSpace, SplitFactors, Totals, TwoBodySum, factors
+from tccli.hamiltonian.tabulated.factors import PairFields, PairSpace, SplitFactors, Totals, TwoBodySum, factors
 from tccli.hamiltonian.tabulated.terms import Tabulated
 from tccli.hamiltonian.transcorrelated import Transcorrelated
 from tccli.quadrature.maps import Maps, Points
@@ -29,10 +29,10 @@ class Side:
     current: int  # the sign of j
     repulsion: Doubles  # the Coulomb part of (ai|bj)
 
-    def pairs(self, points: Points, table: Array) -> list[Pairs]:
-        return [Pairs.of(orbitals, orbitals.occupied, points, table) for orbitals in self.determinant]
+    def pairs(self, points: Points, table: Array) -> list[PairFields]:
+        return [PairFields.of(orbitals, orbitals.occupied, points, table) for orbitals in self.determinant]
 
-    def excitation_factors(self, spins: list[Pairs], three_body: float) -> list[tuple[Array, Array]]:
+    def excitation_factors(self, spins: list[PairFields], three_body: float) -> list[tuple[Array, Array]]:
         """The source and response [a, i, 4, g] of each spin."""
         totals = Totals.of(spins)
         every = [factors(pairs, totals, three_body, self.current) for pairs in spins]

@@ -19,7 +19,7 @@ from tccli.system.orbitals import Orbitals
 
 
 @dataclass(frozen=True)
-class Pairs:
+class PairFields:
     """The pairs of every left orbital p of one spin with the first right orbitals q, on a block."""
 
     left: Array  # [p, 4, g] ∇ψ and ψ
@@ -28,7 +28,7 @@ class Pairs:
     occupied: int
 
     @classmethod
-    def of(cls, orbitals: Orbitals, columns: int, points: Points, table: Array) -> "Pairs":
+    def of(cls, orbitals: Orbitals, columns: int, points: Points, table: Array) -> "PairFields":
         left, right = orbitals.left.T, orbitals.right[:, :columns].T
         reach = orbitals.reach if columns == orbitals.occupied else len(table)
         half = right[:, :reach] @ table.reshape(len(table), len(table), -1)[:, :reach]
@@ -42,14 +42,14 @@ class Totals:
     field: Array  # [x, g] W
 
     @classmethod
-    def of(cls, spins: list[Pairs]) -> "Totals":
+    def of(cls, spins: list[PairFields]) -> "Totals":
         weight = 2 // len(spins)
         density = [einsum("ig,ig->g", s.left[: s.occupied, 3], s.right[: s.occupied, 3]) for s in spins]
         field = [einsum("iixg->xg", s.fields[: s.occupied, : s.occupied, :3]) for s in spins]
         return cls(weight * np.sum(density, axis=0), weight * np.sum(field, axis=0))
 
 
-def factors(pairs: Pairs, totals: Totals, three_body: float, current: int = 1) -> tuple[Array, Array]:
+def factors(pairs: PairFields, totals: Totals, three_body: float, current: int = 1) -> tuple[Array, Array]:
     """source and response, each [p, q, 4, g]. `current` is −1 if the left and right orbitals were swapped."""
     o = slice(pairs.occupied)
     psi, phi, field = pairs.left[:, 3], pairs.right[:, 3], pairs.fields[:, :, :3]
@@ -71,7 +71,7 @@ def factors(pairs: Pairs, totals: Totals, three_body: float, current: int = 1) -
 
 
 def factors_adjoint(
-    pairs: Pairs, totals: Totals, three_body: float, by_source: Array, by_response: Array
+    pairs: PairFields, totals: Totals, three_body: float, by_source: Array, by_response: Array
 ) -> tuple[Array, Array]:
     """Derivatives by `pairs.fields` and by `totals.field`, given those by the factors. All q are occupied."""
     o = slice(pairs.occupied)
@@ -90,7 +90,7 @@ def factors_adjoint(
 
 
 class PairSpace:
-    """Pairs of orbitals sorted by parity. Only pairs of one parity couple, so their matrices are block diagonal."""
+    """PairFields of orbitals sorted by parity. Only pairs of one parity couple, so their matrices are block diagonal."""
 
     def __init__(self, left: Array, right: Array) -> None:
         parities = (left[:, None] ^ right).ravel()

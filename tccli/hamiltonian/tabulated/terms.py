@@ -8,7 +8,7 @@ import numpy as np
 from tccli.arrays import Array
 from tccli.hamiltonian.mean_field.fock import WholeTable, correlator_terms
 from tccli.hamiltonian.tabulated.atomic_symmetry import symmetric_terms
-from tccli.hamiltonian.tabulated.factors import Pairs, PairSpace, SplitFactors, Totals, TwoBodySum, factors
+from tccli.hamiltonian.tabulated.factors import PairFields, PairSpace, SplitFactors, Totals, TwoBodySum, factors
 from tccli.hamiltonian.transcorrelated import one_body_matrix
 from tccli.hamiltonian.two_body.pair_matrices import PairMatrices
 from tccli.quadrature.maps import Maps, Points
@@ -41,7 +41,7 @@ class Tabulated:
         total = TwoBodySum([PairSpace(o.parities, o.parities) for o in determinant], spin_pairs(determinant))
 
         def on_block(points: Points, table: Array) -> SplitFactors:
-            spins = [Pairs.of(orbitals, orbitals.count, points, table) for orbitals in determinant]
+            spins = [PairFields.of(orbitals, orbitals.count, points, table) for orbitals in determinant]
             totals = Totals.of(spins)
             return total.split(points.weights, [factors(pairs, totals, self._three_body) for pairs in spins])
 

@@ -10,7 +10,7 @@ from tccli.deck.job import Job
 from tccli.hamiltonian.transcorrelated import Blocks
 from tccli.pipeline.step import Inputs, Kinds, Reporter, Step, on_orbitals
 from tccli.scratch import Operands, Shelf
-from tccli.store.results import Amplitudes, Ccsd, LeftAmplitudes, Mp2, NaturalOrbitals, Reference, Triples
+from tccli.store.results import Amplitudes, Ccsd, HartreeFockResult, LeftAmplitudes, Mp2, NaturalOrbitals, Triples
 from tccli.system.core import core_first
 from tccli.system.orbitals import Determinant
 
@@ -202,7 +202,7 @@ class TriplesStep(_AmplitudeStep[Triples]):
         ccsd, correction = inputs.result(Ccsd), sum_of_triples(operands, summed, result.summed)
         assert ccsd.energy is not None
         # The correlator takes a varying part from the amplitudes, so the share is of all below Hartree–Fock.
-        reference, energy = inputs.earlier.get(Reference), ccsd.energy + correction
+        reference, energy = inputs.earlier.get(HartreeFockResult), ccsd.energy + correction
         correlation = energy - (reference.solution.energy if reference else shared_spaces(inputs).hamiltonian.energy)
         return Triples(result.history, None, True, energy, abs(correction / correlation) if correction else 0.0)
 

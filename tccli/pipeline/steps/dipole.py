@@ -18,7 +18,7 @@ from tccli.hartree_fock.basis_limit import NoCorrection, basis_correction
 from tccli.pipeline.step import Inputs, Kinds, Reporter, Step, on_orbitals
 from tccli.pipeline.steps.correlation import KEYS, correlated_orbitals, integrals_need, right_solution, shared_spaces
 from tccli.store.properties import Dipole
-from tccli.store.results import Ccsd, LeftAmplitudes, Mp2, Reference
+from tccli.store.results import Ccsd, HartreeFockResult, LeftAmplitudes, Mp2
 from tccli.system.frame import rotation_between
 from tccli.system.orbitals import Determinant, occupancy
 from tccli.system.system import System
@@ -64,7 +64,7 @@ class DipoleStep(Step[Dipole]):
             positions, correction = electrons.positions(), None
             if basis:
                 inputs.workspace.release_integrals()
-                solution, memory = inputs.result(Reference).solution, inputs.workspace.spare_memory
+                solution, memory = inputs.result(HartreeFockResult).solution, inputs.workspace.spare_memory
                 moved = basis_correction(system, solution, basis, memory, report.tick, for_density=True).position
                 correction = -AU2DEBYE * rotation @ moved
         except NoCorrection as problem:

@@ -12,11 +12,11 @@ from tccli.deck.job import Job
 from tccli.pipeline.step import Inputs, Kinds, Reporter, Step
 from tccli.pipeline.steps.correlation import KEYS, correlated_orbitals, integrals_need, right_solution, shared_spaces
 from tccli.pipeline.steps.dipole import position_operator
-from tccli.store.properties import Excitation, ExcitedStates
+from tccli.store.properties import ExcitedState, ExcitedStates
 from tccli.store.results import Ccsd, LeftAmplitudes, Mp2
 
 if TYPE_CHECKING:
-    from tccli.correlation.excited.eom import Key, Search
+    from tccli.correlation.excited.eom import Key, RootSearch
 
 _MULTIPLICITIES = {"singlets": 1, "triplets": 3}
 
@@ -35,7 +35,7 @@ class ExcitedStateStep(Step[ExcitedStates]):
         return result.usable
 
     def run(self, inputs: Inputs, partial: ExcitedStates | None, report: Reporter[ExcitedStates]) -> ExcitedStates:
-        from tccli.correlation.excited.eom import RootNotConverged, Search
+        from tccli.correlation.excited.eom import RootNotConverged, RootSearch
 
         t, options = right_solution(inputs, report.tick).amplitudes, inputs.job.deck.correlation
         inputs.workspace.forget("solver")
@@ -48,10 +48,10 @@ class ExcitedStateStep(Step[ExcitedStates]):
                 report.row("EOM-CCSD: {} of parity {}, {} vectors".format(*key), cells)
             report.keep(ExcitedStates(roots=dict(roots)))
 
-        states: list[Excitation] = []
+        states: list[ExcitedState] = []
         for kind, count in inputs.job.excited_states.items():
             limits = options.tolerance, options.max_iterations
-            search = Search(shared_spaces(inputs), t, kind, count, limits, roots, iterated, report.tick)
+            search = RootSearch(shared_spaces(inputs), t, kind, count, limits, roots, iterated, report.tick)
             try:
                 found = [
                     state
@@ -68,7 +68,9 @@ class ExcitedStateStep(Step[ExcitedStates]):
         return ExcitedStates(tuple(sorted(states, key=lambda state: state.energy)), missing)
 
 
-def _strengths(inputs: Inputs, search: "Search", kind: str, parity: int, right: Roots, t: Array) -> list[float | None]:
+def _strengths(
+    inputs: Inputs, search: "RootSearch", kind: str, parity: int, right: Roots, t: Array
+) -> list[float | None]:
     """f = ⅔ ω Σ_x <0|x|k><k|x|0>"""
     from tccli.correlation.ground.one_body import OneBody
 
@@ -90,7 +92,9 @@ def _strengths(inputs: Inputs, search: "Search", kind: str, parity: int, right: 
     return (2 / 3 * right.values * (alike @ squares) / alike.sum(axis=1) + 0.0).tolist()
 
 
-def _described(inputs: Inputs, kind: str, parity: int, right: Roots, strengths: list[float | None]) -> list[Excitation]:
+def _described(
+    inputs: Inputs, kind: str, parity: int, right: Roots, strengths: list[float | None]
+) -> list[ExcitedState]:
     from tccli.correlation.excited.character import leading_single, singles_share, spin_squared
 
     spaces, integrals, states = shared_spaces(inputs), inputs.job.integrals, []
@@ -105,5 +109,5 @@ def _described(inputs: Inputs, kind: str, parity: int, right: Roots, strengths: 
             lowest = alpha.occupied - beta.occupied + 1
             multiplicity = min(range(lowest, lowest + 6, 2), key=lambda m, spin=spin: abs((m**2 - 1) / 4 - spin))  # type: ignore[misc]
         share, leading = singles_share(spaces, parity, vector), leading_single(spaces, parity, vector)
-        states.append(Excitation(float(energy), multiplicity, strength, share, leading, float(imaginary), spin))
+        states.append(ExcitedState(float(energy), multiplicity, strength, share, leading, float(imaginary), spin))
     return states

@@ -8,7 +8,7 @@ from tccli.deck.job import Job
 from tccli.hamiltonian.mean_field.counter_term import with_counter_term
 from tccli.pipeline.step import HAMILTONIAN, Inputs, Kinds, Reporter, Step, on_orbitals
 from tccli.scf.solver import Iteration, solve
-from tccli.store.results import CounterTerm, MomentU, Optimisation, Reference, Scf
+from tccli.store.results import CounterTerm, HartreeFockResult, MomentU, Optimisation, Scf
 from tccli.system.orbitals import Determinant, spin_squared
 
 
@@ -19,10 +19,10 @@ class CounterTermStep(Step[CounterTerm]):
         return job.correlator is not None and job.correlator.form.one_body_count > 0
 
     def needs(self, job: Job) -> Kinds:
-        return Reference, Optimisation
+        return HartreeFockResult, Optimisation
 
     def run(self, inputs: Inputs, partial: CounterTerm | None, report: Reporter[CounterTerm]) -> CounterTerm:
-        bare, reference = inputs.correlator, inputs.result(Reference).solution
+        bare, reference = inputs.correlator, inputs.result(HartreeFockResult).solution
         assert bare is not None
         space = inputs.workspace.discretisation
         quadrature = space.quadrature(bare.form)

@@ -16,7 +16,7 @@ from tccli.optimise.variance import least_variance, sum_samples
 from tccli.pipeline.step import Inputs, Kinds, Reporter, Step
 from tccli.sampling.metropolis import Chain
 from tccli.sampling.wavefunction import Slater
-from tccli.store.results import Optimisation, Reference
+from tccli.store.results import HartreeFockResult, Optimisation
 
 
 class OptimiserStep(Step[Optimisation]):
@@ -27,7 +27,7 @@ class OptimiserStep(Step[Optimisation]):
         return job.task == "som"
 
     def needs(self, job: Job) -> Kinds:
-        return (Reference,)
+        return (HartreeFockResult,)
 
     def within_limits(self, result: Optimisation, job: Job) -> bool:
         return bool(result.converged) and abs(result.moment or 0.0) < job.deck.optimiser.tolerance
