@@ -14,3 +14,8 @@ Array = NDArray[Any]
 def single(values: Array) -> Array:
     """Single precision halves the time of a product. Its errors are random, so a long sum keeps eight digits."""
     return values.astype("complex64" if values.dtype.kind == "c" else "float32", order="C")
+
+
+def strips(count: int, width: int) -> list[slice]:
+    """Slices that cover `count` places, so that the temporaries of only one are held at a time."""
+    return [slice(start, start + width) for start in range(0, count, width)]

@@ -20,8 +20,7 @@ from tccli.correlation.triples.correction import triples
 from tccli.correlation.triples.spin_triples import SpinOrbitalTriples
 from tccli.errors import InputError
 from tccli.hamiltonian.coulomb import direct
-from tccli.hamiltonian.factorised import pair_factors
-from tccli.hamiltonian.factorised.sources import Source
+from tccli.hamiltonian.factorised import pair_factors, sources
 from tccli.hamiltonian.factorised.terms import _InterpolatedFields
 from tccli.hamiltonian.given.integrals import Integrals
 from tccli.hamiltonian.transcorrelated import Blocks
@@ -95,10 +94,8 @@ def test_one_pass_over_the_coulomb_integrals_however_few_halves_fit(small_pieces
 
 def test_doubles_from_the_near_functions_against_all_pairs(monkeypatch):
     """A chain long enough that some blocks of the grid do not see its far end."""
-    sizes, currents = [], Source._currents
-    monkeypatch.setattr(
-        Source, "_currents", lambda self, probes: sizes.append(len(self._near)) or currents(self, probes)
-    )
+    sizes, currents = [], sources._currents
+    monkeypatch.setattr(sources, "_currents", lambda near, probes: sizes.append(len(near)) or currents(near, probes))
     space, correlator, guess = prepared(**COARSE, molecule=f"{HYDROXYL}; He 0 0 3; He 0 1 6; He 0 0 9; He 0 0 12")
     few, every = (
         Spaces(space.hamiltonian(correlator).normal_ordered(guess, Blocks(1e9, only)), 0) for only in (True, False)

@@ -10,7 +10,8 @@ P sums over the six orders of the pairs ai, bj and ck. Each connected bracket is
 """
 
 from collections.abc import Iterator
-from itertools import combinations_with_replacement, permutations, product
+from itertools import combinations_with_replacement, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +20,28 @@ from tccli.correlation.tensors.canonical import Canonical
 from tccli.correlation.tensors.spaces import Labels
 from tccli.scratch import Operands
 
+_PARITIES = 8
+_MASKS = (0b111, 0b011, 0b001)  # of the mirror planes that are used: all three, two or one
 _NARROWEST = 16  # virtual orbitals of one parity, on average, below which more blocks cost more than their zeros
 
-Cube = dict[tuple[int, ...], Array]  # [a, b, c] in blocks, by the parities along the axes
+Triple = tuple[int, int, int]
+Cube = dict[Triple, Array]  # [a, b, c] in blocks, by the parities along the axes
+
+
+class _Order(NamedTuple):
+    """One of P's six orders, and how its product is laid out so that it adds up along the order of memory."""
+
+    pairs: Triple  # which of ai, bj and ck stand first, second and third
+    transposed: bool  # whether the product is made as [c, ab] in place of [ab, c]
+
+    @property
+    def axes(self) -> Triple:
+        first, second, third = self.pairs
+        return (third, first, second) if self.transposed else self.pairs
+
+
+_ENDING_IN_C = (_Order((0, 1, 2), False), _Order((0, 2, 1), True), _Order((1, 0, 2), False), _Order((1, 2, 0), True))
+_ENDING_IN_B = (_Order((2, 0, 1), False), _Order((2, 1, 0), True))
 
 
 class _Classes:
@@ -29,109 +49,136 @@ class _Classes:
 
     def __init__(self, spaces: Labels) -> None:
         holes, particles = (spaces.parities[spaces.members[space][::2]] for space in "ov")
-        mask = next(m for m in (7, 3, 1, 0) if not m or len(particles) >= _NARROWEST * len(set(particles & m)))
+        wide_enough = (mask for mask in _MASKS if len(particles) >= _NARROWEST * len(set(particles & mask)))
+        mask = next(wide_enough, 0)
         self.of_hole: list[int] = (holes & mask).tolist()
-        self.holes, self.particles = (
-            [np.flatnonzero(each & mask == parity) for parity in range(8)] for each in (holes, particles)
-        )
-        self.present = [parity for parity in range(8) if len(self.particles[parity])]
+        self.holes = [np.flatnonzero(holes & mask == parity) for parity in range(_PARITIES)]
+        self.particles = [np.flatnonzero(particles & mask == parity) for parity in range(_PARITIES)]
+        self.present = [parity for parity in range(_PARITIES) if len(self.particles[parity])]
 
 
-class _Side:
-    """The matrices of W or of V. Tensors are held in the order of W's indices for both."""
+def _connected_operands(orbitals: Canonical, doubles: Array, left: bool) -> Iterator[tuple[str, Array]]:
+    """Both W's and V's are held in the order of W's indices. `doubles` are [a, i, b, j]."""
+    classes = _Classes(orbitals.spaces)
+    yield "doubles", doubles
+    yield "hole", single(orbitals.integrals("vooo", 0, 0, transposed=left))
+    particle = orbitals.integrals("vovv", 0, 0, transposed=left)
+    for (i, parity_i), parity_a, parity_b in product(enumerate(classes.of_hole), classes.present, classes.present):
+        a, b, rest = classes.particles[parity_a], classes.particles[parity_b], parity_i ^ parity_a ^ parity_b
+        over_d = single(particle[:, i][np.ix_(a, b, classes.particles[rest])])
+        over_l = doubles[:, i][np.ix_(a, b, classes.holes[rest])]
+        yield f"{i} {parity_a} {parity_b}", np.concatenate([over_d, over_l], axis=2).reshape(len(a) * len(b), -1)
 
-    @staticmethod
-    def operands(orbitals: Canonical, amplitudes: Array, left: bool) -> Iterator[tuple[str, Array]]:
-        classes = _Classes(orbitals.spaces)
-        yield "doubles", (doubles := single(orbitals.doubles(amplitudes, left, 0, 1)))  # [a, i, b, j]
-        yield "hole", single(orbitals.integrals("vooo", 0, 0, left))
-        if left:
-            holes, particles = (orbitals.spaces.ranges[space][0] for space in "ov")
-            yield "pair", single(orbitals.integrals("vovo", 0, 0, left))
-            yield "singles", single(orbitals.left_singles(amplitudes)[:, ::2, ::2][:, holes, particles])
-        particle = orbitals.integrals("vovv", 0, 0, left)
-        for (i, own), first, second in product(enumerate(classes.of_hole), classes.present, classes.present):
-            a, b, rest = classes.particles[first], classes.particles[second], own ^ first ^ second
-            parts = (
-                single(particle[:, i][np.ix_(a, b, classes.particles[rest])]),
-                doubles[:, i][np.ix_(a, b, classes.holes[rest])],
-            )
-            yield f"{i} {first} {second}", np.concatenate(parts, axis=2).reshape(len(a) * len(b), -1)
 
-    def __init__(self, classes: _Classes, operands: Operands, left: bool) -> None:
-        self._classes, self._operands, self._left = classes, operands, left
+def _disconnected_operands(orbitals: Canonical, left_amplitudes: Array) -> Iterator[tuple[str, Array]]:
+    holes, particles = (orbitals.spaces.ranges[space][0] for space in "ov")
+    yield "pair", single(orbitals.integrals("vovo", 0, 0, transposed=True))
+    yield "singles", single(orbitals.left_singles(left_amplitudes)[:, ::2, ::2][:, holes, particles])
+
+
+class _Connected:
+    """W = P [ (ai|bd) t_kj^cd − t_il^ab (ck|lj) ]"""
+
+    def __init__(self, classes: _Classes, operands: Operands) -> None:
+        self._classes, self._operands = classes, operands
         self._doubles, self._hole = operands["doubles"](), operands["hole"]()
-        if left:
-            self._pair, self._singles = operands["pair"](), operands["singles"]()
 
-    def _of_two(self, j: int, k: int, parity: int) -> Array:
-        """[c, d and then l]"""
-        classes = self._classes
-        c, rest = classes.particles[parity][:, None], classes.of_hole[j] ^ classes.of_hole[k] ^ parity
-        return np.hstack([self._doubles[c, k, classes.particles[rest], j], -self._hole[c, k, classes.holes[rest], j]])
+    def cube(self, holes: Triple, parities: Triple) -> Array:
+        """One block. Only the last sum runs against the order of memory."""
+        total = self._summed(_ENDING_IN_C, holes, parities)  # [a, b, c]
+        total += self._summed(_ENDING_IN_B, holes, parities).swapaxes(1, 2)  # [a, c, b]
+        return total
 
-    def _disconnected(self, holes: tuple[int, ...], parities: tuple[int, ...]) -> Array:
-        """[ab, c], without the ½: of two orders that differ in ai ↔ bj, one stands for both."""
-        (i, j, k), (a, b, c) = holes, (self._classes.particles[parity] for parity in parities)
-        pairs = np.stack([each[a[:, None], i, b, j].ravel() for each in (self._pair, self._doubles)], axis=1)
-        return pairs @ self._singles[:, k, c]
+    def _summed(self, orders: tuple[_Order, ...], holes: Triple, parities: Triple) -> Array:
+        def with_a_first(order: _Order) -> Array:
+            bracket = self._bracket(order, _permuted(holes, order.pairs), _permuted(parities, order.pairs))
+            bracket = bracket.reshape([len(self._classes.particles[parities[axis]]) for axis in order.axes])
+            return bracket if order.axes[0] == 0 else bracket.swapaxes(0, 1)
 
-    def cube(self, holes: tuple[int, ...], parities: tuple[int, ...]) -> Array:
-        """One block. The products are laid out so that only one sum runs against the order of memory."""
-        sizes = [len(self._classes.particles[parity]) for parity in parities]
-        sums: dict[int, Array] = {}  # by their last axis: [a, b, c] and [a, c, b]
-        for order in permutations(range(3)):
-            (i, j, k), own = (holes[at] for at in order), tuple(parities[at] for at in order)
-            tall, flat, axes = self._operands[f"{i} {own[0]} {own[1]}"](), self._of_two(j, k, own[2]), order
-            if flipped := order[2] == 0 or order == (0, 2, 1):
-                axes = (order[2], *order[:2])
-            part = flat @ tall.T if flipped else tall @ flat.T
-            if self._left and order[0] < order[1] and own[2] == self._classes.of_hole[k]:
-                more = self._disconnected((i, j, k), own)
-                part += more.T if flipped else more
-            part = part.reshape([sizes[at] for at in axes]).swapaxes(0, int(axes[0] != 0))
-            if axes[2] in sums:
-                sums[axes[2]] += part
-            else:
-                sums[axes[2]] = part
-        sums[2] += sums[1].swapaxes(1, 2)
-        return sums[2]
+        total = with_a_first(orders[0])
+        for order in orders[1:]:
+            total += with_a_first(order)
+        return total
+
+    def _bracket(self, order: _Order, holes: Triple, parities: Triple) -> Array:
+        """For holes and parities that are already in this order."""
+        (i, j, k), (parity_a, parity_b, parity_c), classes = holes, parities, self._classes
+        of_i = self._operands[f"{i} {parity_a} {parity_b}"]()  # [ab, d and then l]
+        c, rest = classes.particles[parity_c][:, None], classes.of_hole[j] ^ classes.of_hole[k] ^ parity_c
+        of_jk = np.hstack([self._doubles[c, k, classes.particles[rest], j], -self._hole[c, k, classes.holes[rest], j]])
+        return of_jk @ of_i.T if order.transposed else of_i @ of_jk.T
+
+
+class _WithDisconnected(_Connected):
+    """V = the same of Λ and the transposed integrals + P [ ½ (ia|jb) λ_k^c + ½ λ_ij^ab f_kc ]"""
+
+    def __init__(self, classes: _Classes, operands: Operands) -> None:
+        super().__init__(classes, operands)
+        self._pair, self._singles = operands["pair"](), operands["singles"]()
+
+    def _bracket(self, order: _Order, holes: Triple, parities: Triple) -> Array:
+        bracket, (i, j, k) = super()._bracket(order, holes, parities), holes
+        # Of two orders that differ in ai ↔ bj one stands for both, which cancels the ½.
+        if order.pairs[0] < order.pairs[1] and parities[2] == self._classes.of_hole[k]:
+            a, b, c = (self._classes.particles[parity] for parity in parities)
+            pairs = np.stack([each[a[:, None], i, b, j].ravel() for each in (self._pair, self._doubles)], axis=1)
+            disconnected = pairs @ self._singles[:, k, c]
+            bracket += disconnected.T if order.transposed else disconnected
+        return bracket
 
 
 class ClosedShellTriples:
-    operands = staticmethod(_Side.operands)
+    @staticmethod
+    def operands(orbitals: Canonical, amplitudes: Array, left: bool) -> Iterator[tuple[str, Array]]:
+        """Those of V from Λ if `left`, and else those of W from T."""
+        if left:
+            yield from _disconnected_operands(orbitals, amplitudes)
+        yield from _connected_operands(orbitals, single(orbitals.doubles(amplitudes, left, 0, 1)), left)
 
     def __init__(self, labels: Labels, energies: Array, right: Operands, left: Operands) -> None:
         self._classes = _Classes(labels)
-        self._sides = _Side(self._classes, right, False), _Side(self._classes, left, True)
+        self._w, self._v = _Connected(self._classes, right), _WithDisconnected(self._classes, left)
         self._holes, self._particles = (energies[labels.members[space][::2]] for space in "ov")
-        self._sets = [ijk for ijk in combinations_with_replacement(range(len(self._holes)), 3) if ijk[0] != ijk[2]]
+        every_set = combinations_with_replacement(range(len(self._holes)), 3)
+        self._sets = [(i, j, k) for i, j, k in every_set if i != k]  # no orbital holds three electrons
         self.count = len(self._sets)
 
     def energy(self, index: int) -> float:
-        holes, classes = self._sets[index], self._classes
-        total = np.bitwise_xor.reduce([classes.of_hole[i] for i in holes]).item()
-        keys: list[tuple[int, ...]] = [
+        i, j, k = holes = self._sets[index]
+        classes = self._classes
+        total = classes.of_hole[i] ^ classes.of_hole[j] ^ classes.of_hole[k]
+        blocks = [
             (p, q, total ^ p ^ q) for p, q in product(classes.present, repeat=2) if total ^ p ^ q in classes.present
         ]
-        up, down = ({key: side.cube(holes, key) for key in keys} for side in self._sides)
+        w = {block: self._w.cube(holes, block) for block in blocks}
+        v = {block: self._v.cube(holes, block) for block in blocks}
         # With τ and σ for the swaps of ab and of bc, the bracket is 3W + (1 + τσ + στ) Y, where Y = W − 2τW.
-        odd = {key: up[key] - 2 * _swapped(up, key, 0) for key in keys}
+        y = {block: w[block] - 2 * _swap_ab(w, block) for block in blocks}
         energy = 0.0
-        for key in keys:
-            terms = 3 * up.pop(key)
-            terms += odd[key]
-            terms *= down[key]
-            terms += _swapped(down, key, 0) * _swapped(odd, key, 1)
-            terms += _swapped(odd, key, 0) * _swapped(down, key, 1)
-            a, b, c = (self._particles[classes.particles[parity]] for parity in key)
-            gaps = self._holes[list(holes)].sum() - np.add.outer(b, c)
-            energy += sum(
-                np.vdot((1 / (gaps - first)).conj(), plane).real for first, plane in zip(a, terms, strict=True)
-            )
-        return float(energy) * (2 if len(set(holes)) == 3 else 1)
+        for block in blocks:
+            terms = 3 * w.pop(block)
+            terms += y[block]
+            terms *= v[block]
+            terms += _swap_ab(v, block) * _swap_bc(y, block)
+            terms += _swap_ab(y, block) * _swap_bc(v, block)
+            energy += self._over_denominators(terms, holes, block)
+        orders_of_holes = 6 if i != j != k else 3
+        return float(energy) * (orders_of_holes / 3)
+
+    def _over_denominators(self, terms: Array, holes: Triple, block: Triple) -> float:
+        """Σ_abc terms / D, a plane at a time so that D takes no memory"""
+        a, b, c = (self._particles[self._classes.particles[parity]] for parity in block)
+        gaps = self._holes[list(holes)].sum() - np.add.outer(b, c)
+        return sum(np.vdot((1 / (gaps - first)).conj(), plane).real for first, plane in zip(a, terms, strict=True))
 
 
-def _swapped(cube: Cube, key: tuple[int, ...], axis: int) -> Array:
-    """A block of the cube with this axis and the next one exchanged."""
-    return cube[*key[:axis], key[axis + 1], key[axis], *key[axis + 2 :]].swapaxes(axis, axis + 1)
+def _permuted(values: Triple, order: Triple) -> Triple:
+    return values[order[0]], values[order[1]], values[order[2]]
+
+
+def _swap_ab(cube: Cube, block: Triple) -> Array:
+    return cube[_permuted(block, (1, 0, 2))].swapaxes(0, 1)
+
+
+def _swap_bc(cube: Cube, block: Triple) -> Array:
+    return cube[_permuted(block, (0, 2, 1))].swapaxes(1, 2)

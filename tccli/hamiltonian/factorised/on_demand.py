@@ -96,5 +96,6 @@ class OnDemand:
         results = [left[s].T @ y @ left[t] for (s, t, _), y in zip(cases, parts, strict=True)]
         for case, x, y in zip(cases, stacks, results, strict=True):
             if self._factors and x.size:
-                y += self._factors.ladder(virtual, case, x, transposed)
+                factors = self._factors.transposed if transposed else self._factors
+                y += factors.ladder(virtual, case, x)
         return results

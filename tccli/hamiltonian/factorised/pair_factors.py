@@ -5,23 +5,24 @@
 OrbitalPairs of each parity have points x_k of their own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import Self, TypeVar
 
 import numpy as np
 
-from tccli.arrays import Array
+from tccli.arrays import Array, strips
 from tccli.hamiltonian.two_body.ladder import SpinCase
-from tccli.hamiltonian.two_body.pair_matrices import PairMatrices
+from tccli.hamiltonian.two_body.pair_matrices import OrbitalPairs, PairMatrices
 from tccli.parallel import in_order
 from tccli.quadrature.maps import Progress
 
+T = TypeVar("T")
+
 _PAIRS_AT_ONCE = 1024
 _POINTS_AT_ONCE = 64
-
-OrbitalPairs = tuple[Array, Array]  # p and q
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,30 @@ class Factors:
         return self.values[self._rows[p, q], points]
 
     def products(self, p: Array, q: Array) -> Array:
+        """[pair, k] C"""
         return self.left[p] * self.right[q]
+
+    def transposed(self) -> Self:
+        """For the operator with every bra and ket exchanged."""
+        return type(self)((self.pairs[1], self.pairs[0]), self.values, self.right, self.left)
+
+
+@dataclass(frozen=True)
+class _Edge:
+    """The pairs along the rows or the columns of a matrix, taken a strip at a time."""
+
+    factors: Factors
+    pairs: OrbitalPairs
+
+    @property
+    def strips(self) -> list[slice]:
+        return strips(len(self.pairs[0]), _PAIRS_AT_ONCE)
+
+    def values(self, strip: slice) -> Array:
+        return self.factors.of(self.pairs[0][strip], self.pairs[1][strip])
+
+    def products(self, strip: slice) -> Array:
+        return self.factors.products(self.pairs[0][strip], self.pairs[1][strip])
 
 
 @dataclass(frozen=True)
@@ -54,60 +78,85 @@ class PairFactors:
 
     def add_to(self, block: PairMatrices, s: int, t: int) -> None:
         for parity, rows, columns, matrix in block.parts(s, t):
-            if parity in self.by_spin[s] and matrix.size:
-                symmetric = s == t and all(map(np.array_equal, rows, columns))
-                self._subtract(matrix, self.by_spin[s][parity], rows, self.by_spin[t][parity], columns, symmetric)
+            if parity not in self.by_spin[s] or not matrix.size:
+                continue
+            top, side = _Edge(self.by_spin[s][parity], rows), _Edge(self.by_spin[t][parity], columns)
+            if s == t and all(map(np.array_equal, rows, columns)):
+                self._subtract_symmetric(matrix, top)
+            else:
+                self._subtract(matrix, top, side)
 
-    def _subtract(
-        self, matrix: Array, first: Factors, rows: OrbitalPairs, second: Factors, columns: OrbitalPairs, symmetric: bool
-    ) -> None:
-        strips = [[slice(at, at + _PAIRS_AT_ONCE) for at in range(0, size, _PAIRS_AT_ONCE)] for size in matrix.shape]
-        tiles = [(top, side) for top, side in product(*strips) if not symmetric or side.start <= top.start]
+    def _subtract(self, matrix: Array, top: _Edge, side: _Edge) -> None:
+        """matrix −= A Cᵀ + C Aᵀ"""
 
-        def tile(index: int) -> Array:
-            (p, q), (r, s) = (
-                [each[at] for each in pairs] for pairs, at in zip((rows, columns), tiles[index], strict=True)
-            )
-            part = first.of(p, q) @ second.products(r, s).T
-            if symmetric and tiles[index][0] == tiles[index][1]:
-                return part + part.T
-            return part + first.products(p, q) @ second.of(r, s).T
+        def tile(rows: slice, columns: slice) -> Array:
+            return top.values(rows) @ side.products(columns).T + top.products(rows) @ side.values(columns).T
 
-        for done, ((top, side), part) in enumerate(zip(tiles, in_order(tile, len(tiles)), strict=True), 1):
-            matrix[top, side] -= part
-            if symmetric and top != side:
-                matrix[side, top] -= part.T
-            self.progress("Orbital integrals", done, len(tiles))
+        for rows, columns, part in self._computed(tile, list(product(top.strips, side.strips))):
+            matrix[rows, columns] -= part
 
-    def ladder(self, virtual: Sequence[slice], case: SpinCase, x: Array, transposed: bool) -> Array:
+    def _subtract_symmetric(self, matrix: Array, edge: _Edge) -> None:
+        """The same where rows and columns are the same pairs, so that only the lower triangle is computed."""
+
+        def tile(rows: slice, columns: slice) -> Array:
+            half = edge.values(rows) @ edge.products(columns).T
+            if rows == columns:
+                return half + half.T
+            return half + edge.products(rows) @ edge.values(columns).T
+
+        lower = [(rows, columns) for rows, columns in product(edge.strips, repeat=2) if columns.start <= rows.start]
+        for rows, columns, part in self._computed(tile, lower):
+            matrix[rows, columns] -= part
+            if rows != columns:
+                matrix[columns, rows] -= part.T
+
+    def _computed(
+        self, tile: Callable[[slice, slice], Array], places: list[tuple[slice, slice]]
+    ) -> Iterator[tuple[slice, slice, Array]]:
+        for index, part in enumerate(in_order(lambda at: tile(*places[at]), len(places))):
+            yield *places[index], part
+            self.progress("Orbital integrals", index + 1, len(places))
+
+    @cached_property
+    def transposed(self) -> "PairFactors":
+        by_spin = [{parity: each.transposed() for parity, each in spin.items()} for spin in self.by_spin]
+        return PairFactors(by_spin, self.parities, self.progress)
+
+    def ladder(self, virtual: Sequence[slice], case: SpinCase, x: Array) -> Array:
         """Σ_cd (ac|bd) x[n, c, d], in steps of o²v²k."""
         s, t, antisymmetric = case
-        y = self._one_order(virtual, s, t, x, transposed)
+        y = self._one_order(virtual, s, t, x)
         if antisymmetric:
             return y - y.swapaxes(1, 2)
-        return y + self._one_order(virtual, t, s, x.swapaxes(1, 2), transposed).swapaxes(1, 2)
+        return y + self._one_order(virtual, t, s, x.swapaxes(1, 2)).swapaxes(1, 2)
 
-    def _one_order(self, virtual: Sequence[slice], s: int, t: int, x: Array, transposed: bool) -> Array:
-        """−Σ_k ψ_bk Σ_c A_ac,k Σ_d φ_dk x[n, c, d]"""
-        y, classes = np.zeros(x.shape), []
-        for spin in (s, t):
-            labels = self.parities[-spin][virtual[spin]]
-            classes.append({parity: np.flatnonzero(labels == parity) for parity in np.unique(labels).tolist()})
-        for (of_c, c), (of_d, d) in product(classes[0].items(), classes[1].items()):
+    def _virtuals_by_parity(self, virtual: Sequence[slice], spin: int) -> dict[int, Array]:
+        labels = _of_spin(self.parities, spin)[virtual[spin]]
+        return {parity: np.flatnonzero(labels == parity) for parity in np.unique(labels).tolist()}
+
+    def _one_order(self, virtual: Sequence[slice], s: int, t: int, x: Array) -> Array:
+        """−Σ_k ψ_bk Σ_c A_ac,k Σ_d φ_dk x[n, c, d], with a and c of spin s, and b and d of spin t"""
+        y = np.zeros(x.shape)
+        of_first, of_second = self._virtuals_by_parity(virtual, s), self._virtuals_by_parity(virtual, t)
+        for (parity_c, c), (parity_d, d) in product(of_first.items(), of_second.items()):
             given = x[:, c[:, None], d].reshape(-1, len(d))
-            for parity, first in self.by_spin[-s].items():
-                a, b, second = classes[0].get(of_c ^ parity), classes[1].get(of_d ^ parity), self.by_spin[-t][parity]
+            for parity, first in _of_spin(self.by_spin, s).items():
+                a, b = of_first.get(parity_c ^ parity), of_second.get(parity_d ^ parity)
                 if a is None or b is None:
                     continue
-                into, out_of = (second.left, second.right) if transposed else (second.right, second.left)
-                into, out_of = into[virtual[t]][d], out_of[virtual[t]][b]
+                second = _of_spin(self.by_spin, t)[parity]
+                phi, psi = second.right[virtual[t]][d], second.left[virtual[t]][b]
                 ket, bra = np.ix_(c + virtual[s].start, a + virtual[s].start)
                 total = np.zeros((len(x) * len(a), len(b)))
-                for points in (slice(k, k + _POINTS_AT_ONCE) for k in range(0, into.shape[1], _POINTS_AT_ONCE)):
-                    matrices = first.of(ket, bra, points) if transposed else first.of(bra, ket, points)  # [c, a, k]
-                    inner = (into[:, points].T @ given.T).reshape(-1, len(x), len(c))
-                    inner = inner @ np.ascontiguousarray(matrices.transpose(2, 0, 1))
-                    total += inner.reshape(len(inner), -1).T @ out_of[:, points].T
+                for points in strips(phi.shape[1], _POINTS_AT_ONCE):
+                    over_d = (phi[:, points].T @ given.T).reshape(-1, len(x), len(c))  # [k, n, c]
+                    over_c = over_d @ np.ascontiguousarray(first.of(bra, ket, points).transpose(2, 0, 1))  # [k, n, a]
+                    total += over_c.reshape(len(over_c), -1).T @ psi[:, points].T
                 y[:, a[:, None], b] -= total.reshape(len(x), len(a), len(b))
                 self.progress("Ladder", 0, 0)
         return y
+
+
+def _of_spin(by_spin: list[T], spin: int) -> T:
+    """A restricted determinant has one entry for both spins."""
+    return by_spin[min(spin, len(by_spin) - 1)]

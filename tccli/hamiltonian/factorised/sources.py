@@ -2,16 +2,19 @@
 
     A_pq,k = ∫ j_pq·W_k + λ (ψ_p a_q + b_p φ_q)·W_k − λ Σ_i W_pi·W_iq ξ_k
 
-    a_q = φ_q W − Σ_i φ_i W_iq        b_p = −Σ_i W_pi ψ_i
+    a_q = φ_q W − Σ_i φ_i W_iq        b_p = −Σ_i W_pi ψ_i        j_pq = ½(ψ_p ∇φ_q − φ_q ∇ψ_p)
 
-If left and right orbitals are equal, the current j_pq = ½(ψ_p ∇φ_q − φ_q ∇ψ_p) is odd in p ↔ q and the rest is even.
-The current needs only the basis functions that reach the block, which are few in an extended molecule.
+Each route takes the weighted W_k and ξ_k as probes[k, 4, g] and pairs p, q in rising order, and gives A[pair, k].
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy import einsum
 
-from tccli.arrays import Array, single
+from tccli.arrays import Array, single, strips
 from tccli.hamiltonian.mean_field.fock import Opened
 from tccli.hamiltonian.mean_field.occupied import SCALAR, VECTOR
 from tccli.quadrature.maps import Points
@@ -20,73 +23,115 @@ from tccli.system.orbitals import Orbitals
 _PAIRS_AT_ONCE = 1024  # whose temporaries are held together
 _NEGLIGIBLE = 1e-7  # norm on the block of a basis function with its gradient
 
+Route = Callable[[Array, Array, Array], Array]
 
-class Source:
-    """`doubles_only` promises that each pair asked for has one occupied orbital, and comes in both orders."""
 
-    def __init__(
-        self, orbitals: Orbitals, spin: Opened, field: Array, points: Points, three_body: bool, doubles_only: bool
-    ) -> None:
-        symmetric, o = np.array_equal(orbitals.left, orbitals.right), orbitals.occupied
-        near = np.flatnonzero(einsum("mcg,mcg,g->m", *[points.basis] * 2, np.abs(points.weights)) > _NEGLIGIBLE**2)
-        # Three components for each two near functions, in place of four for each pair in its second order.
-        self._by_symmetry = symmetric and doubles_only and 3 * len(near) ** 2 / 2 < 4 * o * (orbitals.count - o)
-        if self._by_symmetry:
-            self._near, self._coefficients = single(points.basis[near]), single(orbitals.right[near])
+@dataclass(frozen=True)
+class _OnBlock:
+    """The left or the right orbitals."""
 
-        def over(side: Array, opened: Array) -> tuple[Array, Array]:
-            """[p, 4, g] the orbitals, and [g, x, i, p] their W with each occupied one."""
-            fields = np.tensordot(opened[:, :, VECTOR].transpose(3, 2, 0, 1), three_body * side, 1)
-            return np.tensordot(side.T, points.basis, 1), fields
+    values: Array  # [p, 4, g]
+    fields: Array  # [g, x, i, p] λ W of each with each occupied orbital of the other side
 
-        right, ket = over(orbitals.right, spin.of_left)
-        left, bra = (right, ket) if symmetric else over(orbitals.left, spin.of_right)
-        current = 0.0 if self._by_symmetry else 0.5
-        a = current * right[:, VECTOR] + three_body * right[:, SCALAR, None] * field
-        a -= einsum("ig,gxiq->qxg", spin.occupied.right[:, SCALAR], ket)
-        b = -current * left[:, VECTOR] - einsum("ig,gxip->pxg", spin.occupied.left[:, SCALAR], bra)
-        self._psi, self._phi, self._a, self._b = map(single, (left[:, SCALAR], right[:, SCALAR], a, b))
-        bra = bra[..., :o] if self._by_symmetry else bra
-        bra, ket = (single(each).reshape(len(each), 3 * o, each.shape[-1]) for each in (bra, ket))
-        self._chained = bra.swapaxes(1, 2) @ ket  # [g, p, q]
+    @classmethod
+    def of(cls, coefficients: Array, opened: Array, points: Points, three_body: float) -> "_OnBlock":
+        fields = np.tensordot(opened[:, :, VECTOR].transpose(3, 2, 0, 1), three_body * coefficients, 1)
+        return cls(np.tensordot(coefficients.T, points.basis, 1), fields)
 
-    def against(self, probes: Array, p: Array, q: Array) -> Array:
-        """[pair, k], for pairs in rising order, from the weighted W_k and ξ_k as probes[k, 4, g]."""
+
+@dataclass(frozen=True)
+class _Integrand:
+    """(ψ_p with_left_q + with_right_p φ_q)·W_k − chained_pq ξ_k, in single precision."""
+
+    psi: Array  # [p, g]
+    phi: Array  # [q, g]
+    with_left: Array  # [q, x, g]
+    with_right: Array  # [p, x, g]
+    chained: Array  # [g, p, q] λ Σ_i W_pi·W_iq
+
+    def integrated(self, probes: Array, p: Array, q: Array) -> Array:
         result, probes = np.empty((len(p), len(probes)), np.float32), single(probes)
-        if not self._by_symmetry:
-            self._fill(result, probes, p, q)
-            return result
-        count = len(p) // 2
-        i, a, turned = p[:count], q[:count], np.empty(count, int)
-        turned[np.lexsort((i, a))] = np.arange(count, 2 * count)
-        self._fill(result[:count], probes, i, a)
-        currents = self._currents(probes)
-        for hole in np.unique(i):
-            rows = np.flatnonzero(i == hole)
-            odd = self._coefficients[:, a[rows]].T @ np.tensordot(self._coefficients[:, hole], currents, 1)
-            result[turned[rows]] = result[rows] - odd
-            result[rows] += odd
-        return result
-
-    def _fill(self, result: Array, probes: Array, p: Array, q: Array) -> None:
-        for rows in _strips(len(p)):
+        for rows in strips(len(p), _PAIRS_AT_ONCE):
             source = np.empty((len(p[rows]), *probes.shape[1:]), np.float32)
-            np.multiply(self._psi[p[rows], None], self._a[q[rows]], out=source[:, VECTOR])
-            source[:, VECTOR] += self._b[p[rows]] * self._phi[q[rows], None]
-            source[:, SCALAR] = -self._chained[:, p[rows], q[rows]].T
+            np.multiply(self.psi[p[rows], None], self.with_left[q[rows]], out=source[:, VECTOR])
+            source[:, VECTOR] += self.with_right[p[rows]] * self.phi[q[rows], None]
+            source[:, SCALAR] = -self.chained[:, p[rows], q[rows]].T
             result[rows] = source.reshape(len(source), -1) @ probes.reshape(len(probes), -1).T
-
-    def _currents(self, probes: Array) -> Array:
-        """[m, n, k] ∫ j_mn·W_k for the near functions"""
-        near, fields = self._near, probes[:, VECTOR].reshape(len(probes), -1)
-        result, lower = np.zeros((len(near), len(near), len(probes)), np.float32), np.tril_indices(len(near), -1)
-        for rows in _strips(len(lower[0])):
-            m, n = (each[rows] for each in lower)
-            current = near[m, SCALAR, None] * near[n, VECTOR] - near[n, SCALAR, None] * near[m, VECTOR]
-            result[m, n] = part = 0.5 * (current.reshape(len(m), -1) @ fields.T)
-            result[n, m] = -part
         return result
 
 
-def _strips(count: int) -> list[slice]:
-    return [slice(start, start + _PAIRS_AT_ONCE) for start in range(0, count, _PAIRS_AT_ONCE)]
+def source_route(
+    orbitals: Orbitals, spin: Opened, field: Array, points: Points, three_body: bool, doubles_only: bool
+) -> Route:
+    """The cheaper of the two. `doubles_only` promises that each pair has one occupied orbital, in both orders."""
+    strength = 1.0 if three_body else 0.0  # λ
+    symmetric = np.array_equal(orbitals.left, orbitals.right)
+    right = _OnBlock.of(orbitals.right, spin.of_left, points, strength)
+    left = right if symmetric else _OnBlock.of(orbitals.left, spin.of_right, points, strength)
+    # λ a_q = direct − ket_sum, and λ b_p = −bra_sum
+    direct = strength * right.values[:, SCALAR, None] * field
+    ket_sum = einsum("ig,gxiq->qxg", spin.occupied.right[:, SCALAR], right.fields)
+    bra_sum = einsum("ig,gxip->pxg", spin.occupied.left[:, SCALAR], left.fields)
+    psi, phi = single(left.values[:, SCALAR]), single(right.values[:, SCALAR])
+
+    near = _near_functions(points)
+    if symmetric and doubles_only and _symmetry_pays(len(near), orbitals):
+        chained = _chained(left.fields[..., : orbitals.occupied], right.fields)
+        even = _Integrand(psi, phi, single(direct - ket_sum), single(-bra_sum), chained)
+        return partial(_by_symmetry, even, single(points.basis[near]), single(orbitals.right[near]))
+    # The two halves of the current join a_q and b_p, so the whole of A is one integrand.
+    with_left = single(0.5 * right.values[:, VECTOR] + direct - ket_sum)
+    with_right = single(-0.5 * left.values[:, VECTOR] - bra_sum)
+    return _Integrand(psi, phi, with_left, with_right, _chained(left.fields, right.fields)).integrated
+
+
+def _near_functions(points: Points) -> Array:
+    """The basis functions that reach the block, which are few in an extended molecule."""
+    squares = einsum("mcg,mcg,g->m", points.basis, points.basis, np.abs(points.weights))
+    return np.flatnonzero(squares > _NEGLIGIBLE**2)
+
+
+def _symmetry_pays(near: int, orbitals: Orbitals) -> bool:
+    """It takes three components for each two near functions, and saves four for each pair in its second order."""
+    return 3 * near**2 / 2 < 4 * orbitals.occupied * (orbitals.count - orbitals.occupied)
+
+
+def _chained(bra: Array, ket: Array) -> Array:
+    """[g, p, q] Σ_i W_pi·W_iq, from two arrays [g, x, i, p]"""
+    bra, ket = (single(each).reshape(len(each), 3 * each.shape[2], each.shape[3]) for each in (bra, ket))
+    return bra.swapaxes(1, 2) @ ket
+
+
+def _by_symmetry(even: _Integrand, near: Array, coefficients: Array, probes: Array, p: Array, q: Array) -> Array:
+    """If left and right orbitals are equal, the current is odd in p ↔ q and the rest of A is even:
+
+        A_ia = even_ia + ∫ j_ia·W_k        A_ai = even_ia − ∫ j_ia·W_k
+
+    `near` is [m, 4, g] of the near functions, and `coefficients` are the orbitals' [m, p] over them.
+    """
+    count = len(p) // 2
+    i, a = p[:count], q[:count]  # the pairs ia come first
+    reversed_rows = np.empty(count, int)
+    reversed_rows[np.lexsort((i, a))] = np.arange(count, 2 * count)
+    result = np.empty((len(p), len(probes)), np.float32)
+    result[:count] = even.integrated(probes, i, a)
+    currents = _currents(near, single(probes))
+    for hole in np.unique(i):
+        rows = np.flatnonzero(i == hole)
+        odd = coefficients[:, a[rows]].T @ np.tensordot(coefficients[:, hole], currents, 1)
+        result[reversed_rows[rows]] = result[rows] - odd
+        result[rows] += odd
+    return result
+
+
+def _currents(near: Array, probes: Array) -> Array:
+    """[m, n, k] ∫ j_mn·W_k"""
+    fields = probes[:, VECTOR].reshape(len(probes), -1)
+    result = np.zeros((len(near), len(near), len(probes)), np.float32)
+    later, earlier = np.tril_indices(len(near), -1)
+    for rows in strips(len(later), _PAIRS_AT_ONCE):
+        m, n = later[rows], earlier[rows]
+        current = near[m, SCALAR, None] * near[n, VECTOR] - near[n, SCALAR, None] * near[m, VECTOR]
+        part = 0.5 * (current.reshape(len(m), -1) @ fields.T)
+        result[m, n], result[n, m] = part, -part
+    return result

@@ -14,14 +14,14 @@ from functools import cached_property
 
 import numpy as np
 
-from tccli.arrays import Array
+from tccli.arrays import Array, strips
 from tccli.correlator.contract import Correlator
-from tccli.hamiltonian.factorised.pair_factors import Factors, OrbitalPairs, PairFactors
-from tccli.hamiltonian.factorised.sources import Source
+from tccli.hamiltonian.factorised.pair_factors import Factors, PairFactors
+from tccli.hamiltonian.factorised.sources import source_route
 from tccli.hamiltonian.mean_field.fock import Opened, terms_of
 from tccli.hamiltonian.mean_field.occupied import SCALAR, VECTOR, Traces
 from tccli.hamiltonian.transcorrelated import one_body_matrix
-from tccli.hamiltonian.two_body.pair_matrices import PairMatrices
+from tccli.hamiltonian.two_body.pair_matrices import OrbitalPairs, PairMatrices
 from tccli.parallel import in_order, one_thread
 from tccli.quadrature.becke import BeckeQuadrature
 from tccli.quadrature.interpolation import Interpolation
@@ -91,7 +91,7 @@ class Factorised:
         if self._functions is None:
             basis, weights = self._grid.second_basis, self._grid.second.weights
             functions = np.empty((len(weights), self._interpolation.places[-1].stop), _SINGLE)
-            parts = [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(weights), _ROWS_AT_ONCE)]
+            parts = strips(len(weights), _ROWS_AT_ONCE)
 
             def fill(index: int) -> None:
                 functions[parts[index]] = (
@@ -152,8 +152,8 @@ class Factorised:
             parts = [*terms_of(spins, points, interpolated, self._three_body)]
             parts += [_core(interpolated.fields[at], probes[at], self._three_body * traces.density) for at in places]
             for orbitals, spin, by_set in zip(determinant, spins, pairs, strict=True):
-                source = Source(orbitals, spin, traces.fields[VECTOR], points, self._three_body, doubles_only)
-                parts += [source.against(probes[at], *members) for at, members in zip(places, by_set, strict=True)]
+                source = source_route(orbitals, spin, traces.fields[VECTOR], points, self._three_body, doubles_only)
+                parts += [source(probes[at], *members) for at, members in zip(places, by_set, strict=True)]
             return parts
 
         inputs = [np.array([*self._correlator.values, *self._correlator.counter_term, doubles_only])]
@@ -168,7 +168,7 @@ class Factorised:
                 factors = Factors(
                     by_set[index], source, orbitals.left.T @ points.basis, orbitals.right.T @ points.basis
                 )
-                for rows in (slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(source), _ROWS_AT_ONCE)):
+                for rows in strips(len(source), _ROWS_AT_ONCE):
                     source[rows] += factors.products(*(each[rows] for each in factors.pairs)) @ core
                 found[points.parity] = factors
         return (energies, fock), PairFactors(by_spin, [o.parities for o in determinant], self._progress)

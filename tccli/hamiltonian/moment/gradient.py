@@ -9,16 +9,20 @@ import numpy as np
 from numpy import einsum
 
 from tccli.arrays import Array
-from tccli.hamiltonian.moment.value import Doubles, SecondOrderMoment, Side
-from tccli.hamiltonian.tabulated.factors import PairFields, PairSpace, Totals, factors, factors_adjoint
+from tccli.hamiltonian.mean_field.occupied import VECTOR
+from tccli.hamiltonian.moment.value import SecondOrderMoment, Side
+from tccli.hamiltonian.tabulated.factor_sum import by_parity
+from tccli.hamiltonian.tabulated.factors import PairFields, factors, factors_adjoint, traces_of
+from tccli.hamiltonian.two_body.pair_matrices import PairMatrices
 from tccli.quadrature.maps import Maps, Points
+from tccli.system.orbitals import Determinant, spin_pairs
 
-Couplings = dict[tuple[int, int], list[Array]]  # [spin s, spin t][parity] ∂U/∂(∫ source_s · response_t)
+Couplings = dict[tuple[int, int], dict[int, Array]]  # [spin s, spin t][parity] ∂U/∂(∫ source_s · response_t)
 
 
 def moment_with_gradient(moment: SecondOrderMoment, maps: Maps) -> tuple[float, Array]:
     evaluation = moment.evaluate(maps)
-    couplings = [_couplings(moment.spaces, by_doubles) for by_doubles in evaluation.by_doubles]
+    couplings = [_couplings(moment.sides[0].determinant, by_doubles) for by_doubles in evaluation.by_doubles]
 
     def by_table(points: Points, table: Array) -> Array:
         # W_pi = Σ left[m, p] table[m, n] right[n, i]
@@ -34,13 +38,16 @@ def moment_with_gradient(moment: SecondOrderMoment, maps: Maps) -> tuple[float, 
     return evaluation.value, maps.gradient(by_table)
 
 
-def _couplings(spaces: list[PairSpace], by_doubles: Doubles) -> Couplings:
+def _couplings(determinant: Determinant, by_doubles: PairMatrices) -> Couplings:
     """From (ai|bj) = −∫ source_ai · response_bj + source_bj · response_ai."""
     couplings = {}
-    for (s, t), matrix in by_doubles.items():
-        parts = [-matrix[where] for where in spaces[s].places(spaces[t])]
-        couplings[s, t] = parts
-        couplings[t, s] = [part + part.T if s == t else part.T for part in parts]
+    for s, t in spin_pairs(determinant):
+        matrices = {parity: -matrix for parity, _, _, matrix in by_doubles.parts(s, t)}
+        if s == t:
+            couplings[s, s] = {parity: matrix + matrix.T for parity, matrix in matrices.items()}
+        else:
+            couplings[s, t] = matrices
+            couplings[t, s] = {parity: matrix.T for parity, matrix in matrices.items()}
     return couplings
 
 
@@ -48,21 +55,21 @@ def _by_fields(
     moment: SecondOrderMoment, side: Side, spins: list[PairFields], couplings: Couplings, by_singles: list[Array]
 ) -> list[Array]:
     """∂U/∂(W_pi, Q_pi) for each spin of one side, without the points' weights."""
-    totals = Totals.of(spins)
+    traces = traces_of(spins)
     routes = [(moment.three_body, _through_doubles(moment, side, spins, couplings))]
     if by_singles:
         # L contracted twice has half the weight of L contracted once.
-        halved = [np.array(factors(pairs, totals, moment.three_body / 2, side.current)) for pairs in spins]
+        halved = [np.array(factors(pairs, traces, moment.three_body / 2, side.current)) for pairs in spins]
         routes.append((moment.three_body / 2, _through_singles(halved, by_singles)))
 
-    by_fields, by_total = [np.zeros_like(pairs.fields) for pairs in spins], np.zeros_like(totals.field)
+    by_fields, by_total = [np.zeros_like(pairs.fields) for pairs in spins], np.zeros_like(traces.fields[VECTOR])
     for three_body, by_factors in routes:
         for s, pairs in enumerate(spins):
-            own, shared = factors_adjoint(pairs, totals, three_body, *by_factors[s])
+            own, shared = factors_adjoint(pairs, traces, three_body, *by_factors[s])
             by_fields[s] += own
             by_total += shared
     for pairs, by in zip(spins, by_fields, strict=True):  # W = Σ W_ii, over both spins
-        by[np.arange(pairs.occupied), np.arange(pairs.occupied), :3] += 2 // len(spins) * by_total
+        by[np.arange(pairs.occupied), np.arange(pairs.occupied), VECTOR] += 2 // len(spins) * by_total
     return by_fields
 
 
@@ -70,15 +77,16 @@ def _through_doubles(
     moment: SecondOrderMoment, side: Side, spins: list[PairFields], couplings: Couplings
 ) -> list[Array]:
     """Derivatives by the factors [2, p, i, 4, g]. A source gets the coupled responses, and the reverse."""
-    excitations = side.excitation_factors(spins, moment.three_body)
-    split = [[space.split(f) for f in pair] for space, pair in zip(moment.spaces, excitations, strict=True)]
+    spin_factors = side.factors(spins, moment.three_body)
+    sources = by_parity(side.repulsion, [source for source, _ in spin_factors])
+    responses = by_parity(side.repulsion, [response for _, response in spin_factors])
     by_factors = [np.zeros((2, *pairs.fields.shape)) for pairs in spins]
-    for (s, t), by_parity in couplings.items():
-        space, width = moment.spaces[s], spins[s].left[0].size
-        for which in (0, 1):
-            rows = by_factors[s][which, spins[s].occupied :].reshape(space.size, width)
-            for members, coupling, partner in zip(space.members, by_parity, split[t][1 - which], strict=True):
-                rows[members] += coupling @ partner
+    for (s, t), coupling in couplings.items():
+        by_source, by_response = by_factors[s]
+        for parity, (a, i), _, _ in side.repulsion.parts(s, t):
+            shape = len(a), *by_source.shape[2:]
+            by_source[a, i] += (coupling[parity] @ responses[t][parity]).reshape(shape)
+            by_response[a, i] += (coupling[parity] @ sources[t][parity]).reshape(shape)
     return by_factors
 
 

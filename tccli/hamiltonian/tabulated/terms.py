@@ -8,7 +8,8 @@ import numpy as np
 from tccli.arrays import Array
 from tccli.hamiltonian.mean_field.fock import WholeTable, correlator_terms
 from tccli.hamiltonian.tabulated.atomic_symmetry import symmetric_terms
-from tccli.hamiltonian.tabulated.factors import PairFields, PairSpace, SplitFactors, Totals, TwoBodySum, factors
+from tccli.hamiltonian.tabulated.factor_sum import FactorSum, Rows
+from tccli.hamiltonian.tabulated.factors import PairFields, factors, traces_of
 from tccli.hamiltonian.transcorrelated import one_body_matrix
 from tccli.hamiltonian.two_body.pair_matrices import PairMatrices
 from tccli.quadrature.maps import Maps, Points
@@ -38,17 +39,15 @@ class Tabulated:
         return energies, fock
 
     def add_two_body(self, determinant: Determinant, two_body: PairMatrices) -> tuple[Array, Array]:
-        total = TwoBodySum([PairSpace(o.parities, o.parities) for o in determinant], spin_pairs(determinant))
+        total = FactorSum(two_body, spin_pairs(determinant))
 
-        def on_block(points: Points, table: Array) -> SplitFactors:
+        def on_block(points: Points, table: Array) -> tuple[Rows, Rows]:
             spins = [PairFields.of(orbitals, orbitals.count, points, table) for orbitals in determinant]
-            totals = Totals.of(spins)
-            return total.split(points.weights, [factors(pairs, totals, self._three_body) for pairs in spins])
+            traces = traces_of(spins)
+            return total.sorted_factors(points.weights, [factors(pairs, traces, self._three_body) for pairs in spins])
 
-        for split in (self._finer() if self._finer else self._maps).each(on_block):
-            total.add(split)
-        for s, t in spin_pairs(determinant):
-            by_parity = total.take(s, t)
-            for parity, _, _, matrix in two_body.parts(s, t):
-                matrix += by_parity[parity]
+        maps = self._finer() if self._finer else self._maps
+        for sources, responses in maps.each(on_block):
+            total.add(sources, responses)
+        total.finish()
         return self.mean_field(determinant)

@@ -1,7 +1,9 @@
 """Two-electron integrals without the zeros that mirror planes give. Spin orbital 2p + s is orbital p of spin s."""
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
+from typing import Self
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from tccli.arrays import Array
 
 Elements = Callable[..., Array]  # of a tensor, from one array of spin orbitals for each axis
 Ranges = Sequence[Sequence[slice]]  # [p, q, r or s][spin] the orbitals that an axis runs over
+OrbitalPairs = tuple[Array, Array]  # p and q
 
 EVERY_ORBITAL: Ranges = [[slice(None)] * 2] * 4
 _ABSENT = 2**60  # a place past the end, where `take` finds a zero
@@ -24,8 +27,9 @@ class PairMatrices:
     def __init__(self, parities: list[Array], ranges: Ranges = EVERY_ORBITAL, dtype: type = float) -> None:
         self.parities, self._ranges, size = parities, ranges, len(parities[0])
         self._offset, self._place = np.full((2, 2 * size, 2 * size), _ABSENT)
-        self._pairs: dict[int, list[list[tuple[Array, Array]]]] = {}  # [parity][rows or columns][spin] p and q
-        shapes, end = {}, 0
+        self._pairs: dict[int, list[list[OrbitalPairs]]] = {}  # [parity][rows or columns][spin] p and q
+        self._shapes: dict[int, tuple[int, int, int]] = {}  # [parity] start, height and width
+        end = 0
         for parity in np.unique([labels[:, None] ^ labels for labels in parities]).tolist():
             sides = [
                 [self._pairs_of(parity, s, *side) for s in range(len(parities))] for side in (ranges[:2], ranges[2:])
@@ -36,24 +40,33 @@ class PairMatrices:
                     p, q = side[spin % len(side)]
                     before = len(side[0][0]) * (spin % len(side))
                     table[2 * p + spin, 2 * q + spin] = first + step * (before + np.arange(len(p)))
-            self._pairs[parity], shapes[parity], end = sides, (end, height, width), end + height * width
+            self._pairs[parity], self._shapes[parity] = sides, (end, height, width)
+            end += height * width
         self.values: Array = np.zeros(end + 1, dtype)
-        self._matrices = {key: self.values[at : at + h * w].reshape(h, w) for key, (at, h, w) in shapes.items()}
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.values = self.values.copy()
+        return twin
+
+    def _matrix(self, parity: int) -> Array:
+        start, height, width = self._shapes[parity]
+        return self.values[start : start + height * width].reshape(height, width)
 
     def members(self, spin: int, ranges: Sequence[slice]) -> Array:
         return np.arange(len(self.parities[0]))[ranges[spin]]
 
-    def _pairs_of(self, parity: int, spin: int, first: Sequence[slice], second: Sequence[slice]) -> tuple[Array, Array]:
+    def _pairs_of(self, parity: int, spin: int, first: Sequence[slice], second: Sequence[slice]) -> OrbitalPairs:
         p, q, labels = self.members(spin, first), self.members(spin, second), self.parities[spin]
         rows, columns = np.nonzero(labels[p, None] ^ labels[q] == parity)
         return p[rows], q[columns]
 
-    def parts(self, s: int, t: int) -> Iterator[tuple[int, tuple[Array, Array], tuple[Array, Array], Array]]:
+    def parts(self, s: int, t: int) -> Iterator[tuple[int, OrbitalPairs, OrbitalPairs, Array]]:
         """For each parity: its pairs p, q of spin s, its pairs of spin t, and the matrix between them, to write to."""
         s, t = s % len(self.parities), t % len(self.parities)
         for parity, (rows, columns) in self._pairs.items():
             top, left = s * len(rows[0][0]), t * len(columns[0][0])
-            matrix = self._matrices[parity][top : top + len(rows[s][0]), left : left + len(columns[t][0])]
+            matrix = self._matrix(parity)[top : top + len(rows[s][0]), left : left + len(columns[t][0])]
             yield parity, rows[s], columns[t], matrix
 
     def spin_pairs(self) -> list[tuple[int, ...]]:
@@ -87,7 +100,7 @@ class PairMatrices:
         return self.values.take(look_up(self._offset, p, q) + look_up(self._place, r, s), mode="clip")
 
 
-def _within(pairs: tuple[Array, Array], first: Array, second: Array) -> tuple[Array, Array]:
+def _within(pairs: OrbitalPairs, first: Array, second: Array) -> tuple[Array, Array]:
     """Which of the pairs lie in first × second, and where."""
     inside = np.flatnonzero(np.isin(pairs[0], first) & np.isin(pairs[1], second))
     return inside, np.searchsorted(first, pairs[0][inside]) * len(second) + np.searchsorted(second, pairs[1][inside])
