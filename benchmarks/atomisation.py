@@ -89,7 +89,7 @@ class Species:
         geometry = path.with_suffix(".xyz")
         geometry.write_text("\n".join([str(len(self.atoms)), f"multiplicity={self.multiplicity}", *self.atoms]))
         command = [sys.executable, "-m", "tccli", "run", geometry, "-o", path.with_suffix(".h5"), "--restart", "--json"]
-        return command + [f"--set={setting}" for setting in [f"basis={basis}"] * bool(basis) + settings]
+        return command + [f"--set={setting}" for setting in ([f"basis={basis}", *settings] if basis else settings)]
 
     def energies(self, method):
         """The total, and the Hartree–Fock energy in it."""

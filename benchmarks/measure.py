@@ -60,7 +60,7 @@ def side_by_side(commands, repeats):
 def tc(*arguments, **keys):
     """A tc command. The keys change the three-line example deck."""
     deck = [str(ROOT / "inputs/be.yaml")] if keys else []
-    settings = ["--set=parameters=null"] * ("parameters" in keys)
+    settings = ["--set=parameters=null"] if "parameters" in keys else []
     settings += [f"--set={key}={json.dumps(value)}" for key, value in keys.items()]
     return [sys.executable, "-m", "tccli", arguments[0], *deck, *map(str, arguments[1:]), *settings]
 
@@ -68,10 +68,10 @@ def tc(*arguments, **keys):
 def pyscf(systems, method=""):
     """A bare script, at PySCF's defaults, for a list of (geometry, basis, 2S)."""
     script = f"""
-from pyscf import gto, scf{", cc" * bool(method)}
+from pyscf import gto, scf{", cc" if method else ""}
 for atom, basis, spin in {systems!r}:
     mean_field = (scf.UHF if spin else scf.RHF)(gto.M(atom=atom, basis=basis, spin=spin, verbose=0)).run()
-    {"cc.CCSD(mean_field).run()" * bool(method)}
+    {"cc.CCSD(mean_field).run()" if method else ""}
 """
     return [sys.executable, "-c", script]
 

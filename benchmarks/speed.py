@@ -28,7 +28,9 @@ def compared(name, ours, theirs, repeats):
 
 
 def atom(task, symbol, basis, parameters, repeats, **keys):
-    name = ", ".join([f"`{task}` {symbol}", basis, *keys.values(), *[parameters] * isinstance(parameters, str)])
+    name = ", ".join(
+        [f"`{task}` {symbol}", basis, *keys.values(), *([parameters] if isinstance(parameters, str) else [])]
+    )
     ours = tc(task, atom=symbol, basis=basis, parameters=parameters, **keys)
     return compared(name, ours, pyscf([(symbol, basis, SPINS[symbol])], keys.get("correlation", "")), repeats)
 

@@ -27,7 +27,8 @@ def cases():
     pairs = [(z, 1) for z in charges]
     while len(pairs) < PAIRS:
         pair = tuple(sorted((int(random.choice(charges[1:])), int(random.choice(charges[1:15]))), reverse=True))
-        pairs += [pair] * (pair not in pairs)
+        if pair not in pairs:
+            pairs.append(pair)
     for pair in pairs:
         unpaired = sum(pair) % 2 + 2 * int(random.integers(3 if 20 < pair[0] < 29 else 2) if pair != (1, 1) else 0)
         for stretch in (1.0, random.uniform(1.3, 2.0)):
@@ -47,7 +48,8 @@ def pyscf_lowest(mol):
             solver = solver.newton().run(orbitals, solver.mo_occ, max_cycle=100)
             orbitals, _, stable, _ = solver.stability(return_status=True)
             if stable:
-                energies += [solver.e_tot] * bool(solver.converged)
+                if solver.converged:
+                    energies.append(solver.e_tot)
                 break
     return min(energies, default=np.inf)
 

@@ -10,21 +10,23 @@ from typing import Any, TypeAlias
 from pyscf import gto
 
 from tccli.arrays import Array
-from tccli.deck.mole import entries_of
+from tccli.deck.mole import source_of
 from tccli.deck.source import DeckSource
 from tccli.deck.spelling import normalise
 from tccli.errors import InputError
+from tccli.executor.executor import Executor
+from tccli.executor.stop import Stop
 from tccli.pipeline.calculation import calculate, run_to_file
-from tccli.pipeline.control import Checkpoints, Monitor, Stop
+from tccli.pipeline.control import Checkpoints, Monitor
 from tccli.pipeline.export import in_given_frame
 from tccli.pipeline.preflight import prepare
+from tccli.pipeline.record import Record
+from tccli.pipeline.record_file import read_equilibrium, read_run
 from tccli.pipeline.restart import new_record
-from tccli.pipeline.workspace import Workspace
-from tccli.store.equilibrium import read_equilibrium
+from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.steps.scf import Scf
+from tccli.steps.workspace import Workspace
 from tccli.store.hdf5 import kind_of
-from tccli.store.record import Record
-from tccli.store.results import HartreeFockResult, Scf
-from tccli.store.run_file import read_run
 
 FilePath = str | os.PathLike[str]
 DeckLike: TypeAlias = FilePath | Mapping[str, Any] | gto.Mole
@@ -47,7 +49,7 @@ class Result:
 
     @property
     def total(self) -> float | None:
-        """The highest level of theory, with the reference correction. None unless converged."""
+        """The highest level of theory, with its corrections. None unless converged."""
         return self._summary.get("total")
 
     @property
@@ -96,12 +98,15 @@ def geometry(
     deck: DeckLike, *, output: FilePath | None = None, restart: bool = False, force: bool = False, **keys: Any
 ) -> Result:
     """As `tc geometry`, with the arguments of `run`. The energies and orbitals are those at the final geometry."""
-    from tccli.structure.search import find_equilibrium
+    from tccli.structure.search import EquilibriumSearch
+    from tccli.structure.search_file import SearchFile
+    from tccli.structure.total_energy import TotalEnergy
 
     source = _source(deck, keys, restart, force)
     with tempfile.TemporaryDirectory(prefix="tc-") as folder:
         path = Path(folder, "geometry.h5") if output is None else Path(output)
-        find_equilibrium(source, path, restart, force, None, Stop(), Monitor())
+        surface = TotalEnergy(source, SearchFile(path, Executor(), Monitor()))
+        EquilibriumSearch(source, surface).run(restart, force)
         return load(path)
 
 
@@ -110,7 +115,7 @@ def load(path: FilePath) -> Result:
     if kind_of(Path(path)) != "geometry":
         return _result(read_run(Path(path)))
     state, record = read_equilibrium(Path(path))
-    summary = state.summary(record)
+    summary = state.summary(record.summary() if record else None)
     found = _result(record) if record else Result(False, 0, {}, None, {}, [], (), (), None, {})
     return replace(found, converged=summary["converged"], warnings=summary["warnings"], _summary=summary)
 
@@ -120,7 +125,9 @@ def _source(deck: DeckLike, keys: dict[str, Any], restart: bool, force: bool) ->
         raise InputError("restart and force contradict each other", "restart alone starts afresh if it must.")
     if isinstance(deck, str | os.PathLike):
         return DeckSource.read(Path(deck)).changed(keys)
-    return DeckSource(normalise(entries_of(deck) if isinstance(deck, gto.mole.MoleBase) else deck, {})).changed(keys)
+    if isinstance(deck, gto.mole.MoleBase):
+        return source_of(deck).changed(keys)
+    return DeckSource(normalise(deck, {})).changed(keys)
 
 
 def _calculate(
@@ -128,7 +135,7 @@ def _calculate(
 ) -> Result:
     job, memory = prepare(_source(deck, keys, restart, force), task)
     if output is not None:
-        return _result(run_to_file(job, memory, Path(output), restart, force, Stop(), lambda _: Monitor()))
+        return _result(run_to_file(job, memory, Path(output), restart, force, Executor(), lambda _: Monitor()))
     return _result(calculate(job, memory, new_record(job), Workspace(), Monitor(), Checkpoints(None, Stop())))
 
 

@@ -12,10 +12,16 @@ from ase.calculators.calculator import CalculationFailed, Calculator, all_change
 
 from tccli.deck.source import DeckSource
 from tccli.errors import InputError
-from tccli.formats.geometry.reading import periodic
-from tccli.pipeline.control import Monitor, Stop
+from tccli.executor.executor import Executor
+from tccli.formats.geometry.reading import parse_label, periodic
+from tccli.methods import CCSD_T
+from tccli.pipeline.control import Monitor
+from tccli.pipeline.record import Record
 from tccli.structure.point_group import PointGroup
-from tccli.structure.surface import Centre, PointFailed, Surface
+from tccli.structure.search_file import SearchFile
+from tccli.structure.surface import NoEquilibrium
+from tccli.structure.total_energy import TotalEnergy
+from tccli.system.geometry import Atom, Geometry
 
 __all__ = ["Transcorrelated"]
 
@@ -45,7 +51,8 @@ class Transcorrelated(Calculator):
 
     def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
         changed = self.atoms is not None and _state(atoms) != _state(self.atoms)
-        return super().check_state(atoms, tol) + ["info"] * changed
+        changes = super().check_state(atoms, tol)
+        return [*changes, "info"] if changed else changes
 
     def calculate(
         self,
@@ -54,21 +61,23 @@ class Transcorrelated(Calculator):
         system_changes: Sequence[str] = all_changes,
     ) -> None:
         super().calculate(atoms, properties, system_changes)
-        surface = Surface(self._source("dipole" in properties), self._output, None, Stop(), Monitor())
+        file = SearchFile(self._output, Executor(), Monitor())
+        surface = TotalEnergy(self._source("dipole" in properties), file)
         if system_changes or not self.results:
             self.results = {}
-            surface.save(afresh=True)
+            file.begin()
         try:
-            centre = surface.centre(1, surface.start, None)
-            self.results["energy"] = self.results["free_energy"] = centre.energy * units.Hartree
+            site = surface.at(surface.start.coordinates, None)
+            self.results["energy"] = self.results["free_energy"] = site.energy * units.Hartree
             if "forces" in properties:
-                group = PointGroup.of(surface.symbols, surface.start, _SYMMETRIC).subgroup(centre.keeps)
-                self.results["forces"] = -surface.gradient(centre, group) * units.Hartree / units.Bohr
+                group = PointGroup.of(surface.start.symbols, site.positions, _SYMMETRIC).subgroup(site.keeps)
+                self.results["forces"] = -surface.gradient(site, group) * units.Hartree / units.Bohr
             if "dipole" in properties:
-                self.results["dipole"] = _dipole(centre := surface.with_properties(centre))
-        except PointFailed as problem:
+                site = surface.with_properties(site)
+                self.results["dipole"] = _dipole(site.record)
+        except NoEquilibrium as problem:
             raise CalculationFailed(str(problem)) from None
-        for text in centre.record.warnings:
+        for text in site.record.warnings:
             warnings.warn(text, stacklevel=2)
 
     def _source(self, dipole: bool) -> DeckSource:
@@ -78,9 +87,10 @@ class Transcorrelated(Calculator):
             raise periodic("these atoms are periodic")
         if given := {"atom", "molecule", "fcidump", "unit"} & set(self.parameters):
             raise InputError("the geometry is that of the atoms", "Remove this keyword.", key=given.pop())
-        rows = [[symbol, *at] for symbol, at in zip(atoms.symbols, atoms.positions.tolist(), strict=True)]
-        source = DeckSource().changed({"molecule": rows, "correlation": "ccsd(t)", **_state(atoms)})
-        return source.changed(self.parameters).changed({"properties": ["dipole"] * dipole})
+        rows = zip(map(parse_label, atoms.symbols), atoms.positions.tolist(), strict=True)
+        geometry = Geometry(tuple(Atom(centre, (x, y, z)) for centre, (x, y, z) in rows if centre), "angstrom")
+        source = DeckSource().with_geometry(geometry).changed({"correlation": CCSD_T.name, **_state(atoms)})
+        return source.changed(self.parameters).changed({"properties": ["dipole"] if dipole else []})
 
 
 def _state(atoms: Atoms) -> dict[str, Any]:
@@ -93,7 +103,7 @@ def _state(atoms: Atoms) -> dict[str, Any]:
     }
 
 
-def _dipole(centre: Centre) -> Any:
-    if "dipole" not in (summary := centre.record.summary()):
-        raise PointFailed(centre.record.warnings[0])
+def _dipole(record: Record) -> Any:
+    if "dipole" not in (summary := record.summary()):
+        raise CalculationFailed(record.warnings[0])
     return np.array(summary["dipole"]) * units.Debye

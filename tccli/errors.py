@@ -9,8 +9,9 @@ class InputError(ValueError):
         self.cause, self.fix, self.key, self.file, self.line = cause, fix, key, file, line
 
     def __str__(self) -> str:
-        place = [self.file] * bool(self.file) + [f"line {self.line}"] * (self.line is not None)
-        parts = [", ".join(place), self.key, f"{self.cause}. {self.fix}".strip()]
+        line = "" if self.line is None else f"line {self.line}"
+        place = ", ".join(part for part in (self.file, line) if part)
+        parts = [place, self.key, f"{self.cause}. {self.fix}".strip()]
         return ": ".join(part for part in parts if part)
 
 

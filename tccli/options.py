@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from tccli.methods import UNCORRELATED, MethodName
+
 Stage = Literal["frozen", "relaxed"]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="Seed of the random numbers.")]
 Samples = Annotated[int, Meta(ge=1000, le=10**10, description="Number of sampled electron configurations.")]
@@ -72,9 +74,7 @@ class OptimiserOptions(Options, frozen=True, kw_only=True):
 class CorrelationOptions(Options, frozen=True, kw_only=True):
     """Correlation on top of the determinant. `correlation: ccsd` is short for `{method: ccsd}`."""
 
-    method: Annotated[
-        Literal["none", "mp2", "ccsd", "ccsd(t)"], Meta(description="Each method gives the ones before it too.")
-    ] = "none"
+    method: Annotated[MethodName, Meta(description="Each method gives the ones before it too.")] = UNCORRELATED.name
     orbitals: Annotated[
         Literal["auto", "tc", "hf"],
         Meta(
@@ -109,20 +109,6 @@ class VmcOptions(Options, frozen=True, kw_only=True):
     orbitals: Annotated[
         Literal["tc", "hf"], Meta(description="Φ is the right bi-variational determinant, or Hartree–Fock's.")
     ] = "tc"
-
-
-class ExcitedStateOptions(Options, frozen=True, kw_only=True):
-    """The lowest excited states, by EOM-CCSD. They make `ccsd` the default of `correlation`."""
-
-    singlets: Annotated[int, Meta(ge=0, le=200, description="How many, for a closed shell.")] = 0
-    triplets: Annotated[int, Meta(ge=0, le=200, description="How many, for a closed shell.")] = 0
-    states: Annotated[
-        int, Meta(ge=0, le=200, description="How many, for an unrestricted determinant, whatever their spin.")
-    ] = 0
-
-    @property
-    def counts(self) -> dict[str, int]:
-        return {kind: getattr(self, kind) for kind in self.__struct_fields__ if getattr(self, kind)}
 
 
 class GeometryOptions(Options, frozen=True, kw_only=True):

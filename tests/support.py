@@ -13,10 +13,10 @@ import scipy.linalg
 from tccli.correlation.ground.ccsd import CoupledCluster
 from tccli.correlation.tensors.spaces import Spaces
 from tccli.correlation.triples.correction import triples
-from tccli.deck.job import resolve
 from tccli.deck.source import DeckSource
 from tccli.hamiltonian.discretisation import Discretisation
 from tccli.hartree_fock.search import hartree_fock
+from tccli.pipeline.preflight import resolve_job
 
 ROOT = Path(__file__).parents[1]
 BE = "atom: Be\nbasis: cc-pVDZ\nparameters: SM17\n"
@@ -47,7 +47,7 @@ def quiet(*_):
 
 
 def job_of(task="run", **keys):
-    return resolve(DeckSource().changed(keys), task)
+    return resolve_job(DeckSource().changed(keys), task)
 
 
 def prepared(memory=1e9, **keys):

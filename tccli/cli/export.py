@@ -10,10 +10,9 @@ from tccli.formats.fcidump.writer import write_fcidump
 from tccli.formats.molden import write_molden
 from tccli.formats.structure_files import molden_modes
 from tccli.pipeline.export import default_orbitals, in_given_frame, saved_integrals, saved_orbitals
-from tccli.store.equilibrium import finished_equilibrium
+from tccli.pipeline.record_file import finished_equilibrium, read_run
 from tccli.store.files import check_not_input, check_output, replacing
 from tccli.store.hdf5 import kind_of
-from tccli.store.run_file import read_run
 
 
 def export_file(

@@ -10,10 +10,10 @@ from pyscf.data.radii import COVALENT
 from tccli.cli import report
 from tccli.cli.terminal import Paragraph, cell
 from tccli.formats.structure_files import xyz_text
+from tccli.pipeline.record import Record
 from tccli.reaction.energies import UNITS
 from tccli.store.equilibrium import Equilibrium, Positions, Thermochemistry
 from tccli.store.files import replacing
-from tccli.store.record import Record
 from tccli.system.elements import atomic_number
 from tccli.text import Table
 
@@ -24,7 +24,8 @@ def write_xyz(path: Path, state: Equilibrium, record: Record) -> None:
     assert state.positions is not None
     comment = f"charge={state.charge} multiplicity={state.multiplicity}"
     comment += "" if record.total is None else f" total_hartree={record.total:.9f}"
-    comment += " saddle_point=T" * (state.minimum is False)
+    if state.minimum is False:
+        comment += " saddle_point=T"
     with replacing(path) as stream:
         stream.write(xyz_text(state.atoms(state.positions), comment).encode())
 
@@ -45,7 +46,7 @@ def closing(state: Equilibrium, record: Record | None) -> list[Paragraph]:
     paragraphs: list[Paragraph] = [*report.opening(record), *report.results(record)] if record else []
     tables = [coordinates_table(state), *([_internal(state, state.positions)] if state.positions else [])]
     if found := state.vibrations:
-        rows = [[str(at), f"{abs(f):.1f}" + "i" * (f < 0)] for at, f in enumerate(found.frequencies, 1)]
+        rows = [[str(at), f"{-f:.1f}i" if f < 0 else f"{f:.1f}"] for at, f in enumerate(found.frequencies, 1)]
         tables += [Table("Harmonic frequencies", ["mode", "cm⁻¹"], rows), _gas(found.thermochemistry, record)]
     notes = [*state.notes, f"{len(state.visits)} steps took {state.energies} energies."]
     tables.append(Table("Notes on the geometry", [], [[note] for note in notes]))
@@ -56,7 +57,7 @@ def closing(state: Equilibrium, record: Record | None) -> list[Paragraph]:
     return [
         *paragraphs,
         *(table for table in tables if table.rows),
-        *(f"Warning: {text}" for text in state.summary(record)["warnings"]),
+        *(f"Warning: {text}" for text in state.summary(record.summary() if record else None)["warnings"]),
         "Converged to a SADDLE POINT." if state.minimum is False and state.status == "converged" else verdict,
     ]
 

@@ -14,14 +14,15 @@ from tccli.cli.status import NOT_CONVERGED
 from tccli.cli.terminal import Terminal
 from tccli.deck.source import DeckSource
 from tccli.errors import InputError
-from tccli.pipeline.control import Stop
+from tccli.executor.executor import Executor
+from tccli.executor.stop import Stop
+from tccli.executor.workers import Workers, local_workers, mpi_workers
 from tccli.store.files import check_not_input, check_output
 
 if TYPE_CHECKING:  # a deck's own faults are reported before PySCF loads
     from tccli.deck.job import Job
-    from tccli.pipeline.memory import Memory
-    from tccli.scan.workers import Lanes
-    from tccli.store.record import Record
+    from tccli.pipeline.record import Record
+    from tccli.steps.costs.estimate import Memory
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def run_one(task: str, request: Request) -> int:
                 terminal.show(report.closing(record))
 
         try:
-            record = run_to_file(job, memory, output, request.restart, request.force, request.stop, begin)
+            record = run_to_file(job, memory, output, request.restart, request.force, Executor(request.stop), begin)
         except Unsaved as error:
             finish(error.record)
             raise
@@ -110,7 +111,8 @@ def _print_dry_run(request: Request, entries: dict[str, Any], job: "Job", memory
     scope = f" at all {len(entries['points'])} points; the largest is below" if "points" in entries else ""
     more = ", and more for optimising or sampling" if job.task == "som" or job.deck.vmc else ""
     settings = entries.get("settings", job.settings)
-    more += ", for each of the geometry's energies" * ("geometry" in settings)
+    if "geometry" in settings:
+        more += ", for each of the geometry's energies"
     notes = [
         f"The deck is valid{scope}.",
         *job.notes,
@@ -131,29 +133,30 @@ def _duration(seconds: float) -> str:
 
 
 def run_many(command: str, request: Request, jobs: int, mpi: bool, shard: tuple[int, int]) -> int:
-    from tccli.scan.workers import mpi_lanes, process_lanes
-
     if mpi and jobs > 1:
         raise InputError("--jobs and --mpi contradict each other", "Under MPI each rank is a worker.")
-    manager: AbstractContextManager[Lanes | None] = (
-        mpi_lanes() if mpi else process_lanes(jobs) if jobs > 1 else nullcontext()
+    manager: AbstractContextManager[Workers | None] = (
+        mpi_workers() if mpi else local_workers(jobs) if jobs > 1 else nullcontext()
     )
-    with manager as lanes:
-        if mpi and lanes is None:
+    with manager as workers:
+        if mpi and workers is None:  # this rank has been a worker
             return os.EX_OK
-        return _lead_geometry(request, lanes) if command == "geometry" else _lead(command, request, lanes, shard)
+        executor = Executor(request.stop, workers)
+        return _lead_geometry(request, executor) if command == "geometry" else _lead(command, request, executor, shard)
 
 
-def _lead_geometry(request: Request, lanes: "Lanes | None") -> int:
+def _lead_geometry(request: Request, executor: Executor) -> int:
     source, output = request.source(), request.target()
 
     from tccli.cli import geometry
-    from tccli.store.equilibrium import read_equilibrium
-    from tccli.structure.search import EquilibriumSearch, find_equilibrium
+    from tccli.pipeline.record_file import read_equilibrium
+    from tccli.structure.search import EquilibriumSearch
+    from tccli.structure.search_file import SearchFile
+    from tccli.structure.total_energy import TotalEnergy
 
     xyz, terminal = output.with_name(f"{output.stem}.opt.xyz"), Terminal(sys.stderr if request.as_json else sys.stdout)
+    search = EquilibriumSearch(source, TotalEnergy(source, SearchFile(output, executor, terminal)))
     if request.dry_run:
-        search = EquilibriumSearch(source, output, lanes, request.stop, terminal)
         check_output(output, may_exist=True)
         _print_dry_run(request, {"settings": search.settings}, search.first.job, search.first.memory, output)
         return os.EX_OK
@@ -161,11 +164,11 @@ def _lead_geometry(request: Request, lanes: "Lanes | None") -> int:
     if not output.exists() or request.force:  # else it is this run's own, or the output is refused first
         check_output(xyz, request.force)
     with terminal:
-        find_equilibrium(source, output, request.restart, request.force, lanes, request.stop, terminal)
+        search.run(request.restart, request.force)
         state, record = read_equilibrium(output)
         if request.as_json:
             terminal.close()
-            print(json.dumps(state.summary(record), indent=2), flush=True)
+            print(json.dumps(state.summary(record.summary() if record else None), indent=2), flush=True)
         else:
             terminal.show(geometry.closing(state, record))
         if record:
@@ -173,11 +176,11 @@ def _lead_geometry(request: Request, lanes: "Lanes | None") -> int:
         elif request.force:
             xyz.unlink(missing_ok=True)  # it would pass for this run's
         if not request.as_json:
-            terminal.show([f"Saved in {output}" + f" and {xyz}" * bool(record)])
+            terminal.show([f"Saved in {output} and {xyz}" if record else f"Saved in {output}"])
     return request.status(state.status)
 
 
-def _lead(command: str, request: Request, lanes: "Lanes | None", shard: tuple[int, int]) -> int:
+def _lead(command: str, request: Request, executor: Executor, shard: tuple[int, int]) -> int:
     from tccli.deck.points import variations
 
     source, output = request.source(), request.target(f".shard-{shard[0]}-of-{shard[1]}" if shard[1] > 1 else "")
@@ -188,17 +191,17 @@ def _lead(command: str, request: Request, lanes: "Lanes | None", shard: tuple[in
     from tccli.scan.plan import check_points
     from tccli.scan.runner import run_scan
 
-    workers = lanes.on_this_node if lanes else 1
+    workers = executor.most_on_a_node
     checked = check_points(source, *varied, workers, shard) if varied else check_reactions(source, workers, shard)
     if request.dry_run:
         check_output(output, may_exist=True)
         largest = max(checked.points, key=lambda point: point.memory.expected)
-        points = [{"settings": json.loads(checked.plan.settings[index])} for index in checked.plan.own]
+        points = [{"settings": checked.plan.settings[index]} for index in checked.plan.own]
         _print_dry_run(request, {"points": points}, largest.job, largest.memory, output)
         return os.EX_OK
 
     with Terminal(sys.stderr if request.as_json else sys.stdout) as terminal:
-        stopped = run_scan(checked, output, request.restart, request.force, lanes, request.stop, terminal.point)
+        stopped = run_scan(checked, output, request.restart, request.force, executor, terminal.point)
     status = show_many(output, "json" if request.as_json else "text")
     if not request.as_json:
         print(f"Saved in {output}" + ("; continue with --restart" if stopped else ""), flush=True)

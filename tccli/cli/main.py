@@ -14,7 +14,7 @@ import click
 from tccli import resources
 from tccli.cli.status import BAD_INPUT
 from tccli.errors import InputError
-from tccli.pipeline.control import Stop
+from tccli.executor.stop import Stop
 from tccli.text import printable
 from tccli.version import VERSION
 

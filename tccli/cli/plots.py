@@ -1,6 +1,5 @@
 """Figures, drawn with no display."""
 
-import json
 import math
 from pathlib import Path
 from typing import Any
@@ -15,20 +14,21 @@ from tccli.cli.tables import one_line
 from tccli.errors import InputError
 from tccli.formats.geometry.pasted import parse_pasted
 from tccli.pipeline.export import default_orbitals, saved_correlator, saved_orbitals
-from tccli.reaction.energies import KCAL_MOL, LABELS, reaction_summary
+from tccli.pipeline.record import Record
+from tccli.pipeline.record_file import finished_equilibrium, point_record, read_run
+from tccli.reaction.energies import KCAL_MOL, level_labels, reaction_summary
 from tccli.sampling import cuts
 from tccli.sampling.wavefunction import Slater
 from tccli.scan.table import best_energy, best_method, error, label, setting_keys
-from tccli.store.equilibrium import finished_equilibrium
+from tccli.steps.order import quantities
+from tccli.steps.result import Role
 from tccli.store.files import check_not_input, check_output, replacing
 from tccli.store.hdf5 import MANY, kind_of
-from tccli.store.record import Record
-from tccli.store.results import Optimisation
-from tccli.store.run_file import read_run
 from tccli.store.scan_file import reading_scan
 from tccli.text import quoted, suggest
 
 MAX_CURVES = 20
+_COLOURS = 10  # in Matplotlib's cycle. Later curves get another marker
 _STYLE = {
     "text.parse_math": False,
     "axes.formatter.useoffset": False,
@@ -86,7 +86,7 @@ def _records(path: Path) -> list[tuple[str, Record]]:
         plan = scan.plan
         if len(plan.own) > MAX_CURVES:
             raise InputError(f"{len(plan.own)} curves are over the limit of {MAX_CURVES}", "Use `tc plot scan`.")
-        records = [(_caption(json.loads(plan.settings[index])), scan.record(plan.keys[index])) for index in plan.own]
+        records = [(_caption(plan.settings[index]), point_record(scan, plan.keys[index])) for index in plan.own]
     if found := [(caption, record) for caption, record in records if record and record.finished]:
         return found
     raise InputError("no point has finished", "Continue the scan with --restart.")
@@ -141,17 +141,12 @@ def _legend(figure: Figure, axes: Any) -> None:
 def _convergence(figure: Figure, records: list[tuple[str, Record]]) -> None:
     panels: dict[tuple[str, str], list[tuple[str, list[float]]]] = {}
     for caption, record in records:
-        if (optimisation := record.results.get(Optimisation)) and optimisation.stages:
-            sizes = [abs(trial.objective) for _, stage in sorted(optimisation.stages.items()) for trial in stage]
-            size = "Variance (Eh²)" if "variance" in optimisation.stages else "|U| (Eh²)"
-            panels.setdefault(("Optimiser evaluation", size), []).append((caption, sizes))
-        for log in (result.log for result in record.results.in_order()):
-            if log and log.rows:
-                labels = f"{log.title} iteration", f"Norm of {log.error} (Eh)"
-                panels.setdefault(labels, []).append((caption, [norm for _, norm in log.rows]))
+        for curve in filter(None, (result.convergence for result in record.in_order)):
+            panels.setdefault((curve.x_label, curve.y_label), []).append((caption, curve.values))
     if not panels:
         raise InputError("there are no iterations to draw", "If the run is unfinished, continue it with --restart.")
-    figure.set_figwidth(max(7.2, 3.6 * len(panels) + 2 * (len(records) > 1)))
+    legend_width = 2 if len(records) > 1 else 0
+    figure.set_figwidth(max(7.2, 3.6 * len(panels) + legend_width))
     figure.suptitle("Convergence: " + ", ".join(dict.fromkeys(record.name for _, record in records)))
     for axes, ((x_label, y_label), curves) in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
@@ -169,7 +164,7 @@ def _convergence(figure: Figure, records: list[tuple[str, Record]]) -> None:
 def _scan(figure: Figure, path: Path, x_key: str | None) -> None:
     with reading_scan(path) as scan:
         plan, results = scan.plan, [result for result in scan.results() if result["converged"]]
-        sample = next(filter(None, map(scan.record, plan.keys)), None)
+        sample = next((record for key in plan.keys if (record := point_record(scan, key))), None)
     if not results or sample is None or not (keys := setting_keys(results)):
         raise InputError("there are no converged points to draw", "Continue the scan with --restart.")
     numeric = [key for key in keys if all(isinstance(result["settings"].get(key), int | float) for result in results)]
@@ -192,7 +187,9 @@ def _scan(figure: Figure, path: Path, x_key: str | None) -> None:
     methods = " or ".join(dict.fromkeys(str(best_method(result)) for result in results))
     for index, (caption, points) in enumerate(series.items()):
         ordered = points if isinstance(points[0][0], str) else sorted(points)
-        axes.plot(*zip(*ordered, strict=True), marker="os"[index // 10], markersize=4, label=caption or methods)
+        axes.plot(
+            *zip(*ordered, strict=True), marker="o" if index < _COLOURS else "s", markersize=4, label=caption or methods
+        )
     exact = {0.0} if as_errors else {result.get("exact") for result in results}
     if len(exact) == 1 and (level := exact.pop()) is not None:
         axes.axhline(level, color="black", linestyle="--", linewidth=1, label="exact")
@@ -221,8 +218,8 @@ def _reactions(figure: Figure, path: Path) -> None:
         total = KCAL_MOL * reaction["hartree"]
         axes.plot([place - 0.4, place - 0.12], [0, 0], color="black", linewidth=2.5)
         axes.plot([place - 0.12, place + 0.12], [0, total], color="black", linestyle=":", linewidth=1)
-        for colour, (key, name) in enumerate(LABELS.items()):
-            if key in reaction["levels"] and key != "reference_correction":
+        for colour, (key, name) in enumerate(level_labels().items()):
+            if key in reaction["levels"] and key not in quantities(Role.CORRECTION):
                 style: dict[str, Any] = (
                     {"color": "black", "linewidth": 2.5} if key == "total" else {"color": f"C{colour}"}
                 )

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tccli.errors import InputError
-from tccli.store.equilibrium import read_equilibrium
-from tccli.store.properties import ExcitedStates
-from tccli.store.record import Record
+from tccli.pipeline.record import Record
+from tccli.pipeline.record_file import read_equilibrium
+from tccli.steps.excited_states import ExcitedStates
 
 _WIDTH = 0.3  # eV: full width of each line at half its height
 
@@ -27,9 +27,10 @@ def geometry_progress(figure: Figure, path: Path) -> None:
     for axes, label in ((left, "Energy above the last (mEh)"), (right, "Largest force (Eh/bohr)")):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.set(xlabel="Step", ylabel=label)
-    figure.suptitle(
-        "Geometry" + ": NOT CONVERGED" * (not state.positions) + ": a saddle point" * (state.minimum is False)
-    )
+    if not state.positions:
+        figure.suptitle("Geometry: NOT CONVERGED")
+    else:
+        figure.suptitle("Geometry: a saddle point" if state.minimum is False else "Geometry")
 
 
 def spectrum(figure: Figure, records: list[tuple[str, Record]]) -> None:

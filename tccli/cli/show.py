@@ -8,12 +8,11 @@ from pathlib import Path
 from tccli.cli import report, tables
 from tccli.cli.status import NOT_CONVERGED
 from tccli.cli.terminal import Paragraph, Terminal
+from tccli.pipeline.record import Record
+from tccli.pipeline.record_file import point_record, read_equilibrium, read_run
 from tccli.scan.jumps import flag_jumps
 from tccli.scan.table import Summary, describe, flat_table, scan_tables
-from tccli.store.equilibrium import read_equilibrium
 from tccli.store.hdf5 import MANY, kind_of
-from tccli.store.record import Record
-from tccli.store.run_file import read_run
 from tccli.store.scan_file import Plan, reading_scan
 from tccli.text import Table
 
@@ -28,7 +27,7 @@ def show_file(path: Path, form: str) -> None:
         paragraphs = [geometry.steps_table(state), *geometry.closing(state, final)]
         # CSV has no title to say that a geometry is only the last one.
         flat = geometry.coordinates_table(state) if state.positions else geometry.steps_table(state)
-        _print(form, state.summary(final), flat, paragraphs)
+        _print(form, state.summary(final.summary() if final else None), flat, paragraphs)
         return
     if kind_of(path) in MANY:
         show_many(path, form)
@@ -42,13 +41,13 @@ def show_many(path: Path, form: str) -> int:
     """The exit status that the points call for."""
     with reading_scan(path) as scan:
         plan, points = scan.plan, scan.results()
-        records = list(filter(None, map(scan.record, plan.keys))) if plan.reactions else []
+        records = [record for key in plan.keys if plan.reactions and (record := point_record(scan, key))]
         if not plan.reactions:
             flag_jumps(scan, points)
     failed = [point for point in points if not point["converged"]]
     for point in failed:
         point.setdefault("error", point["warnings"][0] if point["warnings"] else "not run yet")
-    title = [plan.title + "\n"] * bool(plan.title)
+    title = [plan.title + "\n"] if plan.title else []
     shard = " of shard {}/{}".format(*plan.shard) if plan.shard[1] > 1 else ""
     noun = "species" if plan.reactions else "points"
     ending = [*_warnings(points), f"{len(points) - len(failed)} of {len(points)} {noun}{shard} converged."]
@@ -65,7 +64,9 @@ def _show_reactions(
     from tccli.reaction.energies import flat_reactions, reaction_summary, reaction_tables
 
     summary = reaction_summary(plan, points)
-    notes = [report.TRANSFERABLE_NOTE] * any(record.start and record.start.form.transferable for record in records)
+    notes = []
+    if any(record.start and record.start.form.transferable for record in records):
+        notes.append(report.TRANSFERABLE_NOTE)
     notes += [f"Warning: {r['equation']}: {text}" for r in summary["reactions"] for text in r["warnings"]]
     if plan.shard[1] > 1:
         notes.append("`tc merge` joins the shards, and then gives every reaction.")
@@ -82,8 +83,10 @@ def _warnings(points: list[Summary]) -> list[str]:
     notes += [
         f"{describe(p)}: {text}" for p in points if p["converged"] for text in p["warnings"] if text not in common
     ]
-    more = [f"... and {len(notes) - _MOST_NOTES} more; --json lists them all."] * (len(notes) > _MOST_NOTES)
-    return [f"Warning: {note}" for note in notes[:_MOST_NOTES]] + more
+    lines = [f"Warning: {note}" for note in notes[:_MOST_NOTES]]
+    if len(notes) > _MOST_NOTES:
+        lines.append(f"... and {len(notes) - _MOST_NOTES} more; --json lists them all.")
+    return lines
 
 
 def _print(form: str, summary: object, flat: Table, paragraphs: list[Paragraph]) -> None:

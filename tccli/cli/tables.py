@@ -29,7 +29,7 @@ def numeric_columns(table: Table) -> list[bool]:
 
 
 def as_text(table: Table) -> str:
-    rows = [[one_line(cell) for cell in row] for row in [table.header] * bool(table.header) + table.rows]
+    rows = [[one_line(cell) for cell in row] for row in [table.header, *table.rows] if row]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     layout = list(zip(widths, numeric_columns(table), strict=True))
     lines = [

@@ -24,10 +24,8 @@ class Terminal(Monitor):
     def __init__(self, stream: TextIO) -> None:
         self._stream, self._table = stream, ""
         self._began = self._last_line = time.monotonic()
-        self._stage, self._done = (
-            ("", 0, self._began),
-            0,
-        )  # its label, and its count and time when first seen
+        self._stage = "", 0, self._began  # its label, and its count and time when first seen
+        self._done = 0
         self._console: Any = None
         self._bar: Any = None
         if stream.isatty():
@@ -105,7 +103,9 @@ class Terminal(Monitor):
             self._line(text)
         else:
             left = (time.monotonic() - self._began) * (total - done) / done
-            self._line(f"[{done}/{total}, {left:.0f} s left] {one_line(text)}" + "\n" * (done == total))
+            self._line(f"[{done}/{total}, {left:.0f} s left] {one_line(text)}")
+            if done == total:
+                self._line("")
 
     def _update_bar(self, label: str, done: int, total: int) -> None:
         from rich import progress

@@ -57,11 +57,11 @@ class BoysHandy(Form):
     def factors(self, points: Array, derivatives: bool) -> Array:
         parts = [np.zeros((5 if derivatives else 1, 1, *points.shape[1:]))]
         parts[0][0] = 1
-        for centre, powers in zip(self.system.positions, self._nuclear_powers, strict=True):
+        for (_, position), powers in zip(self.system.nuclei.atoms, self._nuclear_powers, strict=True):
             if powers:
-                offsets = (points.T - centre).T
+                offsets = (points.T - position).T
                 r = np.sqrt(np.einsum("x...,x...->...", offsets, offsets)) + 1e-300
-                f = scaled_powers(r, powers, 2 * derivatives)
+                f = scaled_powers(r, powers, 2 if derivatives else 0)
                 if derivatives:
                     f = with_derivatives(f[0], offsets[:, None] * (f[1] / r), f[2] + 2 * f[1] / r)
                 parts.append(f)

@@ -88,13 +88,14 @@ class Form(ABC):
         return dict(zip(self.short_labels, map(float, values), strict=True))
 
     @property
-    def three_body(self) -> bool:
-        """Whether L is kept. Two electrons have none, and without it their CCSD is exact in the basis.
+    def three_body(self) -> float:
+        """λ: 1 where L is kept, else 0. Two electrons have none, and without it their CCSD is exact in the basis.
 
         But normal ordering leaves a trace of L in such a pair once it is part of a larger system. A transferable form
         keeps that trace in the pair alone too, so that it cancels.
         """
-        return self.system.electrons > (1 if self.transferable else 2)
+        fewest_electrons = 2 if self.transferable else 3
+        return 1.0 if self.system.electrons >= fewest_electrons else 0.0
 
     @cached_property
     def one_body_count(self) -> int:

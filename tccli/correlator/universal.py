@@ -31,15 +31,15 @@ def term_label(k: int, l: int, o: int) -> str:
     return f"{k}:{l}:{o}"
 
 
-def model_shells(charge: int) -> list[tuple[int, float]]:
-    """Electrons and decay rate b of each shell of the neutral atom, from Slater's screening rules."""
-    counts = [min(charge, 2), min(max(charge - 2, 0), 8), max(charge - 10, 0)]
+def model_shells(z: int) -> list[tuple[int, float]]:
+    """Electrons and decay rate b of each shell of the neutral atom number z, from Slater's screening rules."""
+    counts = [min(z, 2), min(max(z - 2, 0), 8), max(z - 10, 0)]
     shells = []
     for n, count in enumerate(counts, 1):
         if count:
             inner = counts[: n - 1]
             screening = (0.3 if n == 1 else 0.35) * (count - 1) + 0.85 * sum(inner[-1:]) + sum(inner[:-1])
-            shells.append((count, 6 * (charge - screening) / (n * (2 * n + 1))))
+            shells.append((count, 6 * (z - screening) / (n * (2 * n + 1))))
     return shells
 
 
@@ -56,12 +56,13 @@ class Universal(Form):
         """ρ₀ and its part from 1s cores. Each shell gives N b³/8π exp(−b s), with s = √(r² + (0.3/Z)²)."""
         densities = np.zeros((2, 5 if derivatives else 1, *points.shape[1:]))
         densities[:, 0] = 1e-100  # keeps the logarithm finite far away
-        for symbol, centre in zip(self.system.symbols, self.system.positions, strict=True):
-            charge, offsets = atomic_number(symbol), (points.T - centre).T
+        for centre, position in self.system.nuclei.atoms:
+            z, offsets = centre.atomic_number, (points.T - position).T
             square = np.einsum("x...,x...->...", offsets, offsets)
-            s = np.sqrt(square + (0.3 / charge) ** 2)
-            for n, (count, b) in enumerate(model_shells(charge), 1):
-                shell, own = count * b**3 / (8 * np.pi) * np.exp(-b * s), densities[: 1 + (n == 1 and charge > 2)]
+            s = np.sqrt(square + (0.3 / z) ** 2)
+            for n, (count, b) in enumerate(model_shells(z), 1):
+                shell = count * b**3 / (8 * np.pi) * np.exp(-b * s)
+                own = densities if n == 1 and z > 2 else densities[:1]  # a 1s core adds to both
                 own[:, 0] += shell
                 if derivatives:
                     own[:, 1:4] -= b * shell / s * offsets
@@ -125,8 +126,8 @@ class Universal(Form):
             basis[symbol] = [
                 [l, [exponent, 1.0]] for l, exponent in ladders if exponent <= 2 * atomic_number(symbol) ** 2
             ]
-        broken = tuple(axis for axis in range(3) if self.system.centres[:, axis].any())  # a ghost can break a plane
-        return replace(self.system, basis=basis, given_up=broken, ghosts=())
+        broken = tuple(axis for axis in range(3) if self.system.coordinates[:, axis].any())  # a ghost can break a plane
+        return replace(self.system.on_nuclei_alone(basis), given_up=broken)
 
     def one_body(self, points: Array, derivatives: bool) -> Array:
         flat, gaussians = np.ascontiguousarray(points.reshape(3, -1).T), self._gaussians

@@ -13,6 +13,7 @@ from pyscf import gto
 from tccli.errors import InputError
 from tccli.formats.basis.reader import check_numbers, read_basis
 from tccli.system.elements import atomic_number
+from tccli.system.geometry import Geometry
 from tccli.system.system import Shells, System, unshadowed
 from tccli.text import fold, number, quoted, suggest, whole_number
 
@@ -109,12 +110,11 @@ def _checked(given: list[Any], symbol: str) -> Shells:
 
 def _check_core(shells: Shells, symbol: str) -> None:
     """A valence basis binds one electron far less than the exact Z²/2."""
-    charge = atomic_number(symbol)
+    nucleus = Geometry.of_one_atom(symbol)
+    charge = nucleus.nuclear_charge
     if charge <= 2:
         return
-    ion = System(
-        (symbol,), ((0.0, 0.0, 0.0),), charge - 1, 2, {symbol: shells[:1] + [s for s in shells[1:] if not s[0]]}
-    )
+    ion = System(nucleus, charge - 1, 2, {symbol: shells[:1] + [s for s in shells[1:] if not s[0]]})
     basis = ion.orthonormal_basis[0]
     if not np.linalg.eigvalsh(basis.T @ ion.core_hamiltonian @ basis)[0] < -0.6 * charge**2 / 2:
         cause = f"the basis of {symbol} cannot hold a 1s core, so it seems made for a pseudopotential"

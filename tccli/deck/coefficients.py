@@ -12,8 +12,7 @@ from tccli.deck.choice import Choice
 from tccli.deck.schema import Parameters
 from tccli.deck.source import at_key
 from tccli.errors import InputError
-from tccli.store.results import Optimisation
-from tccli.store.run_file import read_run
+from tccli.store.run_file import saved_coefficients
 from tccli.system.elements import element, parse_species, species_name
 from tccli.system.system import System
 from tccli.text import fold, quoted, suggest
@@ -54,13 +53,15 @@ def resolve_coefficients(given: Parameters, system: System, optimising: bool, fo
             raise InputError(f"{symbol} has no coefficients", fix, key="parameters.coefficients")
     if len(values) > MAX_TERMS:
         raise InputError(f"{len(values)} terms are over the limit of {MAX_TERMS}", "Use fewer.", key="parameters")
-    warnings = [start.warning] * bool(start.warning)
+    warnings = [start.warning] if start.warning else []
     if dropped:
         names = ", ".join(term.label(system.is_atom) for term in dropped)
         warnings.append(f"{given.set} lacks the terms {names} of {given.source}, so they are left out.")
     if values[CUSP] != CUSP_VALUE:
         warnings.append(f"c001 is {values[CUSP]:g}; the electron–electron cusp needs 0.5.")
-    sources = [start.source] * bool(start.source) + ["given in the deck"] * bool(overrides)
+    sources = [start.source] if start.source else []
+    if overrides:
+        sources.append("given in the deck")
     with at_key("parameters.fixed"):
         fixed = frozenset(term for name in given.fixed for term in _matching(name, values, system))
     correlator = boys_handy(system, values)
@@ -156,22 +157,19 @@ def _named_start(source: str, chosen: ParameterSet | None, system: System, folde
 def _from_file(path: Path, system: System) -> _Start:
     if not os.path.isfile(path):
         raise InputError(f"the file {str(path)!r} does not exist", "Paths start from the deck's folder.")
-    record = read_run(path)
-    correlator, optimisation = record.correlator, record.results.usable(Optimisation)
-    if record.system is None or correlator is None or not isinstance(correlator.form, BoysHandy):
+    correlator, task, converged = saved_coefficients(path)
+    if correlator is None or not isinstance(correlator.form, BoysHandy):
         raise InputError(f"{path.name} holds no coefficients of this form", "Name a file from `tc som`.")
-    if record.task == "som" and optimisation is None:
+    if task == "som" and converged is None:
         raise InputError(f"the optimisation in {path.name} is unfinished", "Finish it with `tc som --restart`.")
-    values = dict(zip(correlator.form.terms, correlator.values, strict=True))
-    if record.system.is_atom and system.is_atom:
+    values, earlier = dict(zip(correlator.form.terms, correlator.values, strict=True)), correlator.form.system
+    if earlier.is_atom and system.is_atom:
         values = _of_system({term.name: value for term, value in values.items()}, system)
-    elif record.system.is_atom or set(record.system.elements) != set(system.elements):
-        cause = f"the coefficients of {record.system.name} do not transfer to {system.name}"
+    elif earlier.is_atom or set(earlier.elements) != set(system.elements):
+        cause = f"the coefficients of {earlier.name} do not transfer to {system.name}"
         raise InputError(cause, "Find its own with `tc som`.")
-    failed = bool(optimisation and optimisation.failure)
-    return _Start(
-        values, f"{path.name} ({record.system.name})", failed * f"The optimisation in {path.name} did not converge."
-    )
+    warning = f"The optimisation in {path.name} did not converge." if converged is False else ""
+    return _Start(values, f"{path.name} ({earlier.name})", warning)
 
 
 def _matching(name: str, values: Coefficients, system: System) -> list[Term]:

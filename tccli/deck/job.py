@@ -14,17 +14,17 @@ from tccli import resources
 from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.deck.basis import resolve_basis
-from tccli.deck.choice import Choice
 from tccli.deck.parameters import resolve_parameters
-from tccli.deck.properties import with_properties_settled
-from tccli.deck.recommended import basis_warnings, limit_basis
+from tccli.deck.recommended import limit_basis
 from tccli.deck.schema import Deck, Parameters
 from tccli.deck.source import DeckSource, at_key
-from tccli.deck.species import resolve_system
+from tccli.deck.species import Species, resolve_species
 from tccli.errors import InputError
 from tccli.formats.fcidump.reader import read_fcidump
 from tccli.hamiltonian.given.integrals import Integrals
+from tccli.methods import METHODS, Method
 from tccli.system.elements import core_orbitals
+from tccli.system.geometry import Geometry
 from tccli.system.system import Shells, System
 from tccli.text import fold
 
@@ -34,6 +34,7 @@ class Job:
     task: str  # run or som
     deck: Deck  # with defaults filled in, coefficients spelt out and paths absolute
     system: System | None = None
+    given: Geometry | None = None  # the system's centres, in the frame of the input
     integrals: Integrals | None = None  # from an FCIDUMP, in place of a system
     correlator: Correlator | None = None
     fixed: frozenset[str] = frozenset()  # labels of the terms that the deck keeps from the optimiser
@@ -56,6 +57,17 @@ class Job:
         return dataclasses.replace(self, system=system, correlator=self.correlator and self.correlator.on(system))
 
     @property
+    def method(self) -> Method:
+        return METHODS[self.deck.correlation.method]
+
+    @property
+    def electrons_by_spin(self) -> tuple[int, int]:
+        if self.integrals:
+            return self.integrals.occupied
+        assert self.system is not None
+        return self.system.electrons_by_spin
+
+    @property
     def transferable(self) -> bool:
         return self.correlator is not None and self.correlator.form.transferable
 
@@ -68,26 +80,8 @@ class Job:
     @property
     def needs_scf(self) -> bool:
         deck = self.deck
-        used = deck.correlation.method == "none" or "tc" in (deck.correlation.orbitals, deck.vmc and deck.vmc.orbitals)
+        used = not self.method.correlated or "tc" in (deck.correlation.orbitals, deck.vmc and deck.vmc.orbitals)
         return used or "tc" in deck.properties or self.needs_moment or not self.transferable
-
-    @property
-    def excited_states(self) -> dict[str, int]:
-        """How many of each kind."""
-        return self.deck.excited_states.counts if self.deck.excited_states else {}
-
-    @property
-    def needs_strengths(self) -> bool:
-        return self.system is not None and bool(set(self.excited_states) - {"triplets"})
-
-    @property
-    def needs_left_amplitudes(self) -> bool:
-        coupled = self.deck.correlation.method in ("ccsd", "ccsd(t)")
-        return self.needs_strengths or (coupled and "dipole" in self.deck.properties)
-
-    @property
-    def drops_virtuals(self) -> bool:
-        return self.deck.correlation.fno is not None and self.deck.correlation.method in ("ccsd", "ccsd(t)")
 
     @property
     def restricted(self) -> bool:
@@ -115,30 +109,25 @@ def allowed_memory(deck: Deck) -> float:
     )
 
 
-def resolve(source: DeckSource, task: str) -> Job:
-    with source.locating():
-        deck = source.deck()
-        if deck.excited_states and deck.excited_states.counts and deck.correlation.method == "none":
-            deck = replace(deck, correlation=replace(deck.correlation, method="ccsd"))
-        if deck.scan is not None:
-            raise InputError("this deck describes a scan", "Run it with `tc scan`.", key="scan")
-        if deck.species or deck.reactions:
-            raise InputError(
-                "this deck describes reactions",
-                "Run it with `tc reaction`.",
-                key="species" if deck.species else "reactions",
-            )
-        given = [key for key in ("atom", "molecule", "fcidump") if getattr(deck, key) is not None]
-        if len(given) != 1:
-            cause = f"{' and '.join(given)} are both given" if given else "the system is missing"
-            raise InputError(cause, "Give one of atom, molecule and fcidump.", key=given[-1] if given else "")
-        job = (_from_system if deck.fcidump is None else _from_integrals)(deck, task, source.folder)
-        return dataclasses.replace(job, deck=with_properties_settled(replace(job.deck, geometry=None)))
+def resolve(deck: Deck, task: str, source: DeckSource) -> Job:
+    """The `source` says where the deck's paths start, and may hold its geometry."""
+    if deck.scan is not None:
+        raise InputError("this deck describes a scan", "Run it with `tc scan`.", key="scan")
+    if deck.species or deck.reactions:
+        key = "species" if deck.species else "reactions"
+        raise InputError("this deck describes reactions", "Run it with `tc reaction`.", key=key)
+    given = [key for key in ("atom", "molecule", "fcidump") if getattr(deck, key) is not None]
+    if len(given) != 1:
+        cause = f"{' and '.join(given)} are both given" if given else "the system is missing"
+        raise InputError(cause, "Give one of atom, molecule and fcidump.", key=given[-1] if given else "")
+    deck = replace(deck, geometry=None)
+    if deck.fcidump is None:
+        return _from_system(resolve_species(deck, source), task, source.folder)
+    return _from_integrals(deck, task, source.folder)
 
 
-def _from_system(deck: Deck, task: str, folder: Path) -> Job:
-    recommended = not deck.basis
-    deck, system, notes, warnings = resolve_system(deck, folder)
+def _from_system(species: Species, task: str, folder: Path) -> Job:
+    deck, system = species.deck, species.system
     if task == "som" and system.electrons < 2:
         key = "atom" if deck.atom else "molecule"
         raise InputError(
@@ -149,8 +138,6 @@ def _from_system(deck: Deck, task: str, folder: Path) -> Job:
         raise InputError("the radial quadrature is for one nucleus", "Use becke or auto.", key="grid.method")
     if deck.grid.method == "auto":
         deck = replace(deck, grid=replace(deck.grid, method="radial" if system.is_atom else "becke"))
-    if task == "som":
-        _check_optimiser(deck, choice)
     auxiliary = None
     if deck.optimiser.auxiliary_basis:
         with at_key("optimiser.auxiliary_basis"):
@@ -171,13 +158,14 @@ def _from_system(deck: Deck, task: str, folder: Path) -> Job:
             properties=tuple(sorted(set(deck.properties))),
         ),
         system,
+        species.given,
         correlator=choice.correlator,
         fixed=choice.fixed,
         auxiliary=auxiliary,
         reference_basis=reference_basis,
         sources=choice.sources,
-        notes=tuple(notes),
-        warnings=(*warnings, *choice.warnings) + (basis_warnings(system) if recommended else ()),
+        notes=tuple(species.notes),
+        warnings=(*species.warnings, *choice.warnings),
     )
 
 
@@ -197,17 +185,6 @@ def _reference_basis(
     with at_key("reference_basis"):
         return resolve_basis(
             limit_basis(list(system.basis)) if word == "auto" else deck.reference_basis, list(system.basis), folder
-        )
-
-
-def _check_optimiser(deck: Deck, choice: Choice) -> None:
-    form = choice.correlator and choice.correlator.form
-    if not form or not set(form.labels) - choice.fixed - set(form.pinned):
-        key = "parameters.fixed" if choice.fixed else "parameters"
-        raise InputError("nothing is left to optimise", "001 stays as it is; add or free another term.", key=key)
-    if len(deck.optimiser.stages) == 2 and deck.optimiser.stages != ("frozen", "relaxed"):
-        raise InputError(
-            "the stages are out of order", "Give frozen, relaxed or both in that order.", key="optimiser.stages"
         )
 
 
@@ -236,7 +213,7 @@ def _from_integrals(deck: Deck, task: str, folder: Path) -> Job:
         0,
     )
     return Job(
-        task, deck, None, integrals, checksum=checksum, occupation=moved, notes=(note,), warnings=tuple(warnings)
+        task, deck, integrals=integrals, checksum=checksum, occupation=moved, notes=(note,), warnings=tuple(warnings)
     )
 
 
@@ -250,9 +227,8 @@ def _with_spin_settled(deck: Deck, electrons: tuple[int, int], closed_shell: boo
     if frozen > electrons[1]:
         cause = f"{frozen} orbitals cannot be frozen, as {electrons[1]} are doubly occupied"
         raise InputError(cause, "Freeze fewer.", key="correlation.frozen_core")
-    by_character = (
-        deck.correlation.frozen_by or ("character" if deck.correlation.frozen_core is True else "")
-    ) == "character"
+    by_default = "character" if deck.correlation.frozen_core is True else "order"
+    by_character = (deck.correlation.frozen_by or by_default) == "character"
     correlation = replace(
         deck.correlation, frozen_core=frozen, frozen_by="character" if by_character and frozen else None
     )

@@ -1,17 +1,17 @@
-"""A PySCF `Mole` as the keys of a deck. It is read from the arrays that PySCF's integrals use."""
-
-from typing import Any
+"""A PySCF `Mole` as a deck. It is read from the arrays that PySCF's integrals use."""
 
 import numpy as np
 from pyscf import gto
 
+from tccli.deck.source import DeckSource
+from tccli.deck.spelling import normalise
 from tccli.errors import InputError
-from tccli.formats.geometry.reading import Label
-from tccli.system.elements import atomic_number, element
+from tccli.system.elements import element
+from tccli.system.geometry import Centre, Geometry
 from tccli.system.system import Shells
 
 
-def entries_of(mol: gto.Mole) -> dict[str, Any]:
+def source_of(mol: gto.Mole) -> DeckSource:
     if hasattr(mol, "lattice_vectors"):
         raise InputError("the Mole is a periodic cell", "tc treats only isolated molecules.")
     if not mol._built and not len(mol._atm):
@@ -20,20 +20,19 @@ def entries_of(mol: gto.Mole) -> dict[str, Any]:
         except Exception as error:  # PySCF signals bad input in many ways
             raise InputError(f"the Mole cannot be built ({' '.join(str(error).split())})", "Correct it.") from None
     _check_hamiltonian(mol)
-    labels = [_label(mol, index) for index in range(mol.natm)]
+    centres = [_centre(mol, index) for index in range(mol.natm)]
     basis: dict[str, Shells] = {}
-    for index, label in enumerate(labels):
+    for index, centre in enumerate(centres):
         if not (shells := _shells(mol, index)):
             raise InputError(f"atom {index + 1} of the Mole has no basis functions", "Give it some.")
-        if basis.setdefault(label.symbol, shells) != shells:
-            raise InputError(f"the {label.symbol} atoms have different bases", "Give one basis for each element.")
+        if basis.setdefault(centre.element, shells) != shells:
+            raise InputError(f"the {centre.element} atoms have different bases", "Give one basis for each element.")
     # Setting `nelectron` or `nelec` leaves `charge` as it was.
     charge = mol.atom_charges().sum() - mol.nelectron
     entries = {"basis": basis, "charge": charge, "multiplicity": abs(mol.spin) + 1}
-    if mol.natm == 1 and not labels[0].ghost:
-        return entries | {"atom": labels[0].symbol}
-    atoms = [[str(label), *xyz] for label, xyz in zip(labels, mol.atom_coords().tolist(), strict=True)]
-    return entries | {"molecule": atoms, "unit": "bohr"}
+    if mol.natm == 1 and not centres[0].ghost:
+        return DeckSource(normalise(entries | {"atom": centres[0].element}, {}))
+    return DeckSource(normalise(entries, {})).with_geometry(Geometry.of(centres, mol.atom_coords()))
 
 
 def _check_hamiltonian(mol: gto.Mole) -> None:
@@ -52,12 +51,12 @@ def _check_hamiltonian(mol: gto.Mole) -> None:
             raise InputError(f"the Mole has {name}", fix)
 
 
-def _label(mol: gto.Mole, index: int) -> Label:
+def _centre(mol: gto.Mole, index: int) -> Centre:
     name, charge = mol.atom_pure_symbol(index), mol.atom_charge(index)
-    label = Label(element(name.rpartition("-")[2]), ghost=not charge)
-    if charge not in (0, atomic_number(label.symbol)):
+    centre = Centre(element(name.rpartition("-")[2]), ghost=not charge)
+    if charge not in (0, centre.atomic_number):
         raise InputError(f"the Mole's {name} has a nuclear charge of {charge}", "Use the element that has it.")
-    return label
+    return centre
 
 
 def _shells(mol: gto.Mole, index: int) -> Shells:

@@ -13,7 +13,6 @@ from tccli.deck.coefficients import resolve_coefficients
 from tccli.deck.schema import Parameters
 from tccli.deck.source import at_key
 from tccli.errors import InputError
-from tccli.system.elements import atomic_number
 from tccli.system.system import System
 
 _MULTIPLE_BOND = 0.96  # times the sum of the covalent radii. S–S in H2S2 has 0.98, and P2 has 0.88
@@ -48,9 +47,9 @@ def _universal(given: Parameters, system: System, optimising: bool, folder: Path
         with at_key("parameters.version"):
             correlator = shipped_table(version := given.version or max(VERSIONS)).on(system, version=version)
         written, source = Parameters(set="universal", version=version), f"universal, version {version}"
-    untested = ", ".join(symbol for symbol in system.elements if symbol not in TESTED_ELEMENTS)
-    warning = f"The universal correlator has not been tested on {untested}; check a known case first."
-    warnings = [warning] * bool(untested)
+    warnings = []
+    if untested := ", ".join(symbol for symbol in system.elements if symbol not in TESTED_ELEMENTS):
+        warnings.append(f"The universal correlator has not been tested on {untested}; check a known case first.")
     if written.version == 2 and (bonds := _heavy_multiple_bonds(system)):
         warnings.append(
             f"The universal correlator is at its weakest for multiple bonds such as {bonds}: "
@@ -60,10 +59,10 @@ def _universal(given: Parameters, system: System, optimising: bool, folder: Path
 
 
 def _heavy_multiple_bonds(system: System) -> str:
-    atoms = [atom for atom in zip(system.symbols, system.positions, strict=True) if atom[0] in ("Si", "P", "S")]
+    atoms = [atom for atom in system.nuclei.atoms if atom.centre.element in ("Si", "P", "S")]
     bonds = {
-        "–".join(sorted((a, b)))
+        "–".join(sorted((a.element, b.element)))
         for (a, here), (b, there) in combinations(atoms, 2)
-        if dist(here, there) < _MULTIPLE_BOND * (COVALENT[atomic_number(a)] + COVALENT[atomic_number(b)])
+        if dist(here, there) < _MULTIPLE_BOND * (COVALENT[a.atomic_number] + COVALENT[b.atomic_number])
     }
     return ", ".join(sorted(bonds))

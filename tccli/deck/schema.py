@@ -6,7 +6,6 @@ from msgspec import Meta, field
 
 from tccli.options import (
     CorrelationOptions,
-    ExcitedStateOptions,
     GeometryOptions,
     GridOptions,
     OptimiserOptions,
@@ -42,6 +41,20 @@ class Parameters(Options, frozen=True, kw_only=True):
     fixed: Annotated[
         tuple[str, ...], Meta(description="Terms that `tc som` leaves alone: `200`, or `O:200` for one element.")
     ] = ()
+
+
+class ExcitedStateOptions(Options, frozen=True, kw_only=True):
+    """The lowest excited states, by EOM-CCSD. They make `ccsd` the default of `correlation`."""
+
+    singlets: Annotated[int, Meta(ge=0, le=200, description="How many, for a closed shell.")] = 0
+    triplets: Annotated[int, Meta(ge=0, le=200, description="How many, for a closed shell.")] = 0
+    states: Annotated[
+        int, Meta(ge=0, le=200, description="How many, for an unrestricted determinant, whatever their spin.")
+    ] = 0
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {kind: getattr(self, kind) for kind in self.__struct_fields__ if getattr(self, kind)}
 
 
 class Scan(Options, frozen=True, kw_only=True):

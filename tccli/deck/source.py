@@ -6,16 +6,21 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import msgspec
 
+from tccli.deck import schema
 from tccli.deck.reader import parse_yaml
-from tccli.deck.schema import Deck
 from tccli.deck.spelling import Lines, normalise
 from tccli.errors import InputError
+from tccli.methods import CCSD_T
 from tccli.text import clean, fold, quoted, read_text
 
+if TYPE_CHECKING:  # a deck's own faults are reported before PySCF loads
+    from tccli.system.geometry import Geometry
+
+_DECK_SUFFIXES = (".yaml", ".yml")
 _SYSTEMS = {"atom", "molecule", "fcidump"}
 
 
@@ -25,14 +30,13 @@ class DeckSource:
     file: str = ""
     folder: Path = Path()  # paths in the deck start here
     lines: Lines = field(default_factory=dict)
+    geometry: "Geometry | None" = None  # from a program, so that `molecule` need not be read
 
     @classmethod
     def read(cls, path: Path) -> Self:
         source = cls({}, str(path), path.parent)
-        if (
-            path.suffix.lower() in (".xyz", ".extxyz", ".coord", ".tmol") or path.name == "coord"
-        ):  # a geometry is a whole job
-            return replace(source, entries={"molecule": os.path.abspath(path), "correlation": {"method": "ccsd(t)"}})
+        if _names_a_geometry(path):  # it is a whole job
+            return replace(source, entries={"molecule": os.path.abspath(path), "correlation": {"method": CCSD_T.name}})
         with source.locating():
             raw = parse_yaml(read_text(path))
             if raw is None:
@@ -41,7 +45,7 @@ class DeckSource:
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """With other values for some keys, which may be dotted."""
-        entries = self.entries
+        entries, geometry = self.entries, self.geometry
         lines = dict(self.lines)
         for key, value in changes.items():
             place = getattr(changes, "lines", {}).get(key)
@@ -52,13 +56,19 @@ class DeckSource:
                 raise
             # One system replaces another, and a bare set name replaces the whole correlator.
             dropped = _SYSTEMS if _SYSTEMS & set(change) else set()
+            if dropped or fold(key) == "molecule":
+                geometry = None
             if fold(key) == "parameters" and isinstance(value, str):
                 dropped = {"parameters"}
             entries = _merged({k: v for k, v in entries.items() if k not in dropped}, change)
             if setting_value(key, value) is None:
                 entries = _without(entries, key)
             lines |= dict.fromkeys(_leaves(change), place or 0)
-        return replace(self, entries=entries, lines=lines)
+        return replace(self, entries=entries, lines=lines, geometry=geometry)
+
+    def with_geometry(self, geometry: "Geometry") -> Self:
+        """In place of the deck's own system."""
+        return replace(self.changed({"molecule": geometry.text, "unit": geometry.unit}), geometry=geometry)
 
     def with_settings(self, settings: tuple[str, ...]) -> Self:
         """With the command line's `key=value` settings."""
@@ -73,9 +83,9 @@ class DeckSource:
                 raise InputError(error.cause, error.fix, file=f"--set {quoted(setting)}") from None
         return source
 
-    def deck(self) -> Deck:
+    def deck(self) -> schema.Deck:
         try:
-            return msgspec.convert(self.entries, Deck)
+            return msgspec.convert(self.entries, schema.Deck)
         except msgspec.ValidationError as error:
             cause, _, place = str(error).partition(" - at `$.")
             raise InputError(cause.lower(), "See `tc schema`.", key=re.split(r"[`\[]", place)[0]) from None
@@ -96,6 +106,14 @@ class DeckSource:
         while key and key not in self.lines:
             key = key.rpartition(".")[0]
         return self.lines.get(key) or None
+
+
+def _names_a_geometry(path: Path) -> bool:
+    if path.suffix.lower() in _DECK_SUFFIXES:
+        return False
+    from tccli.formats.geometry.readers import names_a_geometry  # loads PySCF
+
+    return names_a_geometry(path)
 
 
 def _merged(base: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:

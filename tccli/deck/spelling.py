@@ -9,8 +9,9 @@ from typing import Any
 from msgspec import inspect
 
 from tccli.correlator.terms import term_name
+from tccli.deck import schema
 from tccli.deck.reader import Section
-from tccli.deck.schema import SHORTHANDS, Deck
+from tccli.deck.schema import SHORTHANDS
 from tccli.errors import InputError
 from tccli.system.elements import MULTIPLICITIES, element
 from tccli.text import clean, fold, is_number, number, quoted, suggest, whole_number
@@ -31,9 +32,11 @@ _MEGABYTES = {"": 1.0, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 Lines = dict[str, int]  # dotted key -> line
 
 
-@cache
+_type_info = cache(inspect.type_info)
+
+
 def deck_type() -> inspect.Type:
-    return inspect.type_info(Deck)
+    return _type_info(schema.Deck)
 
 
 def alternatives(kind: inspect.Type) -> list[inspect.Type]:
@@ -177,7 +180,8 @@ def _key(written: str, kind: Any, parent: str) -> tuple[str, inspect.Type]:
     elif homes:
         fix = f"It belongs under {' or '.join(homes)}."
     else:
-        fix = suggest(written, [field.encode_name for field in kind.fields] + ["optimizer"] * (not parent))
+        names = [field.encode_name for field in kind.fields]
+        fix = suggest(written, names if parent else [*names, "optimizer"])
     raise InputError(f"{quoted(written)} is not a key here", fix)
 
 

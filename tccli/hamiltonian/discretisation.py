@@ -26,7 +26,7 @@ def angular_degree(system: System, form: Form, four_virtual: bool) -> int:
     occupied = 0 if alpha <= 2 else 1 if alpha <= 9 else 2
     # The three-body energy has six occupied orbitals, into which an open shell mixes l + 2.
     degree = max(2 * (highest + occupied), 6 * occupied + 4, 4 * highest - 2 if four_virtual else 0)
-    return degree + 4 * bool(form.one_body_count)  # χ enters twice, and an open shell gives it l = 2
+    return degree + 4 if form.one_body_count else degree  # χ enters twice, and an open shell gives it l = 2
 
 
 def is_factorised(form: Form, grid: GridOptions) -> bool:

@@ -67,9 +67,7 @@ def basis_correction(
     solver.kernel(dm0=density([orthonormal @ np.linalg.qr(orthonormal.T @ overlap)[0] for overlap in overlaps]))
     if not solver.converged:
         raise NoCorrection("did not converge")
-    orbitals, occupations = (
-        np.reshape(x, (-1, *np.shape(x)[1 - restricted :])) for x in (solver.mo_coeff, solver.mo_occ)
-    )
+    orbitals, occupations = ([solver.mo_coeff], [solver.mo_occ]) if restricted else (solver.mo_coeff, solver.mo_occ)
     for coefficients, numbers, overlap in zip(orbitals, occupations, overlaps, strict=False):
         if overlap.size and np.linalg.svd(coefficients[:, numbers > 0].T @ overlap)[1].min() < _SAME_STATE:
             raise NoCorrection("went to another state")

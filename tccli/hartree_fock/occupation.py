@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from tccli.arrays import Array
-from tccli.system.elements import atomic_number, ground_configuration
+from tccli.system.elements import ground_configuration
 from tccli.system.system import System
 
 # From a spin, its energies[p] and its orbitals[m, p], to the places of the occupied ones.
@@ -26,7 +26,7 @@ def occupation_rules(system: System) -> Iterator[Rule]:
         yield rule
         return
     yield aufbau(system)
-    # An excited state can have an open p shell in both spins, and then their relative orientation matters.
+    # A state of another spin can have an open p shell in both spins, and then their relative orientation matters.
     if system.is_atom and not system.is_ground_state_atom and 1 < system.multiplicity <= system.electrons:
         yield aufbau(system, -1)
 
@@ -54,7 +54,7 @@ def most_alike(overlaps: list[Array]) -> Rule:
 def _by_configuration(system: System) -> Rule | None:
     """The ground configuration, which aufbau often misses where 3d and 4s compete. None if the basis lacks it."""
     fillings: list[Counter[tuple[int, int]]] = [Counter(), Counter()]
-    for l, count in ground_configuration(atomic_number(system.symbols[0]), system.electrons):
+    for l, count in ground_configuration(system.centres[0].atomic_number, system.electrons):
         for filling, electrons in zip(fillings, (min(count, 2 * l + 1), max(count - 2 * l - 1, 0)), strict=True):
             filling.update((l, parity) for parity in _HUND_FILLING[l][electrons])
     basis, parities = system.orthonormal_basis

@@ -11,7 +11,6 @@ from tccli.hartree_fock.occupation import Rule, most_alike, occupation_rules
 from tccli.hartree_fock.parity_solver import pyscf_density
 from tccli.hartree_fock.solvers import HartreeFock, Repulsion, Solvers
 from tccli.hartree_fock.stability import Hessian, rotated
-from tccli.system.elements import atomic_number
 from tccli.system.orbitals import Determinant, spin_squared
 from tccli.system.system import System
 
@@ -21,6 +20,7 @@ _NEARBY = 0.25  # Eh: an excitation that costs less with frozen orbitals may fal
 _MOST_SWAPS = 6  # from one solution
 _MOST_ROUNDS = 8  # of following an instability, or of swapping from a better solution
 _RUGGED = 3  # of the four guesses: if so many end apart, the search cannot vouch for the lowest
+_OPEN_D_SHELL = range(21, 30)  # the atomic numbers of Sc to Cu
 _SAME = 1e-7  # Eh
 _CLOSE = 0.01  # Eh: another minimum within this is worth a warning
 # A solution that breaks a mirror plane to gain less than this, and gains this much <S²>, is passed over: coupled
@@ -79,14 +79,15 @@ class _MinimumSearch:
         return replace(self._solvers, system=replace(self._system, given_up=given_up)) if given_up else self._solvers
 
     def lowest(self, first: HartreeFock, prefer_pure: bool) -> HartreeFock:
-        self._separate = int(self._descend(first))
+        self._separate = 1 if self._descend(first) else 0
         if not self._is_plain(first):
             for name in _OTHER_GUESSES:
                 try:
                     density = self._solvers.guess(name)
                 except (ArithmeticError, LookupError, RuntimeError, ValueError):  # the basis may not hold a free atom
                     continue
-                self._separate += self._try(density, None, np.inf, f"PySCF's {name} guess led lower than its default.")
+                if self._try(density, None, np.inf, f"PySCF's {name} guess led lower than its default."):
+                    self._separate += 1
             self._swap_frontier_orbitals()
         return (
             self._chosen(prefer_pure and self._system.multiplicity > 1)
@@ -98,7 +99,7 @@ class _MinimumSearch:
         """A stable closed shell of main-group atoms, with a wide gap."""
         o = first.determinant[0]
         wide = o.occupied == o.count or o.energies[o.occupied] - o.energies[o.occupied - 1] > _WIDE_GAP
-        metal = any(20 < atomic_number(symbol) < 30 for symbol in self._system.symbols)
+        metal = any(centre.atomic_number in _OPEN_D_SHELL for centre in self._system.nuclei.centres)
         return (
             self._minima == [first.energy] and not first.notes and self._system.multiplicity == 1 and wide and not metal
         )
@@ -145,7 +146,8 @@ class _MinimumSearch:
         trials = (rotated(start, angle * rotation) for angle in (0.05, 0.2, 0.5, 0.8, -0.05, -0.2, -0.5, -0.8))
         lower = solvers.downhill_from(min(trials, key=lambda trial: round(solvers.energy(trial), 9)))
         note = f"A downhill direction was followed from {solution.energy:.6f} to {lower.energy:.6f} Eh"
-        return replace(lower, notes=(*solution.notes, note + ", giving up a mirror plane" * bool(parity) + "."))
+        note += ", giving up a mirror plane." if parity else "."
+        return replace(lower, notes=(*solution.notes, note))
 
     def _swap_frontier_orbitals(self) -> None:
         """States of another symmetry are out of reach of any downhill path."""

@@ -2,24 +2,30 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from tccli.deck.job import Job
 from tccli.errors import InputError, Stopped
+from tccli.executor.executor import Executor
+from tccli.executor.workers import Workers
 from tccli.pipeline import restart, verdict
-from tccli.pipeline.control import Checkpoints, Monitor, Stop
-from tccli.pipeline.memory import Memory, plan_memory
-from tccli.pipeline.step import Inputs, Reporter, Step
-from tccli.pipeline.workspace import Workspace
+from tccli.pipeline.control import Checkpoints, Monitor
+from tccli.pipeline.memory import plan_memory
+from tccli.pipeline.plan import planned_steps
+from tccli.pipeline.record import Record
+from tccli.pipeline.record_file import read_run, write_run
 from tccli.scratch import scratch_error
+from tccli.steps.contract import Inputs, Reporter, Step
+from tccli.steps.costs.estimate import Memory
+from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.steps.result import Results, StepResult
+from tccli.steps.workspace import Workspace
 from tccli.store.files import check_output, claiming
-from tccli.store.record import Record, Results
-from tccli.store.results import HartreeFockResult, StepResult
-from tccli.store.run_file import read_run, write_run
 from tccli.store.sums_file import discard_all_sums
+from tccli.system.identity import digest
 
 EXISTS_FIX = "Use --restart to continue it, --force to replace it, or -o for another name."
 _LONG_STEP = 10.0  # seconds, past which a step's result is saved at once
@@ -43,7 +49,13 @@ def earlier_record(job: Job, output: Path, resume: bool, force: bool) -> Record 
 
 
 def run_to_file(
-    job: Job, memory: Memory, output: Path, resume: bool, force: bool, stop: Stop, begin: Callable[[Record], Monitor]
+    job: Job,
+    memory: Memory,
+    output: Path,
+    resume: bool,
+    force: bool,
+    executor: Executor,
+    begin: Callable[[Record], Monitor],
 ) -> Record:
     """`begin` is called once the output is known to be usable."""
     check_output(output, resume or force, EXISTS_FIX)
@@ -55,8 +67,8 @@ def run_to_file(
             begin(record)
             return record
         monitor = begin(replace(record, deck=job.settings))
-        checkpoints = Checkpoints(partial(write_run, output), stop, sums=(output, restart.digest(record.identity)))
-        record = calculate(job, memory, record, Workspace(), monitor, checkpoints)
+        checkpoints = Checkpoints(partial(write_run, output), executor.stop, sums=(output, digest(record.identity)))
+        record = calculate(job, memory, record, Workspace(), monitor, checkpoints, executor.workers)
         try:
             write_run(output, record)
         except InputError as error:
@@ -67,70 +79,99 @@ def run_to_file(
 
 
 def calculate(
-    job: Job, memory: Memory, record: Record, workspace: Workspace, monitor: Monitor, checkpoints: Checkpoints
+    job: Job,
+    memory: Memory,
+    record: Record,
+    workspace: Workspace,
+    monitor: Monitor,
+    checkpoints: Checkpoints,
+    workers: Workers | None = None,
 ) -> Record:
-    """Run the steps that the record lacks. One whose needs failed is left out."""
+    """Run the steps that the record lacks. One whose needs failed is left out. Their tasks go to any `workers`."""
     if record.system and job.system and record.system.left_handed != job.system.left_handed:
         job = job.on(record.system)  # its orbitals belong to the mirror image
-    record, planned = restart.resumed(record, job), restart.planned_steps(job)
+    executor = Executor(checkpoints.stop, workers)
+    return _Calculation(job, memory, restart.resumed(record, job), workspace, monitor, checkpoints, executor).finished()
 
-    def keep(result: StepResult, milestone: bool = False) -> None:
-        nonlocal record
-        record = record.with_result(result)
-        checkpoints.offer(record, milestone)
 
-    def progress(label: str, done: int, total: int) -> None:
-        if total:
-            monitor.progress(label, done, total)
-        checkpoints.check()
+@dataclass
+class _Calculation:
+    job: Job
+    memory: Memory
+    record: Record
+    workspace: Workspace
+    monitor: Monitor
+    checkpoints: Checkpoints
+    executor: Executor
 
-    def keep_partial(result: StepResult) -> None:
-        keep(result)
-        checkpoints.check()
-
-    def run(step: Step[Any], earlier: Results) -> None:
-        nonlocal record
-        checkpoints.check()
-        inputs, began = Inputs(job, earlier, record.start, record.starting_orbitals, workspace), time.perf_counter()
+    def finished(self) -> Record:
         try:
-            result = step.run(
-                inputs, record.results.get(step.gives), Reporter(keep_partial, monitor.row, progress, checkpoints.check)
-            )
+            self._run_steps()
+        except (InputError, OSError, MemoryError) as error:
+            self.checkpoints.offer(self.record, milestone=True)
+            # Checkpoints and the log handle their own faults, so the only other files are PySCF's temporary ones.
+            raise (scratch_error(error) if isinstance(error, OSError) else error) from None
+        except Stopped:
+            warnings = (*self.checkpoints.warnings, "Stopped before the end; continue with --restart.")
+            return replace(self.record, status="stopped", warnings=warnings)
         finally:
-            seconds = record.timings.get(step.title, 0.0) + time.perf_counter() - began
-            record = replace(record, timings={**record.timings, step.title: seconds})
-        keep(result, milestone=not earlier.by_kind or time.perf_counter() - began > _LONG_STEP)
-        if step.gives is HartreeFockResult:
-            take_on_symmetry()
+            self.workspace.keep_only(())
+        failures = verdict.failures(self.record, self.job)
+        warnings = (*self.checkpoints.warnings, *failures, *verdict.cautions(self.record, self.job))
+        return replace(self.record, status="unconverged" if failures else "converged", warnings=warnings)
 
-    def take_on_symmetry() -> None:
+    def _run_steps(self) -> None:
+        self._take_on_symmetry()
+        plan = planned_steps(self.job)
+        for place, planned in enumerate(plan):
+            own = self.record.results.get(planned.step.gives)
+            earlier = {kind: result for kind in planned.needs if (result := self.record.results.usable(kind))}
+            if (own and own.ended) or set(planned.needs) - set(earlier):
+                continue
+            used_later = tuple(work for later in plan[place + 1 :] for work in later.uses)
+            self.workspace.keep_only((*planned.uses, *used_later))
+            inputs = Inputs(
+                job=self.job,
+                earlier=Results(earlier),
+                start=self.record.start,
+                starting_orbitals=self.record.starting_orbitals,
+                workspace=self.workspace,
+                executor=self.executor,
+                tick=self.checkpoints.check,
+                uses=planned.uses,
+                used_later=used_later,
+            )
+            self._run(planned.step, inputs, own)
+            if planned.step.gives is HartreeFockResult:
+                self._take_on_symmetry()
+
+    def _run(self, step: Step[Any], inputs: Inputs, so_far: StepResult | None) -> None:
+        self.checkpoints.check()
+        began = time.perf_counter()
+        try:
+            result = step.run(inputs, so_far, Reporter(self._keep_partial, self.monitor.row, self._progress))
+        finally:
+            seconds, timings = time.perf_counter() - began, self.record.timings
+            self.record = replace(self.record, timings={**timings, step.title: timings.get(step.title, 0.0) + seconds})
+        self.record = self.record.with_result(result)
+        self.checkpoints.offer(self.record, milestone=not inputs.earlier.by_kind or seconds > _LONG_STEP)
+
+    def _keep_partial(self, result: StepResult) -> None:
+        self.record = self.record.with_result(result)
+        self.checkpoints.offer(self.record)
+        self.checkpoints.check()
+
+    def _progress(self, label: str, done: int, total: int) -> None:
+        if total:
+            self.monitor.progress(label, done, total)
+        self.checkpoints.check()
+
+    def _take_on_symmetry(self) -> None:
         """That of the Hartree–Fock solution, which can be less than the nuclei's."""
-        nonlocal job, memory, record
-        reference = record.results.get(HartreeFockResult)
-        if (lower := job.without_planes(reference.solution.given_up if reference else ())) is not job:
-            job, memory = lower, plan_memory(lower, limit=memory.limit)
-            record = replace(record, starting_orbitals=None)
-        record = replace(
-            record, system=job.system, start=record.start.on(job.system) if record.start and job.system else None
-        )
-        workspace.begin(job, memory, progress, checkpoints.sums)
-
-    take_on_symmetry()
-    try:
-        for step, needs in planned:
-            own, earlier = record.results.get(step.gives), {kind: record.results.usable(kind) for kind in needs}
-            if not (own and own.ended) and all(earlier.values()):
-                run(step, Results({kind: result for kind, result in earlier.items() if result}))
-    except (InputError, OSError, MemoryError) as error:
-        checkpoints.offer(record, milestone=True)
-        # Checkpoints and the log handle their own faults, so the only other files are PySCF's temporary ones.
-        raise (scratch_error(error) if isinstance(error, OSError) else error) from None
-    except Stopped:
-        return replace(
-            record,
-            status="stopped",
-            warnings=(*checkpoints.warnings, "Stopped before the end; continue with --restart."),
-        )
-    failures = verdict.failures(record, job)
-    warnings = (*checkpoints.warnings, *failures, *verdict.cautions(record, job))
-    return replace(record, status="unconverged" if failures else "converged", warnings=warnings)
+        found = self.record.results.get(HartreeFockResult)
+        if (lower := self.job.without_planes(found.solution.given_up if found else ())) is not self.job:
+            self.job, self.memory = lower, plan_memory(lower, limit=self.memory.limit)
+            self.record = replace(self.record, starting_orbitals=None)
+        system, start = self.job.system, self.record.start
+        self.record = replace(self.record, system=system, start=start.on(system) if start and system else None)
+        self.workspace.begin(self.job, self.memory, self._progress, self.checkpoints.sums)

@@ -1,38 +1,19 @@
-"""When to stop, when to save, and who is told."""
+"""When to save, and who is told."""
 
-import signal
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tccli.errors import InputError, Stopped
+from tccli.executor.stop import Stop
 
-if TYPE_CHECKING:  # signal handlers go in before the heavy imports
-    from tccli.store.record import Record
+if TYPE_CHECKING:  # a deck's own faults are reported before the heavy imports
+    from tccli.pipeline.record import Record
 
 _SAVING_SHARE = 0.05  # of the time
 _MOST_AT_RISK = 30.0  # seconds of work, unless saving is very slow
-
-
-@dataclass
-class Stop:
-    """A request to save and stop, by a signal or at a deadline."""
-
-    deadline: float = float("inf")  # seconds since the epoch
-    signal_number: int = 0
-
-    def listen(self) -> None:
-        for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT):
-            signal.signal(number, self._caught)
-
-    def _caught(self, number: int, _: Any) -> None:
-        self.signal_number = number
-
-    def due(self, advanced: bool = True) -> bool:
-        """The deadline waits until some work has been saved, so that a requeued job always gets somewhere."""
-        return bool(self.signal_number) or (advanced and time.time() >= self.deadline)
+_MOST_SAVING_SHARE = 0.2  # of the time, even then
 
 
 class Monitor:
@@ -61,7 +42,7 @@ class Checkpoints:
         from tccli.quadrature.sums import SavedSums
         from tccli.store.sums_file import SumsFile
 
-        self._save, self._stop, self._spacing = save, stop, spacing
+        self._save, self.stop, self._spacing = save, stop, spacing
         self._next = time.monotonic() + spacing
         self._advanced = False
         self.warnings: list[str] = []
@@ -69,8 +50,9 @@ class Checkpoints:
 
     def _attempted(self, error: InputError | None) -> None:
         """A failure is no reason to stop: the disk may have room again by the end."""
-        self._advanced |= error is None
-        if error and (warning := f"A checkpoint failed: {error}") not in self.warnings:
+        if error is None:
+            self._advanced = True
+        elif (warning := f"A checkpoint failed: {error}") not in self.warnings:
             self.warnings.append(warning)
 
     def offer(self, record: "Record", milestone: bool = False) -> None:
@@ -83,8 +65,10 @@ class Checkpoints:
             except InputError as error:
                 self._attempted(error)
             taken = time.monotonic() - began
-            self._next = began + max(self._spacing, min(taken / _SAVING_SHARE, max(_MOST_AT_RISK, 5 * taken)))
+            self._next = began + max(
+                self._spacing, min(taken / _SAVING_SHARE, max(_MOST_AT_RISK, taken / _MOST_SAVING_SHARE))
+            )
 
     def check(self) -> None:
-        if self._stop.due(self._advanced):
+        if self.stop.due(self._advanced):
             raise Stopped

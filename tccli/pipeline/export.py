@@ -2,18 +2,20 @@
 
 from tccli import resources
 from tccli.correlator.contract import Correlator
-from tccli.deck.job import resolve
+from tccli.deck.geometry import saved_geometry
 from tccli.deck.source import DeckSource
-from tccli.deck.species import given_centres
 from tccli.errors import InputError
 from tccli.hamiltonian.discretisation import Discretisation
 from tccli.hamiltonian.transcorrelated import Blocks
 from tccli.hamiltonian.two_body.strips import NormalOrderedStrips, Strips
 from tccli.options import GridOptions
 from tccli.pipeline.memory import export_memory
+from tccli.pipeline.preflight import resolve_job
+from tccli.pipeline.record import Record
 from tccli.pipeline.restart import check_same_identity
-from tccli.store.record import Record
-from tccli.store.results import HartreeFockResult, Optimisation, Scf
+from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.steps.optimisation import Optimisation
+from tccli.steps.scf import Scf
 from tccli.system.frame import in_frame
 from tccli.system.orbitals import Determinant
 from tccli.system.system import System
@@ -45,7 +47,7 @@ def in_given_frame(record: Record, determinant: Determinant) -> tuple[System | N
     """The system where the deck put it, with these orbitals of the record turned likewise."""
     if record.system is None or "molecule" not in record.deck:
         return record.system, determinant
-    return in_frame(record.system, determinant, given_centres(record.deck)[1])
+    return in_frame(record.system, determinant, saved_geometry(record.deck).coordinates)
 
 
 def saved_correlator(record: Record) -> Correlator | None:
@@ -57,7 +59,7 @@ def saved_correlator(record: Record) -> Correlator | None:
 
 def saved_integrals(record: Record, which: str) -> Strips:
     if record.system is None:
-        job = resolve(DeckSource().changed({key: record.deck[key] for key in ("fcidump", "scf")}), "run")
+        job = resolve_job(DeckSource().changed({key: record.deck[key] for key in ("fcidump", "scf")}), "run")
         check_same_identity(record, job, record.deck["fcidump"])
         assert job.integrals is not None
         return (

@@ -1,10 +1,8 @@
 """Starting a record, and going on from an earlier one."""
 
-import hashlib
 import json
 import platform
 from dataclasses import replace
-from functools import reduce
 from typing import Any
 
 import h5py
@@ -14,15 +12,15 @@ import scipy
 
 from tccli.deck.job import Job
 from tccli.errors import InputError
-from tccli.pipeline.step import Kinds, Step
-from tccli.pipeline.steps import STEPS
-from tccli.store.record import Record, Results
-from tccli.system.elements import species_name
+from tccli.pipeline.plan import planned_steps
+from tccli.pipeline.record import Record
+from tccli.steps.result import Results
+from tccli.system.identity import digest, system_identity
 from tccli.version import VERSION
 
-
-def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+_MOST_NAMED = 3  # differences, in a refusal
+_OF_THE_IDENTITY = {"atom", "molecule", "fcidump", "unit", "charge", "multiplicity", "basis", "parameters", "grid"}
+_OF_NO_CONSEQUENCE = {"title", "max_memory"}
 
 
 def identity(job: Job) -> dict[str, str]:
@@ -31,24 +29,13 @@ def identity(job: Job) -> dict[str, str]:
     Files hold these names and values, and a scan's keys are their digest. A new entry must be absent for the decks that
     could be written before it.
     """
-    deck, system, correlator = job.deck, job.system, job.correlator
+    deck, correlator = job.deck, job.correlator
     entries: dict[str, Any] = {"the command": job.task, "the FCIDUMP's checksum": job.checksum[:16] or None}
     entries["the occupation"] = job.occupation
-    if system:
-        # Mirror images are one calculation.
-        rounded = [
-            [round(x, 9) + 0.0 for x in (-x if system.left_handed else x, y, z)] for x, y, z in system.centres.tolist()
-        ]
-        entries |= {
-            "the species": species_name(" ".join(system.symbols), system.charge),
-            "the geometry": None if system.is_atom else digest(rounded),
-            "the ghost atoms": " ".join(symbol for symbol, _ in system.ghosts),
-            "multiplicity": system.multiplicity,
-            "the basis": digest(system.basis),
-            "grid.method": deck.grid.method,
-            "grid.level": deck.grid.level,
-            "the auxiliary basis": job.auxiliary and digest(job.auxiliary),
-        }
+    if job.system:
+        entries |= system_identity(job.system)
+        entries |= {"grid.method": deck.grid.method, "grid.level": deck.grid.level}
+        entries["the auxiliary basis"] = job.auxiliary and digest(job.auxiliary)
     if correlator:
         entries["the correlator"] = json.dumps(correlator.form.settings) if correlator.form.settings else None
         for label, value in zip(correlator.form.short_labels, correlator.values, strict=True):
@@ -61,19 +48,22 @@ def identity(job: Job) -> dict[str, str]:
     return {name: str(value) for name, value in entries.items() if value not in (None, "")}
 
 
-def solver_settings(deck: dict[str, Any]) -> dict[str, Any]:
-    """The sections in which a restart may change something. They are part of a scan's keys, like `identity`."""
-    optimiser = {name: deck.get("optimiser", {}).get(name) for name in ("tolerance", "max_steps")}
-    settings = {"optimiser": optimiser} | {name: deck.get(name) for name in ("scf", "correlation", "vmc")}
-    settings["scf"] = {name: value for name, value in deck["scf"].items() if (name, value) != ("stability", "follow")}
-    # A dipole is in the frame of the input, which the identity leaves out.
-    names = (
-        "reference_basis",
-        "properties",
-        "excited_states",
-        *["molecule"] * ("dipole" in deck.get("properties", ())),
-    )
-    return settings | {name: deck[name] for name in names if name in deck}
+def solver_settings(deck: dict[str, Any], job: Job) -> dict[str, Any]:
+    """All of a resolved deck that a restart may change, and that can matter: every key that is not known not to.
+
+    A key that the identity stands for counts too where a step declares it, since that step sees more of it.
+    """
+    declared = {key for planned in planned_steps(job) for key in planned.keys}
+    left_out = (_OF_THE_IDENTITY - declared) | _OF_NO_CONSEQUENCE
+    return _as_released({key: value for key, value in deck.items() if key not in left_out})
+
+
+def _as_released(settings: dict[str, Any]) -> dict[str, Any]:
+    """The keys in the files of scans are digests of this spelling."""
+    optimiser = {name: settings.get("optimiser", {}).get(name) for name in ("tolerance", "max_steps")}
+    scf = {name: value for name, value in settings["scf"].items() if (name, value) != ("stability", "follow")}
+    rest = {key: value for key, value in settings.items() if (key, value) != ("unit", "angstrom")}
+    return rest | {"optimiser": optimiser, "scf": scf, "vmc": settings.get("vmc")}
 
 
 def new_record(job: Job) -> Record:
@@ -93,16 +83,11 @@ def check_same_identity(record: Record, job: Job, file: str) -> None:
                 before, now = record.deck.get(key, "absent"), job.settings.get(key, "absent")
             differences.append(f"{name} was {before} and is now {now}")
     if differences:
-        more = f", and {len(differences) - 3} more" if len(differences) > 3 else ""
-        cause = f"cannot be restarted with other physics: {'; '.join(differences[:3])}{more}"
+        named, unnamed = differences[:_MOST_NAMED], differences[_MOST_NAMED:]
+        cause = f"cannot be restarted with other physics: {'; '.join(named)}"
+        if unnamed:
+            cause += f", and {len(unnamed)} more"
         raise InputError(cause, "Choose another output with -o, or replace it with --force alone.", file=file)
-
-
-def planned_steps(job: Job) -> list[tuple[Step[Any], Kinds]]:
-    """The steps that the job wants, each with the results among theirs that it needs."""
-    steps = [step for step in STEPS if step.wanted(job)]
-    given = {step.gives for step in steps}
-    return [(step, tuple(kind for kind in step.needs(job) if kind in given)) for step in steps]
 
 
 def kept_results(record: Record, job: Job) -> Results:
@@ -113,9 +98,9 @@ def kept_results(record: Record, job: Job) -> Results:
         return any(_setting(record.deck, key) != _setting(settings, key) for key in keys)
 
     kept = Results()
-    for step, needs in planned_steps(job):
-        result = record.results.get(step.gives)
-        if result is None or changed(step.keys) or not all(map(kept.usable, needs)):
+    for planned in planned_steps(job):
+        step, result = planned.step, record.results.get(planned.step.gives)
+        if result is None or changed(planned.keys) or not all(map(kept.usable, planned.needs)):
             continue
         goes_on = result.ended and changed(step.limits) and not step.within_limits(result, job)
         kept = kept.with_result(result.reopened() if goes_on else result)
@@ -123,12 +108,15 @@ def kept_results(record: Record, job: Job) -> Results:
 
 
 def _setting(deck: dict[str, Any], key: str) -> Any:
-    return reduce(lambda section, name: (section or {}).get(name), key.split("."), deck)  # type: ignore[arg-type, return-value]
+    value: Any = deck
+    for name in key.split("."):
+        value = (value or {}).get(name)
+    return value
 
 
 def is_complete(record: Record, job: Job) -> bool:
     """Whether nothing that the job asks would change the record's results."""
-    same = solver_settings(record.deck) == solver_settings(job.settings)
+    same = solver_settings(record.deck, job) == solver_settings(job.settings, job)
     return record.finished and same and kept_results(record, job) == record.results
 
 

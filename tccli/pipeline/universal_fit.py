@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 from tccli.correlator.tables import UniversalTable
 from tccli.correlator.universal import POWERS
 from tccli.deck.schema import Deck
-from tccli.deck.species import resolve_system
+from tccli.deck.source import DeckSource
+from tccli.deck.species import resolve_species
 from tccli.hamiltonian.coulomb.repulsion import Coulomb
 from tccli.hamiltonian.mean_field.term_counter_terms import term_counter_terms
 from tccli.hartree_fock.search import hartree_fock
@@ -66,7 +66,7 @@ def _sampled(name: str, table: UniversalTable, samples: int, seed: int, tick: Ca
     basis: dict[str, Any] = {
         symbol: _cusp_basis(symbol) for symbol in (atom.split()[0] for atom in geometry.split(";"))
     }
-    system = resolve_system(Deck(molecule=geometry, basis=basis), Path())[1]
+    system = resolve_species(Deck(molecule=geometry, basis=basis), DeckSource()).system
     determinant = hartree_fock(
         system, system.multiplicity == 1, Coulomb(system, _COULOMB_BYTES), tick, "off"
     ).determinant

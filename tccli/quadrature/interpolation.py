@@ -160,5 +160,6 @@ class _MinimumSearch:
         self.columns[len(self.pivots) - rank :] = new
         self.scores -= self._importance * np.sum(new**2, axis=0)
         self.scores[self.scores < self._floor] = 0.0
-        self.scores[candidates[0]] *= rank > 0  # rounding made it look better than it is
+        if not rank:  # rounding made it look better than it is
+            self.scores[candidates[0]] = 0
         return True

@@ -11,8 +11,7 @@ from pyscf.dft import gen_grid, radi
 from scipy.spatial.transform import Rotation
 
 from tccli.arrays import Array
-from tccli.system.elements import atomic_number
-from tccli.system.system import GHOST, System
+from tccli.system.system import System, pyscf_name
 
 # By level: radial points for Li to Ne, and Lebedev points in the valence region, for electrons 1 and 2.
 _SIZES = (
@@ -40,9 +39,9 @@ def electron_grid(system: System, level: int, electron: int, fine_cores: bool = 
     """`fine_cores` adds radii past neon, for a correlator whose factors follow the inner shells."""
     mol = system.mol
     atomic = {}
-    for symbol in system.basis:
-        points, volumes = _atomic_grid(atomic_number(symbol), level, electron, fine_cores)
-        atomic[symbol] = atomic[GHOST + symbol] = points * [-1 if system.left_handed else 1, 1, 1], volumes
+    for centre in set(system.centres):
+        points, volumes = _atomic_grid(centre.atomic_number, level, electron, fine_cores)
+        atomic[pyscf_name(centre)] = points * [-1 if system.left_handed else 1, 1, 1], volumes
     coordinates, weights = gen_grid.get_partition(mol, atomic, radi.treutler_atomic_radii_adjust, radi.BRAGG_RADII)
     if electron == 1:
         for axis in system.mirrors:
@@ -75,28 +74,26 @@ def points_per_block(functions: int) -> int:
 def most_points(system: System, level: int, electron: int, fine_cores: bool) -> int:
     """The size of a grid before screening, and before electron 1's is folded at the mirror planes."""
     return sum(
-        size
-        for charge in map(atomic_number, system.basis_symbols)
-        for *_, size in _shells(charge, level, electron, fine_cores)
+        size for centre in system.centres for *_, size in _shells(centre.atomic_number, level, electron, fine_cores)
     )
 
 
-def _shells(charge: int, level: int, electron: int, fine_cores: bool) -> Iterator[tuple[float, float, int]]:
+def _shells(atomic_number: int, level: int, electron: int, fine_cores: bool) -> Iterator[tuple[float, float, int]]:
     """Radius, radial step and number of directions."""
     radial, angular = _SIZES[level][electron - 1]
-    period_scale = 0.7 if charge <= 2 else 1.0 if charge <= 10 else 1.4 if charge <= 18 else 1.9
-    period_scale *= _FINE_CORES[electron - 1] if fine_cores and charge > 10 else 1
-    for radius, step in zip(*radi.treutler_ahlrichs(round(radial * period_scale), charge), strict=True):
+    period_scale = 0.7 if atomic_number <= 2 else 1.0 if atomic_number <= 10 else 1.4 if atomic_number <= 18 else 1.9
+    period_scale *= _FINE_CORES[electron - 1] if fine_cores and atomic_number > 10 else 1
+    for radius, step in zip(*radi.treutler_ahlrichs(round(radial * period_scale), atomic_number), strict=True):
         # Close to a nucleus everything is nearly spherical.
         pruned = (26, 50, 110, angular) if level < 4 else (50, 110, 194, angular)
         yield radius, step, min(angular, pruned[np.searchsorted([0.06, 0.2, 0.45], radius)])
 
 
-def _atomic_grid(charge: int, level: int, electron: int, fine_cores: bool) -> tuple[Array, Array]:
+def _atomic_grid(atomic_number: int, level: int, electron: int, fine_cores: bool) -> tuple[Array, Array]:
     turn = _TURN.as_matrix() if electron == 2 else np.eye(3)
     coordinates, volumes = [], []
     orientation = np.eye(3)
-    for radius, step, size in _shells(charge, level, electron, fine_cores):
+    for radius, step, size in _shells(atomic_number, level, electron, fine_cores):
         sphere = gen_grid.MakeAngularGrid(size)
         orientation = turn @ orientation  # each shell turns further, so that errors of neighbours do not add up
         coordinates.append(radius * sphere[:, :3] @ orientation.T)

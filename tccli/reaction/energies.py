@@ -1,12 +1,13 @@
 """Reaction energies, products less reactants, from the summaries of the species."""
 
-import json
 from typing import Any
 
 from scipy.constants import N_A, calorie, physical_constants
 
 from tccli.scan.table import Summary
-from tccli.store.results import LEVELS, QUANTITIES
+from tccli.steps.order import quantities
+from tccli.steps.result import Role
+from tccli.store.reactions import Reaction
 from tccli.store.scan_file import Plan
 from tccli.text import Table
 
@@ -20,41 +21,41 @@ UNITS = {
 }
 KCAL_MOL = UNITS["kcal_mol"][0]
 _ENTHALPIES = ("enthalpy_0k", "enthalpy")
-LABELS = {key: QUANTITIES[key].label for key in ("hf", *LEVELS, "reference_correction")} | {"total": "total"}
+
+
+def level_labels() -> dict[str, str]:
+    """The columns of a reaction's energies, by key: Hartree–Fock, each level of theory, each correction, the total."""
+    shown = {"hf": quantities(Role.ENERGY)["hf"]} | quantities(Role.LEVEL) | quantities(Role.CORRECTION)
+    return {key: quantity.label for key, quantity in shown.items()} | {"total": "total"}
 
 
 def reaction_summary(plan: Plan, points: list[Summary]) -> dict[str, Any]:
     """The object that --json prints. A shard lists only its own species."""
     species = {point["settings"]["species"]: {k: v for k, v in point.items() if k != "settings"} for point in points}
-    return {
-        "species": species,
-        "reactions": [_reaction(entry, species) for entry in json.loads(plan.reactions or "[]")],
-    }
+    return {"species": species, "reactions": [_reaction(reaction, species) for reaction in plan.reactions]}
 
 
-def _reaction(entry: dict[str, Any], species: dict[str, Summary]) -> dict[str, Any]:
-    counts = [
-        (sign * count, name) for sign, side in ((-1, "reactants"), (1, "products")) for count, name in entry[side]
-    ]
+def _reaction(reaction: Reaction, species: dict[str, Summary]) -> dict[str, Any]:
+    counts = reaction.signed_counts
     if lacking := list(dict.fromkeys(name for _, name in counts if "total" not in species.get(name, {}))):
         error = f"no converged energy for {', '.join(lacking)}"
-        return {"equation": entry["equation"], "converged": False, "error": error, "warnings": entry["warnings"]}
+        return {"equation": reaction.equation, "converged": False, "error": error, "warnings": reaction.warnings}
     numbers = [(count, species[name] | species[name]["energy"]) for count, name in counts]
     levels = {
-        key: sum(count * own[key] for count, own in numbers) for key in LABELS if all(key in own for _, own in numbers)
+        key: sum(count * own[key] for count, own in numbers)
+        for key in level_labels()
+        if all(key in own for _, own in numbers)
     }
     in_units: dict[str, Any] = _in_units(levels["total"])
-    if thermal := entry.get("thermal"):
-        in_units["enthalpy_0k"] = _in_units(levels["total"] + thermal["zero_point"])
-        in_units["enthalpy"] = _in_units(levels["total"] + thermal["enthalpy"]) | {
-            "temperature": thermal["temperature"]
-        }
+    if thermal := reaction.thermal:
+        in_units["enthalpy_0k"] = _in_units(levels["total"] + thermal.zero_point)
+        in_units["enthalpy"] = _in_units(levels["total"] + thermal.enthalpy) | {"temperature": thermal.temperature}
     return {
-        "equation": entry["equation"],
+        "equation": reaction.equation,
         "converged": True,
         **in_units,
         "levels": levels,
-        "warnings": entry["warnings"],
+        "warnings": reaction.warnings,
     }
 
 
@@ -67,11 +68,14 @@ def reaction_tables(summary: dict[str, Any]) -> list[Table]:
     numbers: dict[str, Summary] = {
         name: own | own["energy"] if own["converged"] else {} for name, own in species.items()
     }
-    keys = [key for key in LABELS if key == "total" or any(key in own for own in numbers.values())]
-    header = [LABELS[key] for key in keys]
+    labels = level_labels()
+    keys = [key for key in labels if key == "total" or any(key in own for own in numbers.values())]
+    header = [labels[key] for key in keys]
 
     def cells(values: dict[str, float], factor: float, decimals: int, missing: str) -> list[str]:
-        return [f"{factor * values[key]:.{decimals}f}" if key in values else missing * (key == "total") for key in keys]
+        texts = {key: f"{factor * values[key]:.{decimals}f}" for key in keys if key in values}
+        texts.setdefault("total", missing)
+        return [texts.get(key, "") for key in keys]
 
     by_species = [[name, *cells(numbers[name], 1, 6, own["status"])] for name, own in species.items()]
     by_level = [[r["equation"], *cells(r.get("levels", {}), KCAL_MOL, 2, "no energy")] for r in reactions]
@@ -89,23 +93,21 @@ def reaction_tables(summary: dict[str, Any]) -> list[Table]:
         for name in _ENTHALPIES
         if name in r
     ]
-    return [
+    units = [name for _, name, _ in UNITS.values()]
+    tables = [
         Table("Species, Eh", ["species", *header], by_species),
         Table("Reaction energies by level of theory, kcal/mol", ["reaction", *header], by_level),
-        Table(
-            "Reaction energies, without zero-point energy",
-            ["reaction", *(name for _, name, _ in UNITS.values())],
-            by_unit,
-        ),
-        *[Table("Reaction enthalpies", ["reaction", "K", *(name for _, name, _ in UNITS.values())], enthalpies)]
-        * bool(enthalpies),
+        Table("Reaction energies, without zero-point energy", ["reaction", *units], by_unit),
     ]
+    if enthalpies:
+        tables.append(Table("Reaction enthalpies", ["reaction", "K", *units], enthalpies))
+    return tables
 
 
 def flat_reactions(summary: dict[str, Any]) -> Table:
     """One row a reaction, with every number in full."""
     reactions = summary["reactions"]
-    levels = [key for key in LABELS if key != "total" and any(key in r.get("levels", {}) for r in reactions)]
+    levels = [key for key in level_labels() if key != "total" and any(key in r.get("levels", {}) for r in reactions)]
     enthalpies = [name for name in _ENTHALPIES if any(name in r for r in reactions)]
     rows = [
         [

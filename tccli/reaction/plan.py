@@ -6,16 +6,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from tccli.deck.job import Job, resolve
+from tccli.deck.job import Job
 from tccli.deck.points import Variation
 from tccli.deck.reader import Section
 from tccli.deck.schema import Scan
 from tccli.deck.source import DeckSource, at_key
 from tccli.errors import InputError
+from tccli.pipeline.preflight import resolve_job
 from tccli.reaction.equation import ATOMS, BARE, Composition, Equation, parse_equation
 from tccli.reaction.thermal import saved_gas, thermal_changes
 from tccli.scan.plan import CheckedScan, check_points
 from tccli.store.equilibrium import Thermochemistry
+from tccli.store.reactions import Reaction
 from tccli.system.elements import parse_species
 from tccli.text import quoted
 
@@ -57,7 +59,7 @@ def check_reactions(source: DeckSource, workers: int, shard: tuple[int, int]) ->
     ]
     varied = (Variation({"species": name}, own) for name, own in sources.items())
     checked = check_points(source, Scan(), varied, workers, shard)
-    return replace(checked, plan=replace(checked.plan, reactions=json.dumps(reactions)))
+    return replace(checked, plan=replace(checked.plan, reactions=tuple(reactions)))
 
 
 def _species(common: DeckSource, name: str, entry: Any) -> DeckSource:
@@ -82,7 +84,7 @@ def _is_atom(entry: Any) -> bool:
 
 def _job(name: str, source: DeckSource) -> Job:
     try:
-        job = resolve(source, "run")
+        job = resolve_job(source, "run")
         if job.system is None:
             raise InputError("an FCIDUMP names no elements to balance", "Give a geometry.", key="fcidump")
     except InputError as error:
@@ -98,24 +100,24 @@ def _composition(job: Job) -> Composition:
 
 def _described(
     text: str, equation: Equation, atom_names: dict[str, str], jobs: dict[str, Job], gases: dict[str, Thermochemistry]
-) -> dict[str, Any]:
-    """As the file holds a reaction: the counts of the calculated species on each side."""
+) -> Reaction:
     atoms = [(count, atom_names[symbol]) for symbol, count in equation.atoms.items()]
-    sides = {
-        "reactants": equation.reactants + atoms * (not equation.atoms_are_products),
-        "products": equation.products + atoms * equation.atoms_are_products,
-    }
-    counted = {side: [[float(count), name] for count, name in terms if name in jobs] for side, terms in sides.items()}
-    involved = {name: jobs[name] for terms in sides.values() for _, name in terms if name in jobs}
+    if equation.atoms_are_products:
+        left, right = equation.reactants, equation.products + atoms
+    else:
+        left, right = equation.reactants + atoms, equation.products
+    involved = {name: jobs[name] for _, name in left + right if name in jobs}
     if not involved:
         raise InputError(f"{quoted(text)} has nothing to calculate", "Remove it.", key="reactions")
-    signed = [
-        (sign * float(count), name)
-        for sign, terms in zip((-1, 1), sides.values(), strict=True)
-        for count, name in terms
-    ]
+    signed = [(-float(count), name) for count, name in left] + [(float(count), name) for count, name in right]
     thermal, doubts = thermal_changes(signed, jobs, gases)
-    return {"equation": text, **counted, **thermal, "warnings": _uncancelled(involved) + doubts}
+    return Reaction(
+        equation=text,
+        reactants=[(float(count), name) for count, name in left if name in jobs],
+        products=[(float(count), name) for count, name in right if name in jobs],
+        thermal=thermal,
+        warnings=_uncancelled(involved) + doubts,
+    )
 
 
 def _uncancelled(jobs: dict[str, Job]) -> list[str]:
@@ -140,7 +142,7 @@ def _uncancelled(jobs: dict[str, Job]) -> list[str]:
             seen.setdefault(trait, set()).add(json.dumps(value))
     if unlike := [trait for trait, values in seen.items() if len(values) > 1]:
         warnings.append(f"The species differ in their {' and '.join(unlike)}, so their errors do not cancel.")
-    if any(job.deck.correlation.method == "none" for job in jobs.values()):
+    if not all(job.method.correlated for job in jobs.values()):
         warnings.append(
             "An SCF alone does not give reaction energies to chemical accuracy; add `correlation: ccsd(t)`."
         )

@@ -1,43 +1,40 @@
 """What vibration and heat add to a reaction whose molecules are files from `tc geometry`."""
 
 import os
-from typing import Any
 
 from pyscf.data.nist import BOLTZMANN, HARTREE2J
 
+from tccli.deck.geometry import is_search_file
 from tccli.deck.job import Job
 from tccli.deck.source import DeckSource
-from tccli.deck.species import is_geometry_file
-from tccli.store.equilibrium import Thermochemistry, finished_equilibrium
+from tccli.store.equilibrium import Thermochemistry
+from tccli.store.reactions import Thermal
+from tccli.store.scan_file import finished_search
 
 
 def saved_gas(source: DeckSource, job: Job) -> Thermochemistry | None:
     """None too if the deck gives the file's geometry another charge or multiplicity."""
-    if "molecule" not in source.entries or not is_geometry_file(
-        path := source.folder / os.path.expanduser(source.entries["molecule"])
-    ):
+    path = source.folder / os.path.expanduser(source.entries.get("molecule", ""))
+    if "molecule" not in source.entries or not is_search_file(path):
         return None
-    state = finished_equilibrium(path)[0]
+    state = finished_search(path)
     alike = (state.charge, state.multiplicity) == (job.deck.charge, job.deck.multiplicity)
     return state.vibrations.thermochemistry if alike and state.vibrations else None
 
 
 def thermal_changes(
     counts: list[tuple[float, str]], jobs: dict[str, Job], gases: dict[str, Thermochemistry]
-) -> tuple[dict[str, Any], list[str]]:
-    """Entries for the file, and warnings. An atom or a bare particle has the enthalpy 5kT/2."""
+) -> tuple[Thermal | None, list[str]]:
+    """With warnings. An atom or a bare particle has the enthalpy 5kT/2."""
     if not (temperatures := {gases[name].temperature for _, name in counts if name in gases}):
-        return {}, []
+        return None, []
     molecules = {name for name, job in jobs.items() if job.system and not job.system.is_atom}
     if lacking := [name for _, name in counts if name in molecules and name not in gases]:
-        return {}, [f"There is no enthalpy, for want of the frequencies of {', '.join(lacking)}."]
+        return None, [f"There is no enthalpy, for want of the frequencies of {', '.join(lacking)}."]
     if len(temperatures) > 1:
-        return {}, ["There is no enthalpy, since the species' files are for different temperatures."]
+        return None, ["There is no enthalpy, since the species' files are for different temperatures."]
     temperature = temperatures.pop()
     bare = 2.5 * BOLTZMANN / HARTREE2J * temperature
-    thermal = {
-        "temperature": temperature,
-        "zero_point": sum(count * gases[name].zero_point_energy for count, name in counts if name in gases),
-        "enthalpy": sum(count * (gases[name].enthalpy_correction if name in gases else bare) for count, name in counts),
-    }
-    return {"thermal": thermal}, []
+    zero_point = sum(count * gases[name].zero_point_energy for count, name in counts if name in gases)
+    enthalpy = sum(count * (gases[name].enthalpy_correction if name in gases else bare) for count, name in counts)
+    return Thermal(temperature=temperature, zero_point=zero_point, enthalpy=enthalpy), []

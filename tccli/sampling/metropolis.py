@@ -32,8 +32,8 @@ class Sampler:
         """Samples |Φ|² if there is no correlator. Measurements are `spacing` sweeps apart."""
         self._slater, self._seed, self._spacing = slater, seed, spacing
         self._correlator = correlator
-        nuclei, mol = len(slater.system.symbols), slater.system.mol  # ghosts come after them
-        self._charges, self._centres = mol.atom_charges()[:nuclei], mol.atom_coords()[:nuclei]
+        nuclei = slater.system.nuclei
+        self._charges, self._centres = np.array([centre.charge for centre in nuclei.centres]), nuclei.coordinates
         self.walkers = max(100, min(samples // 50, 2000, _MOST_PAIRS // slater.system.electrons**2))
         self.measurements = -(-samples // self.walkers)
 

@@ -1,1 +1,1 @@
-"""Many calculations from one deck: planning, workers, and tables of the results."""
+"""Many calculations from one deck: their plan, their run, and tables of the results."""

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tccli.arrays import Array
+from tccli.pipeline.record import Record
+from tccli.pipeline.record_file import point_record
 from tccli.scan.table import Summary, label
-from tccli.store.record import Record
-from tccli.store.results import HartreeFockResult
+from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.store.scan_file import ScanReader
+from tccli.system.identity import identity_at_any_geometry
 from tccli.system.orbitals import spin_squared
 
 _JUMP = 0.3  # in an occupation or in <S²>; 0.1 Å along one state changes them by under a tenth
@@ -29,10 +31,10 @@ def flag_jumps(scan: ScanReader, points: list[Summary]) -> None:
         return
     last: dict[str, tuple[Summary, _Character]] = {}
     for point, place in zip(points, scan.plan.own, strict=True):
-        record = scan.record(scan.plan.keys[place])
-        if record is None or (character := _character(record)) is None:
+        record = point_record(scan, scan.plan.keys[place])
+        if record is None or record.system is None or (character := _character(record)) is None:
             continue
-        alike = [record.identity[name] for name in ("the species", "multiplicity", "the basis", "scf.reference")]
+        alike = [identity_at_any_geometry(record.system), record.deck["scf"]["reference"]]
         warning = None
         for key in keys & set(point["settings"]):
             series = json.dumps([key, alike, {name: value for name, value in point["settings"].items() if name != key}])
@@ -42,7 +44,8 @@ def flag_jumps(scan: ScanReader, points: list[Summary]) -> None:
                     f" {label(last[series][0]['settings'][key])}): the curve may jump or have a kink between them."
                 )
             last[series] = point, character
-        point["warnings"] += [warning] * bool(warning)
+        if warning:
+            point["warnings"].append(warning)
 
 
 def same_state(first: Record, second: Record) -> bool:
@@ -57,14 +60,13 @@ def _character(record: Record, by_axis: bool = True) -> _Character | None:
         return None
     values, vectors = np.linalg.eigh(system.overlap)
     root, mol = vectors * np.sqrt(values.clip(0)) @ vectors.T, system.mol
-    linear = by_axis and not system.centres[:, :2].any()
+    linear = by_axis and not system.coordinates[:, :2].any()
     groups: dict[tuple[str, int, int], dict[int, list[int]]] = {}  # by element, l and |m|; then by atom
     for shell, start in enumerate(mol.ao_loc_nr()[:-1]):
         l, atom = mol.bas_angular(shell), mol.bas_atom(shell)
         for offset, m in enumerate(([1, 1, 0] if l == 1 else list(range(-l, l + 1))) * mol.bas_nctr(shell)):
-            groups.setdefault((system.basis_symbols[atom], l, abs(m) * linear), {}).setdefault(atom, []).append(
-                start + offset
-            )
+            group = groups.setdefault((system.centres[atom].element, l, abs(m) if linear else 0), {})
+            group.setdefault(atom, []).append(start + offset)
     determinant = reference.solution.determinant
     densities = [root @ orbitals.density @ root for orbitals in determinant]
     occupations = [

@@ -4,24 +4,26 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from tccli.deck.job import Job
 from tccli.deck.points import Variation
 from tccli.deck.schema import Scan
 from tccli.deck.source import DeckSource
 from tccli.errors import InputError
-from tccli.pipeline.memory import Memory
 from tccli.pipeline.preflight import prepare
-from tccli.pipeline.restart import digest, identity, solver_settings
+from tccli.pipeline.restart import identity, solver_settings
+from tccli.steps.costs.estimate import Memory
 from tccli.store.scan_file import Plan
+from tccli.system.identity import digest, system_identity
 
-_SHARED = ("the species", "the geometry", "the ghost atoms", "multiplicity", "the basis")
+_LONGEST_NAME = 200  # characters of a point's settings, in a message
 
 
 @dataclass(frozen=True)
 class Point:
     key: str
-    settings: str  # JSON
+    settings: dict[str, Any]  # what sets it apart, as plain values
     group: str  # points of one group share their Hartree–Fock solution and integrals
     job: Job
     memory: Memory
@@ -36,6 +38,19 @@ class CheckedScan:
     chain: bool
 
 
+def check_point(variation: Variation, task: str, workers: int, before: str = "") -> Point:
+    """`workers` divide a node's memory. In a chain, `before` is the key of the point that this one starts from."""
+    settings = json.dumps(variation.settings, default=str)
+    try:
+        job, memory = prepare(variation.source, task, workers)
+    except InputError as error:
+        error.cause += f" (at the point {settings[:_LONGEST_NAME]})"
+        raise
+    key = digest([identity(job), solver_settings(job.settings, job), before])
+    group = digest(system_identity(job.system) if job.system else job.checksum)
+    return Point(key, json.loads(settings), group, job, memory)
+
+
 def check_points(
     source: DeckSource, scan: Scan, varied: Iterable[Variation], workers: int, shard: tuple[int, int]
 ) -> CheckedScan:
@@ -43,20 +58,18 @@ def check_points(
         with source.locating():
             raise InputError("a chained scan cannot be cut into shards", "Drop `chain` or --shard.", key="scan.chain")
     points: list[Point] = []
-    first_of_group: dict[str, Job] = {}
+    first_alike: dict[object, Job] = {}
     for variation in varied:
-        settings = json.dumps(variation.settings, default=str)
-        try:
-            job, memory = prepare(variation.source, scan.task, 1 if scan.chain else workers)
-        except InputError as error:
-            error.cause += f" (at the point {settings[:200]})"
-            raise
-        names = identity(job)
-        group = digest([job.checksum, *(names.get(name) for name in _SHARED)])
-        first = first_of_group.setdefault(group, job)
-        correlator = job.correlator.on(first.system) if job.correlator and first.system else None
-        job = replace(job, system=first.system, integrals=first.integrals, correlator=correlator)  # one copy in memory
         before = points[-1].key if scan.chain and points else ""
-        points.append(Point(digest([names, solver_settings(job.settings), before]), settings, group, job, memory))
-    keys, all_settings = [point.key for point in points], [point.settings for point in points]
-    return CheckedScan(Plan(scan.task, source.entries.get("title", ""), keys, all_settings, shard), points, scan.chain)
+        point = check_point(variation, scan.task, 1 if scan.chain else workers, before)
+        points.append(replace(point, job=_sharing(point, first_alike)))
+    keys, settings = [point.key for point in points], [point.settings for point in points]
+    return CheckedScan(Plan(scan.task, source.entries.get("title", ""), keys, settings, shard), points, scan.chain)
+
+
+def _sharing(point: Point, first_alike: dict[object, Job]) -> Job:
+    """The point's job, with the one copy in memory of its system or its FCIDUMP."""
+    job = point.job
+    masses = tuple(centre.mass for centre in job.system.centres) if job.system else ()
+    first = first_alike.setdefault((point.group, masses), job)
+    return job.on(first.system) if first.system else replace(job, integrals=first.integrals)

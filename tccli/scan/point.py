@@ -1,21 +1,23 @@
-"""Running one point. This is all that a worker does."""
+"""Running one point."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from tccli.errors import InputError
+from tccli.executor.tasks import Place, Unfinished
 from tccli.pipeline.calculation import calculate
-from tccli.pipeline.control import Checkpoints, Monitor, Stop
+from tccli.pipeline.control import Checkpoints, Monitor
+from tccli.pipeline.record import Record
+from tccli.pipeline.record_file import to_image
 from tccli.pipeline.restart import new_record
-from tccli.pipeline.workspace import Workspace
 from tccli.scan.plan import Point
-from tccli.store.record import Record
-from tccli.store.results import Ccsd, Scf
-from tccli.store.run_file import to_image
+from tccli.steps.ccsd import Ccsd
+from tccli.steps.scf import Scf
+from tccli.steps.workspace import Workspace
 from tccli.store.scan_file import failure
+from tccli.system.identity import identity_at_any_geometry
 
 _CHECKPOINT_SPACING = 60.0  # seconds; each checkpoint lengthens the scan's file until the final rewrite
 
@@ -25,22 +27,27 @@ class Outcome:
     image: bytes  # the point as an HDF5 file
     summary: dict[str, Any]
 
+    @classmethod
+    def of(cls, record: Record) -> Self:
+        return cls(to_image(record), record.summary())
 
-def run_point(
-    point: Point, record: Record | None, workspace: Workspace, stop: Stop, save: Callable[[bytes], None] | None = None
-) -> Outcome:
-    record = record or new_record(point.job)
-    keep = (lambda partial: save(to_image(partial))) if save else None
+
+def run_point(point: Point, record: Record | None, place: Place) -> Outcome:
+    """From its beginning, or from the `record` that it has."""
+    save = place.checkpoint
+    keep = (lambda so_far: save(Outcome.of(so_far))) if save else None
+    sums = (point.output, point.key) if point.output else None
+    record, checkpoints = record or new_record(point.job), Checkpoints(keep, place.stop, _CHECKPOINT_SPACING, sums)
     try:
-        checkpoints = Checkpoints(keep, stop, _CHECKPOINT_SPACING, (point.output, point.key) if point.output else None)
-        record = calculate(point.job, point.memory, record, workspace, Monitor(), checkpoints)
+        record = calculate(point.job, point.memory, record, place.kept(Workspace), Monitor(), checkpoints)
     except Exception as error:  # one bad point must not cost the rest
         return Outcome(*failure(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"))
-    if record.finished:
-        checkpoints.sums.discard()
+    if not record.finished:
+        raise Unfinished(Outcome.of(record))
+    checkpoints.sums.discard()
     if point.lean and record.status == "converged" and (ccsd := record.results.get(Ccsd)):
         record = record.with_result(replace(ccsd, amplitudes=None))
-    return Outcome(to_image(record), record.summary())
+    return Outcome.of(record)
 
 
 def chained_record(point: Point, before: Record | None) -> Record:
@@ -51,17 +58,17 @@ def chained_record(point: Point, before: Record | None) -> Record:
     if job.task == "som" and record.start and (ended := before.correlator):
         form = record.start.form
         # Short labels carry an atom's terms over to another atom.
-        known = dict(zip((*ended.form.labels, *ended.form.short_labels), 2 * ended.values, strict=True))
+        known = dict(zip((*ended.form.labels, *ended.form.short_labels), (*ended.values, *ended.values), strict=True))
         values = [
             value if label in (*job.fixed, *form.pinned) else known.get(label, known.get(short, value))
             for label, short, value in zip(form.labels, form.short_labels, record.start.values, strict=True)
         ]
         record = replace(record, start=record.start.with_values(values), sources=("the point before",))
-    alike = all(
-        before.identity.get(name) == record.identity.get(name)
-        for name in ("the species", "the ghost atoms", "multiplicity", "the basis", "scf.reference")
+    alike = (
+        identity_at_any_geometry(before.system) == identity_at_any_geometry(job.system)
+        and before.system.left_handed == job.system.left_handed
+        and before.deck["scf"]["reference"] == job.deck.scf.reference
     )
-    alike &= before.system.left_handed == job.system.left_handed
     if alike and (scf := before.results.get(Scf)) and np.array_equal(before.system.parities, job.system.parities):
         # The geometry may have moved, so the left orbitals are made dual to the right ones again.
         overlap = job.system.overlap

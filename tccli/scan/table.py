@@ -3,7 +3,8 @@
 import json
 from typing import Any
 
-from tccli.store.results import ENERGIES, LEVELS
+from tccli.steps.order import quantities
+from tccli.steps.result import UNDER_ENERGY, Role
 from tccli.text import Table
 
 Summary = dict[str, Any]  # a point's summary, with its settings
@@ -24,13 +25,19 @@ def best_method(result: Summary) -> str | None:
     """The last energy of the chain from the SCF to triples, if the point converged."""
     if not result["converged"]:
         return None
-    return next(name for name in reversed(LEVELS) if name in result["energy"])
+    return next(name for name in reversed(quantities(Role.LEVEL)) if name in result["energy"])
 
 
 def best_energy(result: Summary) -> float | None:
     """`total`, which the summaries in a file of format 1 lack."""
     method = best_method(result)
-    return result["energy"][method] + result.get("reference_correction", 0.0) if method else None
+    return result["energy"][method] + sum(result[key] for key in _corrections([result])) if method else None
+
+
+def _corrections(results: list[Summary]) -> dict[str, str]:
+    """The labels of those that any of the points has, by key."""
+    every = quantities(Role.CORRECTION)
+    return {key: each.label for key, each in every.items() if any(key in result for result in results)}
 
 
 def error(result: Summary) -> float | None:
@@ -56,14 +63,16 @@ def describe(result: Summary) -> str:
 
 def scan_tables(results: list[Summary], task: str) -> list[Table]:
     methods = " or ".join(dict.fromkeys(filter(None, map(best_method, results)))) or "tc"
-    methods += ", with the reference correction" * any("reference_correction" in result for result in results)
+    if corrections := _corrections(results):
+        methods += f", with the {' and the '.join(corrections.values())}"
     title, keys = f"Energy ({methods}), Eh", setting_keys(results)
     with_errors = any(error(result) is not None for result in results)
     if (column := _pivot_key(results, keys)) is None:
         tables = [_listing(title, results, keys, with_errors)]
     else:
         tables = [_pivot(title, results, keys, column, _energy_cell)]
-        tables += [_pivot("Error against the exact energy, mEh", results, keys, column, _error_cell)] * with_errors
+        if with_errors:
+            tables.append(_pivot("Error against the exact energy, mEh", results, keys, column, _error_cell))
         if any("vmc" in result["energy"] for result in results):
             tables.append(_pivot("VMC energy, Eh", results, keys, column, _vmc_cell))
     return tables + (_spread(results, keys) if task == "som" else [])
@@ -134,9 +143,10 @@ def _spread(results: list[Summary], keys: list[str]) -> list[Table]:
 def flat_table(results: list[Summary]) -> Table:
     """One row a point, with every energy in full."""
     keys = setting_keys(results)
-    energies = [name for name in ENERGIES if any(name in result["energy"] for result in results)]
+    energies = [name for name in quantities(*UNDER_ENERGY) if any(name in result["energy"] for result in results)]
     extras = ["som", "spin_squared", "exact"]
-    last = ["reference_correction", "total"] * any("reference_correction" in result for result in results)
+    corrections = _corrections(results)
+    last = [*corrections, "total"] if corrections else []
     rows = [
         [
             *_cells(result, keys),

@@ -1,15 +1,9 @@
 """What `tc geometry` has found. A file holds it as JSON under `plan/geometry`, with the names of these fields."""
 
-from pathlib import Path
 from typing import Any
 
 import msgspec
 from msgspec import Struct
-
-from tccli.errors import InputError
-from tccli.store.hdf5 import damage_reported, kind_of
-from tccli.store.record import Record
-from tccli.store.scan_file import reading_scan
 
 Positions = list[list[float]]  # [A][x] in ångström, in the deck's order and frame
 
@@ -59,10 +53,10 @@ class Equilibrium(Struct, frozen=True, kw_only=True):
         rounded = [[round(x, 10) + 0.0 for x in at] for at in positions]
         return [[label.partition("@")[0], *at] for label, at in zip(self.labels, rounded, strict=True)]
 
-    def summary(self, record: Record | None) -> dict[str, Any]:
-        """The object that --json prints, with the `final` record."""
+    def summary(self, final: dict[str, Any] | None) -> dict[str, Any]:
+        """The object that --json prints, given that of the `final` point."""
         blank: dict[str, Any] = {"iterations": 0, "energy": {}, "parameters": {}, "warnings": []}
-        summary = record.summary() if record else blank
+        summary = dict(final or blank)
         warnings = list(dict.fromkeys([*self.warnings, *summary.pop("warnings")]))
         summary = (
             {"converged": False, "status": ""}
@@ -78,19 +72,3 @@ class Equilibrium(Struct, frozen=True, kw_only=True):
             summary["zero_point_energy"] = found.thermochemistry.zero_point_energy
             summary["thermochemistry"] = msgspec.to_builtins(found.thermochemistry)
         return summary | {"steps": len(self.visits), "energies": self.energies, "warnings": warnings}
-
-
-def read_equilibrium(path: Path) -> tuple[Equilibrium, Record | None]:
-    """With the record of the final geometry, once there is one."""
-    if (kind := kind_of(path)) != "geometry":
-        raise InputError(f"is from `tc {kind}`", "Name a file from `tc geometry`.", file=str(path))
-    with reading_scan(path) as scan, damage_reported(path):
-        state = msgspec.json.decode(scan.plan.geometry or "", type=Equilibrium)
-        return state, scan.record(state.final)
-
-
-def finished_equilibrium(path: Path) -> tuple[Equilibrium, Record]:
-    state, record = read_equilibrium(path)
-    if record is None or state.positions is None:
-        raise InputError("holds no converged geometry", "`tc show` says why; --restart may finish it.", file=str(path))
-    return state, record

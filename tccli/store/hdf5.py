@@ -1,5 +1,6 @@
 """Nested dictionaries to and from HDF5, and the marks that make a file ours."""
 
+import io
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -15,6 +16,26 @@ from tccli.text import reason
 FORMAT = "transcorrelated"
 FORMAT_VERSION = 2
 MANY = ("scan", "reaction", "geometry")  # the kinds of file that hold many calculations
+
+
+Tree = dict[str, Any]  # groups and datasets, by name or by a path of names
+
+
+def at(tree: Tree, path: str) -> Any:
+    """None if there is no such entry."""
+    entry: Any = tree
+    for name in path.split("/"):
+        entry = entry.get(name) if entry is not None else None
+    return entry
+
+
+def tree_image(tree: Tree, kind: str) -> bytes:
+    """The bytes of a whole HDF5 file."""
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        mark(file, kind)
+        write_tree(file, tree)
+    return buffer.getvalue()
 
 
 def mark(file: h5py.File, kind: str) -> None:

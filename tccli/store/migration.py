@@ -2,7 +2,7 @@
 
 import json
 
-from tccli.store.layout import Tree, at
+from tccli.store.hdf5 import Tree, at
 
 
 def migrate(tree: Tree) -> None:
@@ -14,9 +14,8 @@ def migrate(tree: Tree) -> None:
 def _from_version_1(tree: Tree) -> None:
     deck, restart, scf = json.loads(tree["deck"]), tree["restart"], tree.get("scf", {})
     tree["parameters"] |= {"form": "boys-handy" if tree["parameters"]["terms"] else "none", "settings": "{}"}
-    tree["deck"] = json.dumps(
-        deck | {"scf": deck["scf"] | {"stability": "follow"}}
-    )  # so that a restart keeps its state
+    deck["scf"]["stability"] = "follow"  # so that a restart keeps its state
+    tree["deck"] = json.dumps(deck)
     if "error" in scf:
         scf["converged"] = scf["error"] < deck["scf"]["tolerance"]
     # The SCF's group also held the orbitals that the optimiser or a chained scan had left for it.

@@ -10,19 +10,34 @@ import json
 import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Self, TypeVar
 
 import h5py
+import msgspec
 
 from tccli.errors import InputError
+from tccli.store.equilibrium import Equilibrium
 from tccli.store.files import replacing, unwritable
-from tccli.store.hdf5 import MANY, damage_reported, mark, opened, read_tree, read_value, write_tree
-from tccli.store.record import Record
-from tccli.store.run_file import from_group, tree_image
+from tccli.store.hdf5 import (
+    MANY,
+    Tree,
+    damage_reported,
+    kind_of,
+    mark,
+    opened,
+    read_tree,
+    read_value,
+    tree_image,
+    write_tree,
+)
+from tccli.store.reactions import Reaction
+from tccli.store.run_file import run_tree
+
+T = TypeVar("T")
 
 _USER_BLOCK = 512
 _FRAME = struct.Struct("<8s16sQI")  # mark, key, length, CRC-32
@@ -36,10 +51,10 @@ class Plan:
     task: str
     title: str
     keys: list[str]  # a digest of each point's whole calculation
-    settings: list[str]  # JSON
+    settings: list[dict[str, Any]]  # what sets each point apart, as plain values
     shard: tuple[int, int] = (1, 1)
-    reactions: str | None = None  # JSON, if the points are the species of `tc reaction`
-    geometry: str | None = None  # JSON, if they are those of `tc geometry`
+    reactions: tuple[Reaction, ...] = ()  # if the points are the species of `tc reaction`
+    geometry: Equilibrium | None = None  # if they are those of `tc geometry`
 
     @property
     def kind(self) -> str:
@@ -49,6 +64,29 @@ class Plan:
     def own(self) -> range:
         """Places of the points that belong to this shard."""
         return range(self.shard[0] - 1, len(self.keys), self.shard[1])
+
+    def tree(self) -> Tree:
+        return {
+            "task": self.task,
+            "title": self.title,
+            "shard": self.shard,
+            "keys": self.keys,
+            "settings": [json.dumps(each) for each in self.settings],
+            "reactions": json.dumps(msgspec.to_builtins(self.reactions)) if self.reactions else None,
+            "geometry": msgspec.json.encode(self.geometry).decode() if self.geometry else None,
+        }
+
+    @classmethod
+    def read(cls, tree: Tree) -> Self:
+        return cls(
+            tree["task"],
+            tree["title"],
+            tree["keys"],
+            [json.loads(each) for each in tree["settings"]],
+            (int(tree["shard"][0]), int(tree["shard"][1])),
+            msgspec.convert(json.loads(tree.get("reactions", "[]")), tuple[Reaction, ...]),
+            msgspec.json.decode(tree["geometry"], type=Equilibrium) if "geometry" in tree else None,
+        )
 
 
 def failure(cause: str) -> tuple[bytes, dict[str, Any]]:
@@ -63,16 +101,7 @@ class ScanReader:
         with damage_reported(path):
             if file.attrs["kind"] not in MANY:
                 raise InputError("holds one calculation, not a scan", "Name a file from `tc scan`.", file=str(path))
-            plan = read_tree(file["plan"])
-            self.plan = Plan(
-                plan["task"],
-                plan["title"],
-                plan["keys"],
-                plan["settings"],
-                (int(plan["shard"][0]), int(plan["shard"][1])),
-                plan.get("reactions"),
-                plan.get("geometry"),
-            )
+            self.plan = Plan.read(read_tree(file["plan"]))
             self.frames = dict(self._index_frames())
             self.keys = set(file["points"]) | set(self.frames)
 
@@ -105,17 +134,16 @@ class ScanReader:
         with damage_reported(self.path), self.group(key) as group:
             return json.loads(read_value(group["summary"]))
 
-    def record(self, key: str) -> Record | None:
+    def read(self, key: str, convert: Callable[[Tree], T]) -> T | None:
+        """None for a point that has not run, or that failed and so left only its summary."""
         if key not in self.keys:
             return None
         with damage_reported(self.path), self.group(key) as group:
-            return from_group(group) if "deck" in group else None
+            return convert(run_tree(group)) if "deck" in group else None
 
     def results(self) -> list[dict[str, Any]]:
         """The summary and settings of each of the shard's points."""
-        return [
-            {"settings": json.loads(self.plan.settings[i])} | self.summary(self.plan.keys[i]) for i in self.plan.own
-        ]
+        return [{"settings": self.plan.settings[i]} | self.summary(self.plan.keys[i]) for i in self.plan.own]
 
 
 @contextmanager
@@ -124,18 +152,28 @@ def reading_scan(path: Path) -> Iterator[ScanReader]:
         yield ScanReader(path, file, stream)
 
 
+def read_search(path: Path) -> Equilibrium:
+    if (kind := kind_of(path)) != "geometry":
+        raise InputError(f"is from `tc {kind}`", "Name a file from `tc geometry`.", file=str(path))
+    with reading_scan(path) as scan, damage_reported(path):
+        if scan.plan.geometry is None:
+            raise KeyError("plan/geometry")
+        return scan.plan.geometry
+
+
+def finished_search(path: Path) -> Equilibrium:
+    state = read_search(path)
+    if state.positions is None or not state.final:
+        raise InputError("holds no converged geometry", "`tc show` says why; --restart may finish it.", file=str(path))
+    return state
+
+
 def write_scan(path: Path, plan: Plan, sources: list[ScanReader]) -> None:
     """A plain HDF5 file with this plan and every point of the sources."""
     with replacing(path) as stream:
         with h5py.File(stream, "w", userblock_size=_USER_BLOCK) as file:
             mark(file, plan.kind)
-            listed = {
-                "keys": plan.keys,
-                "settings": plan.settings,
-                "reactions": plan.reactions,
-                "geometry": plan.geometry,
-            }
-            write_tree(file, {"plan": {"task": plan.task, "title": plan.title, "shard": plan.shard, **listed}})
+            write_tree(file, {"plan": plan.tree()})
             points = file.create_group("points")
             for source in sources:
                 for key in sorted(source.keys - set(points)):

@@ -20,8 +20,8 @@ from tccli.system.elements import atomic_number
 
 # The rise in Eh and the longest step in bohr, for smooth energies and for noisy ones. Interpolation points jump from
 # one geometry to the next, which scatters the universal correlator's energies by up to a microhartree.
-_FOR_FORCES = {False: (1e-5, 0.02), True: (1.2e-4, 0.06)}
-_FOR_CURVATURE = {False: (1e-4, 0.06), True: (1e-3, 0.15)}
+_SMOOTH_FORCES, _NOISY_FORCES = (1e-5, 0.02), (1.2e-4, 0.06)
+_SMOOTH_CURVATURE, _NOISY_CURVATURE = (1e-4, 0.06), (1e-3, 0.15)
 _SOFTEST = 0.005  # Eh/bohr², added to the model in every direction
 _MULTIPLES: tuple[int, ...] = (1, -1, 2, -2)  # of a step along one mode. Two sizes remove the quartic term
 
@@ -64,7 +64,8 @@ class ForceStencil:
         basis = internal_basis(positions)
         symmetric = group.averaged(basis.T.reshape(-1, *positions.shape)).reshape(basis.T.shape) @ basis
         values, vectors = np.linalg.eigh(symmetric)
-        return cls(*_steps(symbols, positions, group, basis @ vectors[:, values > 0.5], _FOR_FORCES[noisy]))
+        size = _NOISY_FORCES if noisy else _SMOOTH_FORCES
+        return cls(*_steps(symbols, positions, group, basis @ vectors[:, values > 0.5], size))
 
     def gradient(self, forward: Array, backward: Array | None = None) -> Array:
         """[A, x] from the rises of the energy. One-sided differences lean on the model's curvature."""
@@ -83,7 +84,8 @@ class HessianStencil:
     """A step d measures <d d, H>. Since H is symmetric, only those are taken whose symmetrised d d is a new matrix."""
 
     def __init__(self, symbols: Sequence[str], positions: Array, group: PointGroup, noisy: bool) -> None:
-        modes = _steps(symbols, positions, group, internal_basis(positions), _FOR_CURVATURE[noisy])[0]
+        size = _NOISY_CURVATURE if noisy else _SMOOTH_CURVATURE
+        modes = _steps(symbols, positions, group, internal_basis(positions), size)[0]
         self.steps: list[Array] = []
         self._measured, self._size, span = list[_Measured](), positions.size, np.zeros((0, positions.size**2))
         singles, pairs = (list(combinations(range(len(modes)), count)) for count in (1, 2))
@@ -100,7 +102,8 @@ class HessianStencil:
     def _add(self, step: Array, multiples: tuple[int, ...], reversible: bool) -> list[int]:
         places = []
         for multiple in multiples:
-            self.steps += [multiple * step] * (multiple > 0 or not reversible)
+            if multiple > 0 or not reversible:  # else the step before serves
+                self.steps.append(multiple * step)
             places.append(len(self.steps) - 1)
         return places
 

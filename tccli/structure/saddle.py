@@ -41,7 +41,7 @@ def least_curvature(system: System, restricted: bool, stability: str, tick: Call
         )
     except (ArithmeticError, RuntimeError, ValueError):  # as with no electron of one spin
         return None
-    positions = small.centres
+    positions = small.coordinates
     matrix = without_strain(small.symbols, positions, gradient, second.swapaxes(1, 2).reshape(positions.size, -1))
     basis = internal_basis(positions)
     return float(np.linalg.eigvalsh(basis.T @ matrix @ basis)[0]) if np.isfinite(matrix).all() else None

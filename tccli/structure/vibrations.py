@@ -10,25 +10,24 @@ from pyscf.hessian import thermo
 
 from tccli.arrays import Array
 from tccli.errors import InputError
-from tccli.formats.geometry.reading import Label
 from tccli.options import GeometryOptions
 from tccli.store.equilibrium import Thermochemistry, Vibrations
 from tccli.structure.point_group import PointGroup
-from tccli.system.elements import atomic_number
 from tccli.system.frame import rotation_between
+from tccli.system.geometry import Centre
 from tccli.system.system import System
 
 
-def mass(label: Label) -> float:
-    """In daltons: of the commonest isotope, unless the label has a mass number or a mass."""
-    if label.mass is None:
-        return COMMON_ISOTOPE_MASSES[atomic_number(label.symbol)]
-    if label.mass % 1:
-        return label.mass
+def mass(centre: Centre) -> float:
+    """In daltons: of the commonest isotope, unless the centre has a mass number or a mass."""
+    if centre.mass is None:
+        return COMMON_ISOTOPE_MASSES[centre.atomic_number]
+    if centre.mass % 1:
+        return centre.mass
     try:
-        return periodictable.elements[atomic_number(label.symbol)][int(label.mass)].mass
+        return periodictable.elements[centre.atomic_number][int(centre.mass)].mass
     except KeyError:
-        cause = f"{label.symbol} has no known isotope of mass number {label.mass:g}"
+        cause = f"{centre.element} has no known isotope of mass number {centre.mass:g}"
         raise InputError(cause, "Check the atom's label.", key="molecule") from None
 
 
@@ -37,7 +36,7 @@ def vibrations(
 ) -> Vibrations:
     """`positions`, `hessian` and the modes are in the user's frame, and `group` is that of the nuclei."""
     # In the standard frame a linear molecule is exactly linear, as PySCF needs.
-    rotation, mol = rotation_between(system.centres, positions), system.mol.copy()
+    rotation, mol = rotation_between(system.coordinates, positions), system.mol.copy()
     mol.nucprop = {at + 1: {"mass": own} for at, own in enumerate(masses)}
     blocks = np.einsum("AxBy,xi,yj->ABij", hessian.reshape(*positions.shape * 2), rotation, rotation)
     found = thermo.harmonic_analysis(mol, blocks, imaginary_freq=False, mass=masses) if len(masses) > 1 else {}

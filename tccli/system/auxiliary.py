@@ -42,7 +42,7 @@ def unite(system: System, auxiliary: dict[str, Shells]) -> Union:
     both = union_system(system, auxiliary)
     own = [
         shell in system.basis[symbol]
-        for symbol in system.basis_symbols
+        for symbol in system.geometry.symbols
         for shell in both.basis[symbol]
         for _ in range(shell_size(shell))
     ]

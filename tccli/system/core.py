@@ -17,10 +17,8 @@ def core_first(
     system: System, determinant: Determinant, count: int, by_character: bool
 ) -> tuple[Determinant, tuple[str, ...]]:
     """The same determinant with the orbitals to freeze in front, and what each of alpha's is."""
-    minimal = replace(
-        system,
-        ghosts=(),
-        basis={symbol: sorted(named_shells("STO-3G", symbol), key=lambda s: s[0]) for symbol in system.elements},
+    minimal = system.on_nuclei_alone(
+        {symbol: sorted(named_shells("STO-3G", symbol), key=lambda s: s[0]) for symbol in system.elements}
     )
     labels = [(symbol, subshell) for _, symbol, subshell, _ in minimal.mol.ao_labels(fmt=False)]
     core = np.array([subshell in _SUBSHELLS[: _CORE_SUBSHELLS[core_orbitals(symbol)]] for symbol, subshell in labels])

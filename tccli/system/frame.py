@@ -27,15 +27,13 @@ def rotation_between(own: Array, given: Array) -> Array:
 
 def in_frame(system: System, determinant: Determinant, given: Array) -> tuple[System, Determinant]:
     """The system with its centres at given[A], and the same orbitals over its basis."""
-    rotation = rotation_between(system.centres, given)
+    rotation = rotation_between(system.coordinates, given)
     turns = [_harmonic_rotation(l, rotation) for l in range(max(system.momenta) + 1)]
     mol = system.mol
     matrix = scipy.linalg.block_diag(
         *(turns[mol.bas_angular(s)] for s in range(mol.nbas) for _ in range(mol.bas_nctr(s)))
     )
-    places = [(x, y, z) for x, y, z in given.tolist()]
-    ghosts = tuple((symbol, at) for (symbol, _), at in zip(system.ghosts, places[len(system.symbols) :], strict=True))
-    moved = replace(system, positions=tuple(places[: len(system.symbols)]), ghosts=ghosts)
+    moved = replace(system, geometry=system.geometry.moved_to(given))
     return moved, tuple(replace(o, left=matrix @ o.left, right=matrix @ o.right) for o in determinant)
 
 

@@ -1,23 +1,21 @@
 """The nuclei, electrons and basis of a calculation."""
 
 import os
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pyscf import gto
 
 from tccli.arrays import Array
 from tccli.data import table
-from tccli.system.elements import atomic_number, ground_multiplicity, species_name
+from tccli.system.elements import ground_multiplicity, species_name
+from tccli.system.geometry import Centre, Geometry
 from tccli.system.symmetry import basis_parities, mirror_axes
 
 # PySCF's own layout: each shell is [l, [exponent, coefficient, ...], ...].
 Shells = list[list[Any]]
-Position = tuple[float, float, float]
-
-GHOST = "GHOST-"  # before a symbol, for PySCF
 
 # Eigenvalue of the overlap matrix below which a direction is dropped; PySCF's value.
 LINEAR_DEPENDENCE = 1e-6
@@ -25,36 +23,46 @@ LINEAR_DEPENDENCE = 1e-6
 
 @dataclass(frozen=True)
 class System:
-    symbols: tuple[str, ...]
-    positions: tuple[Position, ...]  # bohr, in the standard orientation
+    geometry: Geometry  # in bohr and in the standard orientation, with the nuclei before any ghosts
     charge: int
     multiplicity: int
     basis: dict[str, Shells] = field(hash=False, repr=False)
     given_up: tuple[int, ...] = ()  # mirror planes of the nuclei that the electronic state does not have
-    ghosts: tuple[tuple[str, Position], ...] = ()  # an element's basis with no nucleus. They follow the nuclei in `mol`
     left_handed: bool = False  # the grids are then mirrored in x, so that enantiomers have one energy
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Worker processes get the fields, not the cached matrices.
-        return System, tuple(getattr(self, each.name) for each in fields(self))
+        return type(self), tuple(getattr(self, each.name) for each in fields(self))
 
     @property
-    def basis_symbols(self) -> tuple[str, ...]:
-        """Of the nuclei and then the ghosts."""
-        return (*self.symbols, *(symbol for symbol, _ in self.ghosts))
+    def centres(self) -> tuple[Centre, ...]:
+        return self.geometry.centres
 
     @property
-    def centres(self) -> Array:
-        """[A, x] of the nuclei and then the ghosts."""
-        return np.array([*self.positions, *(position for _, position in self.ghosts)])
+    def coordinates(self) -> Array:
+        """[A, x] of every centre."""
+        return self.geometry.coordinates
+
+    @cached_property
+    def nuclei(self) -> Geometry:
+        return self.geometry.nuclei
+
+    @cached_property
+    def symbols(self) -> tuple[str, ...]:
+        """Of the nuclei."""
+        return self.nuclei.symbols
+
+    def on_nuclei_alone(self, basis: dict[str, Shells]) -> Self:
+        """With another basis, which has no functions where there is no nucleus."""
+        return replace(self, geometry=self.nuclei, basis=basis)
 
     @property
     def functions(self) -> int:
-        return sum(shell_size(shell) for symbol in self.basis_symbols for shell in self.basis[symbol])
+        return sum(shell_size(shell) for symbol in self.geometry.symbols for shell in self.basis[symbol])
 
     @property
     def is_atom(self) -> bool:
-        return len(self.symbols) == 1 and not self.ghosts
+        return len(self.geometry.atoms) == 1
 
     @property
     def elements(self) -> list[str]:
@@ -68,7 +76,7 @@ class System:
 
     @property
     def electrons(self) -> int:
-        return sum(map(atomic_number, self.symbols)) - self.charge
+        return self.geometry.nuclear_charge - self.charge
 
     @property
     def electrons_by_spin(self) -> tuple[int, int]:
@@ -77,34 +85,42 @@ class System:
 
     @property
     def is_ground_state_atom(self) -> bool:
-        return self.is_atom and self.multiplicity == ground_multiplicity(atomic_number(self.symbols[0]), self.electrons)
+        if not self.is_atom:
+            return False
+        (centre,) = self.centres
+        return self.multiplicity == ground_multiplicity(
+            centre.atomic_number, self.electrons + centre.replaced_electrons
+        )
 
     @property
     def exact_energy(self) -> float | None:
         """The non-relativistic energy, where it is known for this very state."""
-        if not self.is_ground_state_atom:
+        if not self.is_ground_state_atom or self.centres[0].replaced_electrons:
             return None
         if self.electrons == 1:
-            return -0.5 * atomic_number(self.symbols[0]) ** 2
+            return -0.5 * self.centres[0].charge ** 2
         return next((float(row["energy"]) for row in table("exact_energies") if row["species"] == self.name), None)
 
     @cached_property
     def mol(self) -> gto.Mole:
         # Only numbers and element symbols get here: PySCF's text parsers can call eval.
-        return gto.Mole().build(
+        mol = gto.Mole().build(
             dump_input=False,
             parse_arg=False,
-            atom=[*zip(self.symbols, self.positions, strict=True), *((GHOST + s, at) for s, at in self.ghosts)],
+            atom=[(pyscf_name(centre), position) for centre, position in self.geometry.atoms],
             unit="bohr",
-            basis=self.basis | {GHOST + symbol: self.basis[symbol] for symbol, _ in self.ghosts},
+            basis={pyscf_name(centre): self.basis[centre.element] for centre in self.centres},
             charge=self.charge,
             spin=self.multiplicity - 1,
             verbose=0,
         )
+        if mol.atom_charges().tolist() != [centre.charge for centre in self.centres]:
+            raise ValueError("a centre has replaced electrons, and no pseudopotential stands for them")
+        return mol
 
     @cached_property
     def mirrors(self) -> tuple[int, ...]:
-        return tuple(axis for axis in mirror_axes(self.centres) if axis not in self.given_up)
+        return tuple(axis for axis in mirror_axes(self.coordinates) if axis not in self.given_up)
 
     @cached_property
     def parities(self) -> Array:
@@ -115,7 +131,10 @@ class System:
     def momenta(self) -> tuple[int, ...]:
         """l of each basis function."""
         return tuple(
-            shell[0] for symbol in self.basis_symbols for shell in self.basis[symbol] for _ in range(shell_size(shell))
+            shell[0]
+            for symbol in self.geometry.symbols
+            for shell in self.basis[symbol]
+            for _ in range(shell_size(shell))
         )
 
     @cached_property
@@ -135,6 +154,10 @@ class System:
     def orthonormal_basis(self) -> tuple[Array, Array]:
         """X[m, p] with XᵀSX = 1, and the parity of each column. Near dependence leaves fewer columns than rows."""
         return orthonormalise(np.eye(self.mol.nao), self.parities, self.overlap)
+
+
+def pyscf_name(centre: Centre) -> str:
+    return f"GHOST-{centre.element}" if centre.ghost else centre.element
 
 
 def unshadowed(name: str) -> str:

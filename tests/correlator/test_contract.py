@@ -8,12 +8,13 @@ import pytest
 from tccli.correlator.contract import Correlator, Form, Product, with_derivatives
 from tccli.correlator.forms import FORMS
 from tccli.deck.source import DeckSource
+from tccli.executor.stop import Stop
 from tccli.pipeline.calculation import calculate
-from tccli.pipeline.control import Checkpoints, Monitor, Stop
+from tccli.pipeline.control import Checkpoints, Monitor
 from tccli.pipeline.preflight import prepare
+from tccli.pipeline.record_file import from_image, to_image
 from tccli.pipeline.restart import new_record
-from tccli.pipeline.workspace import Workspace
-from tccli.store.run_file import from_image, to_image
+from tccli.steps.workspace import Workspace
 
 
 class Toy(Form):

@@ -34,7 +34,7 @@ H2 = "basis: sto-3g\nparameters: none\nmolecule: "
 
 def meaning(text, task="som"):
     job, _ = prepare(DeckSource.read(Path(write(text))), task)
-    return identity(job), solver_settings(job.settings)
+    return identity(job), solver_settings(job.settings, job)
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,12 @@ from pyscf.tools import molden
 from support import WATER, job_of, write
 
 import tccli
-from tccli.deck.species import centres
+from tccli.deck.mole import source_of
+from tccli.formats.geometry import pasted, readers
 from tccli.formats.geometry.pasted import parse_pasted
+from tccli.formats.geometry.reading import Reading
+from tccli.pipeline.preflight import resolve_job
+from tccli.system.geometry import Atom, Centre
 
 PLAIN = {"basis": "6-31G", "parameters": "none"}
 ROWS = ["O 0.000 0.000 0.000", "H 0.000 0.757 0.587", "H 0.000 -0.757 0.587"]
@@ -31,7 +35,7 @@ def xyz(comment, rows=ROWS):
 
 def assert_same(found, expected, state=(0, 1)):
     assert (found.symbols, found.charge, found.multiplicity) == (expected.symbols, *state)
-    assert found.centres == pytest.approx(expected.centres, abs=2e-6)
+    assert found.coordinates == pytest.approx(expected.coordinates, abs=2e-6)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +89,7 @@ def test_pasted_water(text):
 
 def test_a_z_matrix_has_the_handedness_of_ases():
     text = "O\nO 1 1.45\nH 1 0.97 2 100.0\nH 2 0.96 1 101.0 3 d"
-    positions = centres(parse_pasted(text, {"d": 115.0}), "bohr")[1]
+    positions = np.array([atom.position for atom in parse_pasted(text, {"d": 115.0}).atoms])
     assert ase.Atoms("OOHH", positions).get_dihedral(3, 1, 0, 2) == pytest.approx(115)
     assert system_of(text + "\nd = 60", variables={"d": 115}) == system_of(text.replace("d", "115"))
 
@@ -93,7 +97,7 @@ def test_a_z_matrix_has_the_handedness_of_ases():
 @pytest.mark.parametrize("ghost", ["ghost-He", "GHOST_He", "X-He", "@He", "Gh(He)", "He-Bq", "He:", "He :"])
 def test_spellings_of_a_ghost(ghost):
     system = system_of(f"{ghost} 0 0 1.5; H 0 0 0; Bq 1 1 1")
-    assert (system.symbols, [symbol for symbol, _ in system.ghosts], system.multiplicity) == (("H",), ["He"], 2)
+    assert (system.symbols, system.geometry.ghosts.symbols, system.multiplicity) == (("H",), ("He",), 2)
 
 
 @pytest.mark.slow
@@ -250,7 +254,7 @@ def test_mirror_images_keep_their_hands_and_have_one_energy():
     deck = {"unit": "bohr", "basis": "6-31g", "grid": {"level": 0}, "reference_basis": "none", "correlation": "mp2"}
     hands = [[["H", *xyz] for xyz in (given * [sign, 1, 1]).tolist()] for sign in (1, -1)]
     for sign, hand in zip((1, -1), hands, strict=True):
-        own = job_of(molecule=hand, **deck).system.centres
+        own = job_of(molecule=hand, **deck).system.coordinates
         assert np.linalg.det(own[1:] - own[0]) == pytest.approx(sign * np.linalg.det(given[1:]))
     first = tccli.run(deck, molecule=hands[0], output="a.h5")
     other = tccli.run(deck, molecule=hands[1], correlation="ccsd")
@@ -303,3 +307,22 @@ def test_unsuitable_moles(change, cause):
 def test_restart_with_force_is_refused_in_python_too():
     with pytest.raises(tccli.InputError, match="contradict"):
         tccli.run(PLAIN, atom="He", output="a.h5", restart=True, force=True)
+
+
+def test_a_new_reader_brings_its_own_file_pattern(tc, monkeypatch):
+    monkeypatch.setattr(readers, "_REGISTERED", {reader.parse.__module__: reader for reader in readers._readers()})
+
+    @readers.geometry_reader("*.bond", recognises=lambda text, file: text.startswith("bond"))
+    def parse_bond(text, file):
+        _, first, second, length = text.split()
+        return Reading([Atom(Centre(first), (0.0, 0.0, 0.0)), Atom(Centre(second), (0.0, 0.0, float(length)))])
+
+    settings = tc("run", write("bond Li H 1.6", "salt.BOND"), "--dry-run", "--json").json["settings"]
+    assert (settings["molecule"], settings["correlation"]["method"]) == ("Li 0.0 0.0 0.0; H 0.0 0.0 1.6", "ccsd(t)")
+
+
+def test_a_programs_geometry_is_not_read_as_text(monkeypatch):
+    monkeypatch.setattr(pasted, "_Reader", None)
+    mol = gto.M(atom="H 0 0 0; H 0 0 0.7", basis="sto-3g")
+    job = resolve_job(source_of(mol).changed({"parameters": "none"}), "run")
+    assert np.array_equal(job.given.coordinates, mol.atom_coords())

@@ -19,6 +19,7 @@ from tccli.correlation.triples.closed_triples import ClosedShellTriples
 from tccli.correlation.triples.correction import triples
 from tccli.correlation.triples.spin_triples import SpinOrbitalTriples
 from tccli.errors import InputError
+from tccli.executor.executor import Executor
 from tccli.hamiltonian.coulomb import direct
 from tccli.hamiltonian.factorised import pair_factors, sources
 from tccli.hamiltonian.factorised.terms import _InterpolatedFields
@@ -28,7 +29,7 @@ from tccli.hamiltonian.two_body import ladder, strips
 from tccli.hartree_fock.density_fitting import DensityFitting
 from tccli.pipeline import control
 from tccli.pipeline.calculation import run_to_file
-from tccli.pipeline.control import Monitor, Stop
+from tccli.pipeline.control import Monitor
 from tccli.pipeline.memory import plan_memory
 from tccli.store import sums_file
 
@@ -184,7 +185,7 @@ class Watcher(Monitor):
 
 def run_watched(job, watcher, **memory):
     plan = replace(plan_memory(job), **memory)
-    return run_to_file(job, plan, Path("out.h5"), True, False, Stop(), lambda _: watcher)
+    return run_to_file(job, plan, Path("out.h5"), True, False, Executor(), lambda _: watcher)
 
 
 @pytest.mark.slow

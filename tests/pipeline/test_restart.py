@@ -17,13 +17,14 @@ from support import BE, ROOT, read_until, start, write
 
 import tccli
 from tccli.deck.source import DeckSource
+from tccli.executor.stop import Stop
 from tccli.pipeline.calculation import calculate
-from tccli.pipeline.control import Checkpoints, Monitor, Stop
+from tccli.pipeline.control import Checkpoints, Monitor
 from tccli.pipeline.preflight import prepare
+from tccli.pipeline.record_file import to_image
 from tccli.pipeline.restart import new_record
-from tccli.pipeline.workspace import Workspace
 from tccli.sampling import metropolis
-from tccli.store.run_file import to_image
+from tccli.steps.workspace import Workspace
 
 SLOW = "atom: O\nbasis: cc-pVQZ\nparameters: SM17\n"
 SOM = "atom: Be\nbasis: 6-31g*\nparameters: SOM8\n"
@@ -51,7 +52,7 @@ def test_restart_from_any_checkpoint(task, deck, monkeypatch):
 
     class Every(Checkpoints):
         def offer(self, record, milestone=False):
-            chain = getattr(record.results.in_order()[-1], "chain", None)
+            chain = getattr(record.in_order[-1], "chain", None)
             if chain is None or chain.sweeps % 7 == 0:
                 images.append(to_image(record))
 
@@ -232,3 +233,12 @@ def test_triples_follow_on_ccsd_of_format_1(tc):
     shutil.copy(FIXTURES / "v1-run.h5", "old.h5")
     continued = tccli.run(FIXTURES / "run.yaml", output="old.h5", restart=True, correlation="ccsd(t)")
     assert continued.energy == pytest.approx(tccli.run(FIXTURES / "run.yaml", correlation="ccsd(t)").energy, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ["v1-scan", "v2-reaction", "v2-geometry"])
+def test_points_of_released_files_keep_their_keys(tc, name):
+    """Else shards of two releases would not merge, and a restart would take every point up again."""
+    kind = name.split("-")[1]
+    assert tc(kind, FIXTURES / f"{kind}.yaml", "-o", "new.h5").status == 0
+    with h5py.File(FIXTURES / f"{name}.h5") as old, h5py.File("new.h5") as new:
+        assert new["plan/keys"][0] == old["plan/keys"][0]

@@ -16,11 +16,12 @@ from support import LIH, WATER, coupled_cluster_energies, job_of, prepared, writ
 
 import tccli
 from tccli.correlation.excited.davidson import Davidson
+from tccli.correlation.excited.states import ExcitedState
 from tccli.errors import Stopped
 from tccli.hamiltonian.given.integrals import Integrals
 from tccli.pipeline.control import Checkpoints
-from tccli.store.properties import ExcitedState, ExcitedStates
-from tccli.store.run_file import read_run
+from tccli.pipeline.record_file import read_run
+from tccli.steps.excited_states import ExcitedStates
 
 FAST = {"grid": {"level": 0}, "reference_basis": "none"}
 PLAIN = {"parameters": "none", "basis": "6-31g"}

@@ -7,13 +7,17 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from msgspec import inspect
-from support import BE, write
+from support import BE, ROOT, write
 
 import tccli
+from tccli.correlation.tensors.spaces import Spaces
 from tccli.deck.spelling import alternatives, deck_type
-from tccli.pipeline.steps import STEPS
+from tccli.pipeline.calculation import _Calculation
 from tccli.sampling import metropolis
-from tccli.store.results import RESULTS
+from tccli.steps.amplitudes import SOLVER
+from tccli.steps.ccsd import GROUND_STATE
+from tccli.steps.orbital_integrals import INTEGRALS
+from tccli.steps.order import STEPS
 
 LI = {
     "atom": "Li",
@@ -92,12 +96,16 @@ def deck_keys():
         ]
 
 
+def declared_keys():
+    optional = {step.optional_key for step in STEPS} - {None, "vmc"}
+    return {*optional, *INTEGRALS.keys, *(key for step in STEPS for key in (*step.keys, *step.limits))}
+
+
 def test_every_key_is_changed_here_and_every_declared_key_exists():
     keys = {key for key in deck_keys() if not key.startswith(("scan", "species", "reactions", "geometry"))}
     assert keys == set(CHANGES) - {"vmc"}
     sections = {key.partition(".")[0] for key in keys}
-    assert {key for step in STEPS for key in (*step.keys, *step.limits)} <= keys | sections
-    assert tuple(step.gives for step in STEPS) == RESULTS
+    assert declared_keys() <= keys | sections
 
 
 def calculate(base, change, **options):
@@ -105,7 +113,7 @@ def calculate(base, change, **options):
 
 
 def excitations(summary):
-    return [state["ev"] for state in summary.get("excited_states", [])]
+    return [state["ev"] for state in summary.get("excitations", [])]
 
 
 def assert_restart_is_fresh_or_refused(base, change):
@@ -138,7 +146,7 @@ def test_after_any_one_change_a_restart_equals_a_fresh_run_or_is_refused(base):
 
 
 def changes_that_steps_declare():
-    declared = {key for step in STEPS for key in (*step.keys, *step.limits)} | {"correlation.method", "properties"}
+    declared = declared_keys() | {"correlation.method", "properties"}
     declared -= {"molecule", "unit"}  # they only turn a dipole; the changes here would make another species
     return [change for change in SINGLE if set(change) <= declared]
 
@@ -166,3 +174,31 @@ def test_triples_follow_on_the_saved_amplitudes(tc):
     second = tc("run", "deck.yaml", "--restart", "--json", "--set", "correlation=ccsd(t)")
     assert [("CCSD" in ran.err, "Lambda" in ran.err) for ran in (first, second)] == [(True, False), (False, True)]
     assert second.json["energy"]["ccsd"] == first.json["energy"]["ccsd"]
+
+
+def test_shared_work_is_built_once_and_dropped_after_its_last_user(monkeypatch):
+    held, built, run, build = {}, [], _Calculation._run, Spaces.__init__
+
+    def watched(calculation, step, *rest):
+        held[step.title] = set(calculation.workspace.built)
+        run(calculation, step, *rest)
+
+    monkeypatch.setattr(_Calculation, "_run", watched)
+    monkeypatch.setattr(Spaces, "__init__", lambda *arguments: built.append(build(*arguments)))
+    calculate("run", {"properties": ["dipole"]})
+    assert len(built) == 1
+    assert held["Lambda for properties"] == {INTEGRALS, SOLVER}
+    assert (held["dipole"], held["VMC"]) == ({INTEGRALS, GROUND_STATE}, set())
+
+
+@pytest.mark.parametrize(
+    ("word", "own"),
+    [
+        ("dipole", ["formats/geometry/xyz_comment.py"]),
+        ("excited", ["correlation/excited/", "correlation/ground/one_body"]),
+    ],
+)
+def test_a_property_is_known_to_few_files(word, own):
+    """Apart from its solver, and from the reader that passes over a dipole in an XYZ file's comment."""
+    files = {str(path.relative_to(ROOT / "tccli")): path.read_text().lower() for path in ROOT.glob("tccli/**/*.py")}
+    assert 0 < len([name for name, text in files.items() if word in text and not name.startswith(tuple(own))]) <= 5

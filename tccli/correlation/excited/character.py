@@ -18,7 +18,8 @@ def leading_single(spaces: Spaces, parity: int, vector: Array) -> str:
     if not layout.size:
         return ""
     place = layout.gather(lambda i, a: i * spaces.size + a)[np.abs(vector[: layout.size]).argmax()]
-    return " -> ".join(f"{p // 2 + 1}{'' if spaces.restricted else 'ab'[p % 2]}" for p in divmod(place, spaces.size))
+    letters = ("", "") if spaces.restricted else ("a", "b")
+    return " -> ".join(f"{p // 2 + 1}{letters[p % 2]}" for p in divmod(place, spaces.size))
 
 
 def spin_squared(spaces: Spaces, parity: int, vector: Array, overlap: Array) -> float:

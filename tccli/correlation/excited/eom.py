@@ -99,8 +99,12 @@ class RootSearch:
         while unsettled := [parity for parity in parities if not self._is_settled(parity)]:
             parity, before = unsettled[0], self._right(unsettled[0])
             known = before.vectors if before else ()
-            count = len(known) + _MORE * self._needs_more(before) if before else self._guesses.started(parity)
-            count += bool(before and before.complete)  # so that it is seen to be so again
+            if before is None:
+                count = self._guesses.started(parity)
+            elif before.complete:
+                count = len(known) + 1  # so that it is seen to be complete again
+            else:
+                count = len(known) + _MORE if self._needs_more(before) else len(known)
             fresh = islice(self._guesses.vectors(parity, 2 * count), len(known), None)
             self._solve((self._kind, parity, "right"), count, chain(known, fresh))
         found = {parity: _below(roots, self._ceiling) for parity in parities if (roots := self._right(parity))}

@@ -34,10 +34,11 @@ class _Singles:
             i, a = i[i % 2 == 0], a[i % 2 == 0]
         self._i, self._a = i, a
         matrix = spaces.fock[np.ix_(a, a)] * np.equal.outer(i, i) - spaces.fock[np.ix_(i, i)].T * np.equal.outer(a, a)
-        for flip, factor in ((0, 1), (1, sign))[: bool(len(i)) * (1 + bool(sign))]:
-            matrix += factor * in_chunks(
-                spaces.integrals("ovvo"), [i[None] ^ flip, a[:, None], a[None] ^ flip, i[:, None]]
-            )
+        if len(i):
+            ring = spaces.integrals("ovvo")
+            matrix += in_chunks(ring, [i[None], a[:, None], a[None], i[:, None]])
+            if sign:  # with the same excitation of the other spin
+                matrix += sign * in_chunks(ring, [i[None] ^ 1, a[:, None], a[None] ^ 1, i[:, None]])
         self.energies, self._vectors = np.linalg.eigh((matrix + matrix.T) / 2)
 
     def state(self, index: int, alpha: int = 1, beta: int | None = None) -> Array:

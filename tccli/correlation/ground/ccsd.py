@@ -11,7 +11,7 @@ from tccli.correlation.tensors.layout import Layout, orbital_gaps
 from tccli.correlation.tensors.spaces import Spaces
 from tccli.diis import Diis
 
-_LEAST_GAP = 0.15  # Eh for each excited electron
+_LEAST_GAP = 0.15  # Eh for each electron that is moved
 
 # Told the correlation energy, the norm of the residual, and the amplitudes to go on from.
 Callback = Callable[[float, float, Array], None]

@@ -18,7 +18,7 @@ _DEGENERATE = 1e-2  # occupations that differ by a smaller share are kept or dro
 
 def _densities(spaces: Spaces) -> list[Array]:
     """[spin][a, b], with both spins' electrons in each, so that a threshold means the same for any determinant."""
-    orbitals, spins = Canonical(spaces, change=False), range(2 - spaces.restricted)
+    orbitals, spins = Canonical(spaces, change=False), range(len(spaces.hamiltonian.fock))
     gaps = [orbitals.energies("o", s) - orbitals.energies("v", s)[:, None] for s in spins]
     densities = []
     for s in spins:
@@ -29,7 +29,7 @@ def _densities(spaces: Spaces) -> list[Array]:
                 orbitals.integrals("vovo", s, t, left) / np.add.outer(gaps[s], gaps[t]) for left in (False, True)
             )
             if s == t:
-                up = (1 + spaces.restricted) * up - up.swapaxes(1, 3)
+                up = 2 * up - up.swapaxes(1, 3) if spaces.restricted else up - up.swapaxes(1, 3)
             density += np.tensordot(up, down, ([1, 2, 3], [1, 2, 3]))
         densities.append(density + density.T)
     return densities

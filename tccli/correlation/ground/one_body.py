@@ -1,4 +1,4 @@
-"""A one-body operator m between coupled-cluster states. One that commutes with e^τ, like the dipole, needs no change.
+"""A one-body operator m between coupled-cluster states. One that commutes with e^τ, like position, needs no change.
 
 Vectors are over spin orbitals. m is in normal order, so the determinant's own expectation value is left out.
 """

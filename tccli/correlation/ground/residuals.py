@@ -79,9 +79,10 @@ class Residuals:
     def __init__(self, spaces: Spaces, tick: Callable[[], None], spin_free: bool) -> None:
         self._spins = (SpinSummed if spin_free else SpinOrbital)(spaces)
         self._equations = Equations(ccsd_terms(self._spins.spaces), self._spins.spaces, tick)
+        occupancy = 2 if spin_free else 1
         # E = Σ of these times t1 and tau
         self._energy = (
-            (1 + spin_free) * self._equations.integrals("ia", "ia"),
+            occupancy * self._equations.integrals("ia", "ia"),
             self._equations.integrals("ijab", "ijab", exchanged=spin_free),
         )
         spaces.forget_blocks()

@@ -13,14 +13,14 @@ from tccli.hamiltonian.two_body.pair_matrices import Elements, in_chunks, look_u
 class Layout:
     """Where the elements of a tensor with these axes, such as `oovv`, lie in its vector.
 
-    The parities of an element's orbitals multiply to `parity`, which is that of an excited state or of an operator.
+    The parities of an element's orbitals multiply to `parity`, which is that of a state or of an operator.
     """
 
     def __init__(self, spaces: Spaces, axes: str, parity: int = 0) -> None:
         self.spaces, self.axes, self.parity, half = spaces, axes, parity, len(axes) // 2
         pairs = spaces.antisymmetric_pairs(axes)
         rows, columns = (
-            spaces.tuples(axes[at : at + half], (), [(0, 1)] * ((at, at + 1) in pairs)) for at in (0, half)
+            spaces.tuples(axes[at : at + half], (), [(0, 1)] if (at, at + 1) in pairs else []) for at in (0, half)
         )
         self._sectors = [(rows[q], columns[times(q, parity)]) for q in rows if times(q, parity) in columns]
         self._places, self._signs = np.zeros((2, 2, *(spaces.size,) * half), int)  # [rows or columns][orbitals]

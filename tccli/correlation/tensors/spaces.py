@@ -96,7 +96,9 @@ class Spaces(Labels):
         if not (self.has_spin or exchanged):
             return direct
         exchange = self._plain(axes[:2] + axes[:1:-1])
-        return lambda p, q, r, s: (1 + exchanged) * direct(p, q, r, s) - exchange(p, q, s, r)
+        if exchanged:
+            return lambda p, q, r, s: 2 * direct(p, q, r, s) - exchange(p, q, s, r)
+        return lambda p, q, r, s: direct(p, q, r, s) - exchange(p, q, s, r)
 
     def _plain(self, axes: str) -> Elements:
         block, swapped = self._block(axes[::2] + axes[1::2])

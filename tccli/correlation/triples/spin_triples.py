@@ -39,7 +39,7 @@ class _Side:
                 matrices.set(s, t, tensor(s, t))
             return matrices
 
-        doubles = packed("vovo", lambda s, t: orbitals.doubles(amplitudes, left, s, t) / (1 + (s == t)))
+        doubles = packed("vovo", lambda s, t: orbitals.doubles(amplitudes, left, s, t) / (2 if s == t else 1))
         yield "doubles", doubles.values
         yield "hole", packed("oovo", partial(orbitals.integrals, "oovo", transposed=left)).values
         if left:

@@ -57,9 +57,8 @@ def read_exchange_basis(text: str, form: str, symbol: str) -> Found:
         at = next((at for at, line in lines if len(line) > 8 and " ".join(line.split()) in said), None)
         raise InputError(f"cannot be read in {form} format ({quoted(said)})", "Download it again.", line=at) from None
     if form == "json":
-        cartesian_line = int(
-            any("cartesian" in str(each.get("function_type")) for each in own.get("electron_shells", ()))
-        )
+        kinds = [str(each.get("function_type")) for each in own.get("electron_shells", ())]
+        cartesian_line = 1 if any("cartesian" in kind for kind in kinds) else 0
     else:
         _check_complete(lines, elements, form)
         cartesian_line = next((at for at, line in lines if line.lower() == "cartesian"), 0)

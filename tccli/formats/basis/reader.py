@@ -79,7 +79,7 @@ def _parse(text: str) -> tuple[list[_Shell], set[str]]:
                 skipping = True
             elif match := _NWCHEM_BLOCK.fullmatch(line):
                 skipping, current = False, None
-                block = _Block(match[1] or match[2] or _ORBITAL_BLOCK, at * ("CARTESIAN" in match[3]))
+                block = _Block(match[1] or match[2] or _ORBITAL_BLOCK, at if "CARTESIAN" in match[3] else 0)
             elif line.startswith(("END", "****", "$END", "$DATA")):
                 skipping, current, gamess = False, None, gamess or line == "$DATA"
             elif skipping or line in ("", "ECP", "$ECP", "SPHERICAL"):
@@ -120,7 +120,8 @@ def _of_orbital_basis(shells: list[_Shell]) -> list[_Shell]:
 
 def _contractions(shell: _Shell) -> Iterator[list]:
     shared, rows = shell.letters in ("SP", "L"), shell.rows
-    if all(row[0] == str(at) and len(row) > 2 + shared for at, row in enumerate(rows, 1)):  # GAMESS numbers them
+    least_width = 3 if shared else 2
+    if all(row[0] == str(at) and len(row) > least_width for at, row in enumerate(rows, 1)):  # GAMESS numbers them
         rows = [row[1:] for row in rows]
     widths = {len(row) for row in rows}
     if len(widths) != 1 or min(widths) < 2 or (shared and widths != {3}) or shell.promised not in (None, len(rows)):

@@ -79,15 +79,15 @@ def _header(entries: dict[str, list[str]]) -> Header:
         if flag(key):
             raise InputError(f"{key} announces {meaning}, which tc does not read", "Write the file without them.")
     try:
-        size, electrons, excess = (
-            whole_number(entries.get(key, ["0"] * (key == "MS2"))[0]) for key in ("NORB", "NELEC", "MS2")
-        )
+        size, electrons = whole_number(entries["NORB"][0]), whole_number(entries["NELEC"][0])
+        excess = whole_number(entries.get("MS2", ["0"])[0])
         blocks, interleaved, transformed = flag("IUHF"), flag("UHF") and not flag("IUHF"), flag("ST")
-    except (IndexError, InputError):
+    except (LookupError, InputError):
         raise InputError("the header needs whole numbers for NORB, NELEC and its flags", "Correct it.") from None
     if interleaved and size % 2:
         raise InputError(f"with UHF=.TRUE., NORB counts spin orbitals, so it cannot be {size}", "Correct the header.")
-    (alpha, odd), orbitals = divmod(electrons + excess, 2), size // (1 + interleaved)
+    stride = 2 if interleaved else 1  # from one spatial orbital's index to the next
+    (alpha, odd), orbitals = divmod(electrons + excess, 2), size // stride
     if odd or not (0 <= electrons - alpha <= alpha <= orbitals and alpha > 0):
         raise InputError(f"NELEC={electrons} and MS2={excess} are impossible with NORB={size}", "Correct the header.")
     momenta = numbers("SYMLZ") if any(numbers("SYMLZ")) else []
@@ -102,8 +102,8 @@ def _header(entries: dict[str, list[str]]) -> Header:
         blocks,
         interleaved,
         not transformed,
-        irreps[: size : 1 + interleaved] if len(irreps) >= size else [],
-        momenta[: size : 1 + interleaved],
+        irreps[:size:stride] if len(irreps) >= size else [],
+        momenta[:size:stride],
         numbers("OCC"),
         numbers("CLOSED"),
         number(entries["ENUC"][0]) if entries.get("ENUC") else None,

@@ -38,7 +38,7 @@ def settle_occupation(integrals: Integrals, header: Header, energies: Array) -> 
             (fock.sum(axis=0), -chosen.sum(axis=0)) if integrals.restricted else (fock[s], -chosen[s]) for s in (0, 1)
         ]
         occupied_first(integrals, np.array([np.lexsort(each) for each in keys]))
-    return listed * moved, f"The occupied orbitals are {listed}: {reason}.", warnings
+    return listed if moved else "", f"The occupied orbitals are {listed}: {reason}.", warnings
 
 
 def _by_irrep(header: Header) -> Array | None:

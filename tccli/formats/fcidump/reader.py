@@ -67,13 +67,13 @@ def _numbered(stream: TextIO) -> Lines:
 
 def _read_body(lines: Lines, header: Header) -> tuple[Integrals, Array]:
     """With the orbital energies [spin, p]. Not a number marks a value that has not been given."""
-    size, spins = header.size, 1 + header.unrestricted
+    size, spins = header.size, 2 if header.unrestricted else 1
     two = {pair: np.full((size,) * 4, np.nan) for pair in TWO_BODY_BLOCKS[: 2 * spins - 1]}
     one, energies = [np.full((size, size), np.nan) for _ in range(spins)], np.full((spins, size), np.nan)
     tensors, last_block = [*two.values(), *one], 5 if header.blocks else 0
     closed, constant, last_line = 0, 0.0, 1
     while chunk := list(islice(lines, _LINES_AT_ONCE)):
-        numbers, values, indices = _parse_lines(chunk, size * (1 + header.interleaved))
+        numbers, values, indices = _parse_lines(chunk, 2 * size if header.interleaved else size)
         last_line, rank = chunk[-1][0], np.count_nonzero(indices, axis=1)
         block = closed + np.cumsum(rank == 0) - (rank == 0)
         _refuse(numbers, (rank == 0) & (block > last_block), "a second constant, or IUHF=1 is missing")
@@ -89,7 +89,12 @@ def _read_body(lines: Lines, header: Header) -> tuple[Integrals, Array]:
             _store(tensor, numbers[rows], values[rows], indices[rows, : tensor.ndim] - 1, alike, header)
         for row in np.flatnonzero(rank == 1):  # in a file of blocks, beta's follow alpha's
             p = indices[row, 0] - 1
-            spin = block[row] - 3 if header.interleaved else int(header.blocks and np.isfinite(energies[0, p]))
+            if header.interleaved:
+                spin = block[row] - 3
+            elif header.blocks and np.isfinite(energies[0, p]):
+                spin = 1
+            else:
+                spin = 0
             energies[spin, p] = values[row]
         constant += values[rank == 0].sum()
         closed += int(np.count_nonzero(rank == 0))
@@ -165,7 +170,8 @@ def _store(tensor: Array, numbers: Array, values: Array, indices: Array, alike: 
     if alike and tensor.ndim == 4:
         orders += [order[2:] + order[:2] for order in orders]
     cause = "this integral contradicts a symmetric copy"
-    cause += "; without Hermiticity, ST=1 is needed, and with complex orbitals SYMLZ" * header.hermitian
+    if header.hermitian:
+        cause += "; without Hermiticity, ST=1 is needed, and with complex orbitals SYMLZ"
     momenta, stored = np.array(header.momenta or [0] * len(tensor)), np.abs(values) < _CONSISTENT
     for order in orders:
         # With orbitals e^(imφ) f(r, z), only the copies that conserve m are equal. The others are zero.

@@ -18,14 +18,16 @@ def write_fcidump(stream: TextIO, integrals: Strips, dialect: str) -> None:
         skew = [(matrix - matrix.T) / (2 * max(alpha + beta - 1, 1)) for matrix in one_body]
         one_body = [(matrix + matrix.T) / 2 for matrix in one_body]
     stream.write(f" &FCI NORB={size},NELEC={alpha + beta},MS2={alpha - beta},\n")
-    stream.write(f" ORBSYM={'1,' * size}\n ISYM=1,\n ST=1,\n III=0,\n IUHF={int(unrestricted)},\n /\n")
-    divider = _line(0.0, 0, 0, 0, 0) * unrestricted
+    stream.write(f" ORBSYM={'1,' * size}\n ISYM=1,\n ST=1,\n III=0,\n IUHF={1 if unrestricted else 0},\n /\n")
+    divider = _line(0.0, 0, 0, 0, 0) if unrestricted else ""
     pair = np.arange(size**2).reshape(size, size)
     for s, t in TWO_BODY_BLOCKS[: 3 if unrestricted else 1]:
         for p, strip in enumerate(integrals.strips(s, t)):
             for q, matrix in enumerate(strip):
                 if skew:
-                    matrix = matrix + skew[s][p, q] * np.eye(size) + (p == q) * skew[t]
+                    matrix = matrix + skew[s][p, q] * np.eye(size)
+                    if p == q:
+                        matrix += skew[t]
                 wanted = (np.abs(matrix) > _NEGLIGIBLE) & ((pair[p, q] >= pair) | (s != t))
                 entries = zip(matrix[wanted].tolist(), (np.argwhere(wanted) + 1).tolist(), strict=True)
                 stream.writelines(_line(value, p + 1, q + 1, *rs) for value, rs in entries)

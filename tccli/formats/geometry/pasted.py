@@ -11,9 +11,7 @@ from tccli.arrays import Array
 from tccli.errors import InputError
 from tccli.formats.geometry.reading import (
     MAX_ATOMS,
-    Atom,
-    Geometry,
-    Label,
+    Reading,
     check_count,
     coordinate,
     fields,
@@ -22,7 +20,7 @@ from tccli.formats.geometry.reading import (
     with_mass,
 )
 from tccli.formats.geometry.zmatrix import placed
-from tccli.system.elements import atomic_number
+from tccli.system.geometry import Atom, Centre
 from tccli.text import is_number, number, quoted
 
 _HARMLESS = re.compile(r"|\*|}|molecule\b[\w\s]*{|no_?(com|reorient)|symmetry[\s=]+\w+|(variables|constants):?")
@@ -40,7 +38,7 @@ class _Fragment:
     rows: list[tuple[int, str]] = field(default_factory=list)
 
 
-def parse_pasted(text: str, variables: Mapping[str, float], file: str = "") -> Geometry:
+def parse_pasted(text: str, variables: Mapping[str, float], file: str = "") -> Reading:
     """Semicolons or line ends part the atoms. The `variables` take precedence over those in the text."""
     reader = _Reader(file)
     for at, line in enumerate(text.split("\n"), 1):
@@ -102,7 +100,7 @@ class _Reader:
         else:
             fragment.rows.append((at, entry))
 
-    def geometry(self, variables: Mapping[str, float]) -> Geometry:
+    def geometry(self, variables: Mapping[str, float]) -> Reading:
         self._values |= variables
         groups = [[atom for row in fragment.rows if (atom := self._atom(*row))] for fragment in self._fragments]
         with self.located(1):
@@ -114,7 +112,7 @@ class _Reader:
             keys: dict[str, int | str] = {"unit": min(self._units)} if self._units else {}
             if state := self._state(groups):
                 keys |= {"charge": state[0], "multiplicity": state[1]}
-        return Geometry([atom for group in groups for atom in group], keys=keys)
+        return Reading([atom for group in groups for atom in group], keys=keys)
 
     def _state(self, groups: list[list[Atom]]) -> tuple[int, int] | None:
         """As in Psi4, the fragments' spins are parallel unless a pair before the first `--` gives the whole."""
@@ -123,7 +121,7 @@ class _Reader:
             return states[0]
         charge, unpaired = 0, 0
         for state, atoms in zip(states, groups, strict=True):
-            protons = sum(atomic_number(label.symbol) for label, _ in atoms if not label.ghost)
+            protons = sum(centre.charge for centre, _ in atoms)
             charge, unpaired = charge + (state[0] if state else 0), unpaired + (state[1] - 1 if state else protons % 2)
         return charge, unpaired + 1
 
@@ -133,14 +131,14 @@ class _Reader:
                 check_count(len(self._names))
             mass = _ORCA_MASS.search(entry)
             words = fields(re.sub(r"\s+:", ":", entry[: mass.start()] if mass else entry)) or [entry]
-            label = parse_label(words[0])
-            position = self._position(entry, label, [word.removesuffix("$") for word in words[1:]])
+            centre = parse_label(words[0])
+            position = self._position(entry, centre, [word.removesuffix("$") for word in words[1:]])
             self._names.append(words[0].lower())
             self._positions.append(position)
             x, y, z = map(coordinate, position.tolist())
-            return label and Atom(with_mass(label, mass and mass[1]), (x, y, z))
+            return Atom(with_mass(centre, mass and mass[1]), (x, y, z)) if centre else None
 
-    def _position(self, entry: str, label: Label | None, words: list[str]) -> Array:
+    def _position(self, entry: str, centre: Centre | None, words: list[str]) -> Array:
         needed = 2 * min(len(self._names), 3)
         if self._orca_internal and len(words) == 6:
             words = [word for pair in zip(words[:3], words[3:], strict=True) for word in pair][:needed]
@@ -149,7 +147,7 @@ class _Reader:
         if len(words) == 7 and needed == 6 and words[6] in ("0", "1", "-1") and words.pop() != "0":
             raise InputError("a second bond angle in place of a dihedral is not read", "Give the dihedral angle.")
         # Gaussian's freeze flag or GAMESS's nuclear charge. A hydrogen's 1 could also start a Z-matrix's third line.
-        if len(words) == 4 and (words[0] in ("0", "-1") or self._is_nuclear_charge(words, label)):
+        if len(words) == 4 and (words[0] in ("0", "-1") or self._is_nuclear_charge(words, centre)):
             return np.array([*map(self._value, words[1:])])
         if len(words) != needed:
             fix = "Write it as H 0 0 0.74, or as a line of a Z-matrix, with ; or a line end between atoms."
@@ -160,11 +158,9 @@ class _Reader:
             raise InputError(f"{quoted(entry)} refers to one atom twice", "Correct the Z-matrix.")
         return placed([self._positions[anchor] for anchor in anchors], [*map(self._value, words[1::2])])
 
-    def _is_nuclear_charge(self, words: list[str], label: Label | None) -> bool:
+    def _is_nuclear_charge(self, words: list[str], centre: Centre | None) -> bool:
         could_refer = len(self._names) == 2 and words[0].isdecimal() and words[2].isdecimal()
-        return bool(
-            label and is_number(words[0]) and number(words[0]) == atomic_number(label.symbol) and not could_refer
-        )
+        return bool(centre and is_number(words[0]) and number(words[0]) == centre.atomic_number and not could_refer)
 
     def _anchor(self, word: str) -> int:
         if re.fullmatch("[0-9]{1,3}", word) and 1 <= int(word) <= len(self._names):

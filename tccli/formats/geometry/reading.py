@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 from tccli.errors import InputError
-from tccli.system.elements import atomic_number, element
+from tccli.system.elements import element
+from tccli.system.geometry import Atom, Centre
 from tccli.text import number, quoted
 
 MAX_ATOMS = 200
@@ -22,22 +22,10 @@ _UNITS = {"bohr": "bohrs?|a\\.?u\\.?|atomic[ _]units", "angstrom": "[aå]ng(str[
 BOHR_WORDS, ANGSTROM_WORDS = _UNITS.values()
 
 
-class Label(NamedTuple):
-    symbol: str
-    ghost: bool = False  # it has its element's basis, and no nucleus or electrons
-    mass: float | None = None  # a mass number, or a mass in daltons. No energy depends on it
-
-    def __str__(self) -> str:
-        return "ghost-" * self.ghost + self.symbol + (f"@{self.mass:.12g}" if self.mass else "")
-
-
-class Atom(NamedTuple):
-    label: Label
-    position: tuple[float, float, float]
-
-
 @dataclass(frozen=True)
-class Geometry:
+class Reading:
+    """The atoms with their coordinates as written. The deck settles their unit, with the help of the `keys`."""
+
     atoms: list[Atom]
     origin: str = "the geometry"  # of the keys below, for the report
     keys: Mapping[str, int | str] = field(default_factory=dict)  # the charge, multiplicity and unit that it states
@@ -47,7 +35,7 @@ class Geometry:
     warnings: tuple[str, ...] = ()
 
 
-def parse_label(text: str) -> Label | None:
+def parse_label(text: str) -> Centre | None:
     """As Gaussian, ORCA, Psi4 and PySCF spell atoms. None for a dummy atom."""
     word = text.lower()
     if ghost := _GHOST.fullmatch(word):
@@ -57,7 +45,7 @@ def parse_label(text: str) -> Label | None:
     if word == "tv" or re.fullmatch(r"vec\d", word):
         raise periodic(f"{quoted(text)} is a vector of a periodic cell")
     if not (match := _LABEL.fullmatch(word)):
-        return Label(element(text))
+        return Centre(element(text))
     mass, name = match["exact"] or match["mass"] or _HYDROGEN_MASSES.get(match["name"]), match["name"]
     for option in filter(None, (match["options"] or "").split(",")):
         key, _, value = option.partition("=")
@@ -66,15 +54,15 @@ def parse_label(text: str) -> Label | None:
         elif key != "fragment" and not option.isdecimal():  # ORCA gives a fragment's number alone
             raise InputError(f"{quoted(option)} in {quoted(text)} cannot be honoured", "Remove it.")
     symbol = "H" if name in _HYDROGEN_MASSES else element(text if name == text.lower() else name)
-    return with_mass(Label(symbol, bool(ghost)), mass)
+    return with_mass(Centre(symbol, ghost=bool(ghost)), mass)
 
 
-def with_mass(label: Label, mass: object) -> Label:
+def with_mass(centre: Centre, mass: object) -> Centre:
     if mass is None:
-        return label
-    if not 0.99 * atomic_number(label.symbol) <= number(mass) <= 4 * atomic_number(label.symbol) + 4:
-        raise InputError(f"{label.symbol} has no isotope of mass {number(mass):g}", "Check the atom's label.")
-    return label._replace(mass=number(mass))
+        return centre
+    if not 0.99 * centre.atomic_number <= number(mass) <= 4 * centre.atomic_number + 4:
+        raise InputError(f"{centre.element} has no isotope of mass {number(mass):g}", "Check the atom's label.")
+    return replace(centre, mass=number(mass))
 
 
 def unit_named(word: str) -> str:

@@ -3,17 +3,20 @@
 import re
 
 from tccli.errors import InputError
-from tccli.formats.geometry.reading import Atom, Geometry, check_count, coordinate, parse_label, periodic, unit_named
+from tccli.formats.geometry.readers import geometry_reader
+from tccli.formats.geometry.reading import Reading, check_count, coordinate, parse_label, periodic, unit_named
+from tccli.system.geometry import Atom
 from tccli.text import quoted, whole_number
 
 _STATE = re.compile(r"\b(charge|chrg|unpaired|spin)\s*[=\s]\s*(\S+)")
 
 
-def is_coord(text: str) -> bool:
+def is_coord(text: str, file: str) -> bool:
     return re.search(r"^\s*\$coord\b", text, re.MULTILINE | re.IGNORECASE) is not None
 
 
-def parse_coord(text: str, file: str = "") -> Geometry:
+@geometry_reader("coord", "*.coord", "*.tmol", recognises=is_coord)
+def parse_coord(text: str, file: str) -> Reading:
     """Groups such as `$redundant` and `$symmetry` do not change the energy, and are passed over."""
     keys: dict[str, int | str] = {}
     atoms, group, at = [], "", 1
@@ -28,11 +31,11 @@ def parse_coord(text: str, file: str = "") -> Geometry:
                 if len(words) < 4 or not re.fullmatch("f?[xyz]*", "".join(words[4:])):  # f holds it in an optimisation
                     raise InputError(f"{quoted(line.strip())} is not x y z and an element", "Write it as 0 0 1.4 h.")
                 x, y, z = map(coordinate, words[:3])
-                atoms += [Atom(label, (x, y, z))] if (label := parse_label(words[3])) else []
+                atoms += [Atom(centre, (x, y, z))] if (centre := parse_label(words[3])) else []
         check_count(len(atoms))
     except InputError as error:
         raise InputError(error.cause, error.fix, file=file, line=at if file else None) from None
-    return Geometry(atoms, "the coord file", keys)
+    return Reading(atoms, "the coord file", keys)
 
 
 def _group_keys(group: str, words: list[str], again: bool) -> dict[str, int | str]:

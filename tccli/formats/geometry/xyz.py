@@ -8,9 +8,10 @@ from typing import NamedTuple
 from pyscf.data import radii
 
 from tccli.errors import InputError
-from tccli.formats.geometry.reading import Atom, Geometry, check_count, coordinate, fields, parse_label, periodic
+from tccli.formats.geometry.readers import geometry_reader
+from tccli.formats.geometry.reading import Reading, check_count, coordinate, fields, parse_label, periodic
 from tccli.formats.geometry.xyz_comment import Comment
-from tccli.system.elements import atomic_number
+from tccli.system.geometry import Atom
 from tccli.text import is_number, number, quoted
 
 ORIGIN = "the XYZ file"
@@ -38,7 +39,8 @@ def is_xyz(text: str, file: str) -> bool:
     return bool(file) and all(len(fields(line)) >= 4 and not line.lstrip().startswith("*") for line in lines)
 
 
-def parse_xyz(text: str, file: str) -> Geometry:
+@geometry_reader("*.xyz", "*.extxyz", recognises=is_xyz)
+def parse_xyz(text: str, file: str) -> Reading:
     filled = [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip()]
     at = comment_at = filled[0][0] if filled else 1
     comment, count = "", None
@@ -67,7 +69,7 @@ def parse_xyz(text: str, file: str) -> Geometry:
             sums = {key: sums[key] + number(row[place]) for key, place in columns.sums}
         at = comment_at
         check_count(len(atoms))
-        said = Comment(comment, sum(atomic_number(label.symbol) for label, _ in atoms if not label.ghost))
+        said = Comment(comment, sum(centre.charge for centre, _ in atoms))
     except InputError as error:
         raise InputError(error.cause, error.fix, file=file, line=at if file else None) from None
     for key, total in sums.items():
@@ -82,14 +84,15 @@ def parse_xyz(text: str, file: str) -> Geometry:
         said.doubts["unit"] = InputError(cause, "Say `unit: bohr` or `unit: angstrom` in the deck.")
     for doubt in said.doubts.values():
         doubt.file, doubt.line = file, comment_at if file else None
-    notes, warnings = ((text,) * bool(text) for text in (columns.note, columns.warning))
-    return Geometry(atoms, ORIGIN, said.keys, said.doubts, said.hints, notes, warnings)
+    notes = (columns.note,) if columns.note else ()
+    warnings = (columns.warning,) if columns.warning else ()
+    return Reading(atoms, ORIGIN, said.keys, said.doubts, said.hints, notes, warnings)
 
 
 def _closest_approach(atoms: list[Atom]) -> float:
     """Over the sum of the covalent radii, for positions in bohr."""
     ratios = (
-        math.dist(a.position, b.position) / sum(radii.COVALENT[atomic_number(each.label.symbol)] for each in (a, b))
+        math.dist(a.position, b.position) / sum(radii.COVALENT[each.centre.atomic_number] for each in (a, b))
         for a, b in combinations(atoms, 2)
     )
     return min(ratios, default=1.0)
@@ -112,7 +115,7 @@ def _atom(line: str, row: list[str], columns: _Columns) -> list[Atom]:
     if len(row) < columns.x + 3:
         raise InputError(f"{quoted(line.strip())} is not an element and x y z", "Write it as H 0 0 0.74.")
     x, y, z = map(coordinate, row[columns.x : columns.x + 3])
-    return [Atom(label, (x, y, z))] if (label := parse_label(row[columns.label])) else []
+    return [Atom(centre, (x, y, z))] if (centre := parse_label(row[columns.label])) else []
 
 
 def _entry(key: str, comment: str) -> str | None:
@@ -169,7 +172,7 @@ def _guessed(rows: list[list[str]]) -> _Columns:
     if not all(map(is_number, second)):
         return _Columns()
     labels, widths = [parse_label(word) for word in first], set(map(len, rows))
-    if all(label and number(word) == atomic_number(label.symbol) for word, label in zip(second, labels, strict=True)):
+    if all(label and number(word) == label.atomic_number for word, label in zip(second, labels, strict=True)):
         return _Columns(0, 2, note="The XYZ file's second column is taken for nuclear charges.")
     typeset = all("." in word for row in rows for word in row[2:5])
     if second in counts and (len(rows) > 1 or typeset) and (typeset or widths == {5}):

@@ -43,7 +43,8 @@ class Comment:
             if word in MULTIPLICITIES:
                 self.hints["multiplicity"] = MULTIPLICITIES.index(word) + 1, word
             elif ion := re.fullmatch("(di)?(an|cat)ion", word):
-                self.hints["charge"] = (1 + bool(ion[1])) * (-1 if ion[2] == "an" else 1), word
+                size = 2 if ion[1] else 1
+                self.hints["charge"] = -size if ion[2] == "an" else size, word
 
     def _set(self, key: str, value: int) -> None:
         if self.keys.setdefault(key, value) != value or (key == "multiplicity" and value < 1):

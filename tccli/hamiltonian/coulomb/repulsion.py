@@ -16,12 +16,13 @@ from tccli.system.orbitals import Determinant, occupancy, spin_pairs
 from tccli.system.system import System
 
 _ROWS_AT_ONCE = 64
+_COPIES = {0: 1, 1: 1, 2: 3, 3: 2.5}  # of the packed integrals, by the number of mirror planes
 _MOST_STORED = 1.2e9  # bytes, for a molecule: past this size computing them again is a small part of a run
 
 
 def storage_bytes(system: System) -> float:
     """The integrals with their eightfold symmetry. A linear molecule's or an atom's are kept by parity too."""
-    return (system.functions * (system.functions + 1) // 2) ** 2 * 4 * (1, 1, 3, 2.5)[len(system.mirrors)]
+    return (system.functions * (system.functions + 1) // 2) ** 2 * 4 * _COPIES[len(system.mirrors)]
 
 
 def stored_bytes(system: System, memory: float) -> float:

@@ -61,15 +61,14 @@ class _Integrand:
 
 
 def source_route(
-    orbitals: Orbitals, spin: Opened, field: Array, points: Points, three_body: bool, doubles_only: bool
+    orbitals: Orbitals, spin: Opened, field: Array, points: Points, three_body: float, doubles_only: bool
 ) -> Route:
     """The cheaper of the two. `doubles_only` promises that each pair has one occupied orbital, in both orders."""
-    strength = 1.0 if three_body else 0.0  # λ
     symmetric = np.array_equal(orbitals.left, orbitals.right)
-    right = _OnBlock.of(orbitals.right, spin.of_left, points, strength)
-    left = right if symmetric else _OnBlock.of(orbitals.left, spin.of_right, points, strength)
+    right = _OnBlock.of(orbitals.right, spin.of_left, points, three_body)
+    left = right if symmetric else _OnBlock.of(orbitals.left, spin.of_right, points, three_body)
     # λ a_q = direct − ket_sum, and λ b_p = −bra_sum
-    direct = strength * right.values[:, SCALAR, None] * field
+    direct = three_body * right.values[:, SCALAR, None] * field
     ket_sum = einsum("ig,gxiq->qxg", spin.occupied.right[:, SCALAR], right.fields)
     bra_sum = einsum("ig,gxip->pxg", spin.occupied.left[:, SCALAR], left.fields)
     psi, phi = single(left.values[:, SCALAR]), single(right.values[:, SCALAR])

@@ -64,13 +64,13 @@ class Opened:
 
 
 def correlator_terms(
-    determinant: Determinant, points: Points, fields: BasisFields, three_body: bool
+    determinant: Determinant, points: Points, fields: BasisFields, three_body: float
 ) -> tuple[Array, Array]:
     """(E_K, E_L), and F_K + F_L as [spin, m, n]."""
     return terms_of([Opened.of(orbitals, points, fields) for orbitals in determinant], points, fields, three_body)
 
 
-def terms_of(spins: list[Opened], points: Points, fields: BasisFields, three_body: bool) -> tuple[Array, Array]:
+def terms_of(spins: list[Opened], points: Points, fields: BasisFields, three_body: float) -> tuple[Array, Array]:
     traces = Traces.of([spin.occupied for spin in spins])
     fock = np.array([-_direct(traces, points, fields, three_body)] * len(spins))
     field = traces.fields[VECTOR]
@@ -102,7 +102,7 @@ def _local(points: Points, scalar: Array, vector: Array) -> Array:
     return _over_points(weighted * scalar, points.basis[:, SCALAR]) + 0.5 * (drift - drift.T)
 
 
-def _direct(traces: Traces, points: Points, fields: BasisFields, three_body: bool) -> Array:
+def _direct(traces: Traces, points: Points, fields: BasisFields, three_body: float) -> Array:
     scalar = 0.5 * traces.fields[SCALAR] + three_body * traces.pair_potential
     probe = np.vstack([traces.current + three_body * traces.push, 0.5 * traces.density])
     return _local(points, scalar, traces.fields[VECTOR]) + fields.contract(probe * points.weights)
@@ -116,7 +116,7 @@ def _exchange(
     field: Array,
     points: Points,
     current: int,
-    three_body: bool,
+    three_body: float,
 ) -> Array:
     """The second line, for the right orbitals. The left ones give the third line transposed, with j turned to −j."""
     value = orbitals[:, SCALAR, None]

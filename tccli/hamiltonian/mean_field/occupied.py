@@ -78,7 +78,7 @@ class Traces:
         """[g] ½ (W·W − Σ W_jk·W_kj)"""
         return 0.5 * (dot(self.fields[VECTOR], self.fields[VECTOR]) - self.crossed)
 
-    def energies(self, weights: Array, three_body: bool) -> Array:
+    def energies(self, weights: Array, three_body: float) -> Array:
         """E_K and E_L"""
         field, square = self.fields[VECTOR], self.fields[SCALAR]
         direct = dot(self.current, field) + 0.5 * self.density * square

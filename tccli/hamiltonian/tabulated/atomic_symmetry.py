@@ -21,7 +21,7 @@ Momenta = tuple[int, ...]  # l of each basis function, in rising order
 
 
 def symmetric_terms(
-    determinant: Determinant, maps: Maps, momenta: Momenta, three_body: bool
+    determinant: Determinant, maps: Maps, momenta: Momenta, three_body: float
 ) -> tuple[Array, Array] | None:
     """What `correlator_terms` sums to over all blocks, but for parity; None if the density has no such symmetry."""
     identity = np.eye(len(momenta))

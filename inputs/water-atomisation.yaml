@@ -1,0 +1,5 @@
+# tc reaction: the example of the tutorial.
+species:
+  water: water.xyz
+reactions: ["water -> atoms"]
+correlation: ccsd(t)

@@ -1,0 +1,1 @@
+"""Tasks of any kind, run in this process, on local workers or on MPI ranks."""

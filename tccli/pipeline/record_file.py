@@ -1,0 +1,100 @@
+"""A record to and from a file. Each result lays out its own part."""
+
+import io
+import json
+from pathlib import Path
+
+import h5py
+
+from tccli.errors import InputError
+from tccli.pipeline.record import Record
+from tccli.steps.order import STEPS
+from tccli.steps.result import Results
+from tccli.store.equilibrium import Equilibrium
+from tccli.store.files import replacing
+from tccli.store.hdf5 import Tree, at, tree_image
+from tccli.store.layout import (
+    orbitals_tree,
+    parameters_tree,
+    read_orbitals,
+    read_starting_correlator,
+    read_system,
+    system_tree,
+)
+from tccli.store.run_file import reading_run, run_tree
+from tccli.store.scan_file import ScanReader, finished_search, read_search, reading_scan
+
+
+def to_image(record: Record) -> bytes:
+    """The bytes of a whole HDF5 file."""
+    tree = {
+        "task": record.task,
+        "status": record.status,
+        "summary": json.dumps(record.summary()),
+        "deck": json.dumps(record.deck),
+        "versions": json.dumps(record.versions),
+        "system": record.system and system_tree(record.system),
+        "parameters": parameters_tree(record.start, record.correlator) | {"sources": list(record.sources)},
+        "warnings": list(record.warnings),
+        "timings": json.dumps(record.timings),
+        "restart/physics": json.dumps(record.identity),
+        "restart/starting_orbitals": orbitals_tree(record.starting_orbitals),
+        "results/total": record.total,
+    }
+    for result in record.in_order:
+        tree |= {quantity.path: value for quantity, value in result.numbers.items()} | result.tree()
+    return tree_image(tree, record.task)
+
+
+def _record(tree: Tree) -> Record:
+    system = read_system(tree["system"]) if "system" in tree else None
+    return Record(
+        task=tree["task"],
+        deck=json.loads(tree["deck"]),
+        identity=json.loads(tree["restart"]["physics"]),
+        system=system,
+        start=read_starting_correlator(tree["parameters"], system),
+        sources=tuple(tree["parameters"]["sources"]),
+        versions=json.loads(tree["versions"]),
+        starting_orbitals=read_orbitals(at(tree, "restart/starting_orbitals")) or None,
+        results=Results({step.gives: result for step in STEPS if (result := step.gives.read(tree))}),
+        status=tree["status"],
+        warnings=tuple(tree["warnings"]),
+        timings=json.loads(tree["timings"]),
+    )
+
+
+def from_image(image: bytes) -> Record:
+    with h5py.File(io.BytesIO(image), "r") as file:
+        return _record(run_tree(file))
+
+
+def write_run(path: Path, record: Record) -> None:
+    content = to_image(record)
+    with replacing(path) as stream:
+        stream.write(content)
+
+
+def read_run(path: Path) -> Record:
+    with reading_run(path) as tree:
+        return _record(tree)
+
+
+def point_record(scan: ScanReader, key: str) -> Record | None:
+    return scan.read(key, _record)
+
+
+def read_equilibrium(path: Path) -> tuple[Equilibrium, Record | None]:
+    """With the record of the final geometry, once there is one."""
+    state = read_search(path)
+    with reading_scan(path) as scan:
+        return state, point_record(scan, state.final)
+
+
+def finished_equilibrium(path: Path) -> tuple[Equilibrium, Record]:
+    state = finished_search(path)
+    with reading_scan(path) as scan:
+        record = point_record(scan, state.final)
+    if record is None:
+        raise InputError("is damaged (its final point is missing)", "Use --restart.", file=str(path))
+    return state, record

@@ -1,0 +1,170 @@
+"""The parts of the costs of correlation. The counts of arrays and of products are fitted to measured runs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from tccli.hamiltonian.coulomb.direct import SLAB
+from tccli.resources import MB
+from tccli.steps.costs.estimate import Estimate
+from tccli.steps.costs.sizes import NUMBER, BeckeSizes, OrbitalSizes
+from tccli.steps.costs.units import GATHER, SINGLE_PRODUCT
+
+LAMBDA_OVER_CCSD = 1.5  # the products of an iteration of Λ or of a Jacobian, apart from the ladder
+
+
+class Formulation(NamedTuple):
+    """How many arrays and products of each size the equations of coupled cluster take."""
+
+    doubles: int  # the amplitudes, DIIS's twenty, the intermediates with their adjoints, and the places of each
+    jacobian_doubles: int  # the same for a Jacobian, which has more terms and no DIIS
+    ladder_matrices: float  # of v⁴ numbers
+    arrangements: int  # of <ma||ef>, as each of its products takes it
+    narrow_arrangements: int  # those that parity makes smaller a second time
+    spin_blocks: int  # of <ma||ef>, which are read back together
+    ladder_stacks: int  # over orbitals and over basis functions
+    hole_pairs: float  # in the ladder, over o²
+    ring_products: int
+    gathers: int
+    triples_products: int
+    triples_cubes: int  # arrays over abc in each thread
+
+
+SPIN_FREE = Formulation(
+    doubles=105,
+    jacobian_doubles=150,
+    ladder_matrices=0.5,
+    arrangements=5,
+    narrow_arrangements=1,
+    spin_blocks=1,
+    ladder_stacks=4,
+    hole_pairs=0.5,
+    ring_products=5,
+    gathers=60,
+    triples_products=2,
+    triples_cubes=7,
+)
+WITH_SPIN = Formulation(
+    doubles=135,
+    jacobian_doubles=230,
+    ladder_matrices=1.5,
+    arrangements=15,
+    narrow_arrangements=4,
+    spin_blocks=3,
+    ladder_stacks=16,
+    hole_pairs=2,
+    ring_products=22,
+    gathers=150,
+    triples_products=9,
+    triples_cubes=20,
+)
+
+
+def slab_memory(sizes: OrbitalSizes) -> float:
+    """A slab of Coulomb integrals packed, unpacked and transformed, and one orbital's part of the result."""
+    return min(3 * NUMBER * SLAB + max(100 * MB, NUMBER * sizes.n**3 / 2), 3 * NUMBER * sizes.n**4)
+
+
+@dataclass(frozen=True)
+class CorrelationCosts:
+    estimate: Estimate
+
+    @property
+    def sizes(self) -> OrbitalSizes:
+        return self.estimate.orbitals
+
+    @property
+    def formulation(self) -> Formulation:
+        """Of the ground state."""
+        return SPIN_FREE if self.estimate.job.restricted else WITH_SPIN
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether left and right orbitals are equal."""
+        job = self.estimate.job
+        return job.system is not None and job.deck.correlation.orbitals == "hf"
+
+    @cached_property
+    def k(self) -> int:
+        """The functions that span the products of orbitals."""
+        job = self.estimate.job
+        if job.system is None or job.correlator is None or job.deck.grid.method != "becke":
+            return 0
+        return BeckeSizes.of(job.system, job.correlator, job.deck.grid).k
+
+    # Bytes
+
+    @property
+    def doubles(self) -> float:
+        """One dense array over oovv."""
+        return NUMBER * (self.sizes.o * self.sizes.v) ** 2
+
+    @property
+    def particles(self) -> float:
+        """One dense array over ovvv."""
+        return NUMBER * self.sizes.o * self.sizes.v**3
+
+    @property
+    def integrals(self) -> float:
+        """What every solver holds: all the integrals, or else the factors and a slab."""
+        sizes = self.sizes
+        if not self.estimate.on_demand:
+            return sizes.all_integrals
+        pairs = sizes.n**2 if self.estimate.job.method.coupled_cluster else 2 * (sizes.n - sizes.v) * sizes.v
+        return NUMBER * sizes.spins * pairs * self.k * sizes.even + slab_memory(sizes)
+
+    @property
+    def half_transformed(self) -> float:
+        """(iq|mn), which may go to a scratch file."""
+        sizes, sides = self.sizes, 1 if self.symmetric else 2
+        return NUMBER * sizes.spins * sides * sizes.o * sizes.n**3 / 2 if self.estimate.on_demand else 0.0
+
+    @property
+    def block(self) -> float:
+        """The largest that is built on demand."""
+        return self.sizes.spins**2 * self.sizes.even * self.particles if self.estimate.on_demand else 0.0
+
+    @property
+    def solver(self) -> float:
+        return self.doubles * self.sizes.even * self.formulation.doubles
+
+    @property
+    def solver_at_rest(self) -> float:
+        """Before and after its iterations."""
+        return self.solver / 3
+
+    @property
+    def read_back(self) -> float:
+        return self.particles * self.sizes.even**2 * self.formulation.spin_blocks
+
+    @property
+    def stacks(self) -> float:
+        """Of a ladder that goes through the basis functions."""
+        sizes = self.sizes
+        one = NUMBER * sizes.even * (sizes.o * sizes.n) ** 2
+        return one * self.formulation.ladder_stacks if self.estimate.on_demand else 0.0
+
+    def matrices(self, formulation: Formulation) -> float:
+        """The Hamiltonian as the products take it, which may go to a scratch file."""
+        even = self.sizes.even
+        ladder = 0.0 if self.estimate.on_demand else NUMBER * even * self.sizes.v**4 * formulation.ladder_matrices
+        return ladder + self.particles * even * (formulation.arrangements + formulation.narrow_arrangements * even)
+
+    # Operations
+
+    def iteration(self, other_terms: float = 1.0) -> float:
+        """One ladder, and so many times the other terms of CCSD."""
+        sizes, even, counts = self.sizes, self.sizes.even, self.formulation
+        holes, excitations = sizes.o**2 * counts.hole_pairs, sizes.o * sizes.v
+        if self.estimate.on_demand:
+            ladder = self.estimate.coulomb_pass / 2 + holes * (even * sizes.n**4 + 6 * even**2 * sizes.v**2 * self.k)
+        else:
+            ladder = sizes.v**4 * (holes * even**2 / 2 + even * GATHER / 4)
+        rest = even**2 * excitations**3 * counts.ring_products + GATHER * even * excitations**2 * counts.gathers
+        return ladder + other_terms * rest
+
+    @property
+    def triples(self) -> float:
+        sizes, counts = self.sizes, self.formulation
+        products = SINGLE_PRODUCT * sizes.even**2 * sizes.n * counts.triples_products
+        return (sizes.o * sizes.v) ** 3 * (products + sizes.even * GATHER * counts.spin_blocks)

@@ -1,0 +1,63 @@
+"""The one-body term that keeps the correlator from moving the density."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from tccli.correlator.contract import Correlator
+from tccli.deck.job import Job
+from tccli.hamiltonian.mean_field.counter_term import with_counter_term
+from tccli.steps.contract import Inputs, Reporter, Step
+from tccli.steps.costs.estimate import Estimate, Stage
+from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.steps.optimisation import Optimisation
+from tccli.steps.result import Kinds, Quantity, Role, StepResult
+from tccli.store.hdf5 import Tree, at
+
+AT_HARTREE_FOCK = Quantity("tc_at_hf", "TC at the starting orbitals", Role.ENERGY)
+
+
+@dataclass(frozen=True, eq=False)
+class CounterTerm(StepResult):
+    coefficients: tuple[float, ...]
+    at_hartree_fock: float
+
+    quantities = (AT_HARTREE_FOCK,)
+
+    @property
+    def values(self) -> tuple[float]:
+        return (self.at_hartree_fock,)
+
+    def applied_to(self, correlator: Correlator) -> Correlator:
+        return replace(correlator, counter_term=self.coefficients)
+
+    def tree(self) -> Tree:
+        return {"parameters/counter_term": np.array(self.coefficients)}
+
+    @classmethod
+    def read(cls, tree: Tree) -> Self | None:
+        coefficients = at(tree, "parameters/counter_term")
+        return None if coefficients is None else cls(tuple(coefficients.tolist()), float(AT_HARTREE_FOCK.read(tree)))
+
+
+class CounterTermStep(Step[CounterTerm]):
+    gives, title = CounterTerm, "counter-term"
+
+    def wanted(self, job: Job) -> bool:
+        return job.correlator is not None and job.correlator.form.one_body_count > 0
+
+    def needs(self, job: Job) -> Kinds:
+        return HartreeFockResult, Optimisation
+
+    def memory(self, estimate: Estimate) -> Iterator[Stage]:
+        yield estimate.beside_grid()
+
+    def run(self, inputs: Inputs, partial: CounterTerm | None, report: Reporter[CounterTerm]) -> CounterTerm:
+        bare, solution = inputs.correlator, inputs.result(HartreeFockResult).solution
+        assert bare is not None
+        space = inputs.workspace.discretisation
+        quadrature = space.quadrature(bare.form)
+        correlator, energy = with_counter_term(quadrature, bare, solution.determinant, report.progress, space.saved)
+        return CounterTerm(correlator.counter_term, solution.energy + energy)

@@ -1,0 +1,50 @@
+"""The second-order moment U, on the bi-variational orbitals."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from tccli.deck.job import Job
+from tccli.steps.contract import Inputs, Reporter, Step
+from tccli.steps.costs.determinant import doubles_memory
+from tccli.steps.costs.estimate import Estimate, Stage
+from tccli.steps.result import Kinds, Quantity, StepResult
+from tccli.steps.scf import Scf, on_orbitals
+from tccli.store.hdf5 import Tree
+
+_MOMENT = Quantity("som", "second-order moment U", form="{:.6e}")
+
+
+@dataclass(frozen=True, eq=False)
+class MomentU(StepResult):
+    value: float
+
+    quantities = (_MOMENT,)
+
+    @property
+    def values(self) -> tuple[float]:
+        return (self.value,)
+
+    @classmethod
+    def read(cls, tree: Tree) -> Self | None:
+        value = _MOMENT.read(tree)
+        return None if value is None else cls(value)
+
+
+class MomentStep(Step[MomentU]):
+    gives, title = MomentU, "second-order moment"
+    optional_key = "properties"
+
+    def wanted(self, job: Job) -> bool:
+        return job.needs_moment
+
+    def needs(self, job: Job) -> Kinds:
+        return on_orbitals("tc")
+
+    def memory(self, estimate: Estimate) -> Iterator[Stage]:
+        yield estimate.beside_grid(doubles_memory(estimate.systems[-1], estimate.job.restricted))
+
+    def run(self, inputs: Inputs, partial: MomentU | None, report: Reporter[MomentU]) -> MomentU:
+        space, correlator = inputs.workspace.moment_space, inputs.correlator
+        moment = space.moment(inputs.result(Scf).determinant)
+        return MomentU(moment.evaluate(space.maps(correlator) if correlator else None).value)

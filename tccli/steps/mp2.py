@@ -1,0 +1,75 @@
+"""MP2, which every method of correlation gives first."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from tccli.correlator.contract import Correlator
+from tccli.deck.job import Job
+from tccli.steps.contract import Inputs, Reporter, Step, Uses
+from tccli.steps.correlated_orbitals import correlated_orbitals
+from tccli.steps.costs.correlation import CorrelationCosts
+from tccli.steps.costs.estimate import Estimate, Stage
+from tccli.steps.natural_orbitals import NaturalOrbitals
+from tccli.steps.orbital_integrals import INTEGRALS
+from tccli.steps.result import Citation, Quantity, Role, StepResult
+from tccli.store.hdf5 import Tree
+
+_DENSE_TEMPORARIES = 5  # over oovv, beside the two blocks (ai|bj) and (ia|jb)
+
+
+@dataclass(frozen=True, eq=False)
+class Mp2(StepResult):
+    energy: float
+    frozen: tuple[str, ...] = ()  # the number and character of each orbital
+    dropped_energy: float | None = None  # what frozen natural orbitals leave out
+
+    quantities = (Quantity("mp2", "MP2", Role.LEVEL), Quantity("fno_correction", "FNO correction, included in CCSD"))
+
+    @property
+    def values(self) -> tuple[float, float | None]:
+        return self.energy, self.dropped_energy
+
+    def tree(self) -> Tree:
+        return {"frozen": list(self.frozen) or None}
+
+    @classmethod
+    def read(cls, tree: Tree) -> Self | None:
+        energy, dropped_energy = (each.read(tree) for each in cls.quantities)
+        return None if energy is None else cls(energy, tuple(tree.get("frozen", ())), dropped_energy)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (f"Frozen orbitals: {', '.join(self.frozen)}.",) if self.frozen else ()
+
+    def citations(self, start: Correlator | None) -> tuple[Citation, ...]:
+        return (("xTC", "Christlmaier et al., J. Chem. Phys. 159, 014113 (2023)"),) if start else ()
+
+
+class Mp2Step(Step[Mp2]):
+    gives, title = Mp2, "integrals and MP2"
+
+    def wanted(self, job: Job) -> bool:
+        return job.method.correlated
+
+    def uses(self, job: Job) -> Uses:
+        return (INTEGRALS,)
+
+    def memory(self, estimate: Estimate) -> Iterator[Stage]:
+        costs, sizes = CorrelationCosts(estimate), estimate.orbitals
+        doubles = costs.doubles * (_DENSE_TEMPORARIES + 2 * sizes.even * sizes.spins**2)
+        yield estimate.after_grid(costs.integrals + doubles, costs.half_transformed)
+
+    def cautions(self, job: Job, result: Mp2) -> Iterator[str]:
+        frozen = job.deck.correlation.frozen_core
+        if frozen and sum(job.electrons_by_spin) - 2 * frozen < 2:
+            yield "With this core frozen, no pair of electrons is left: there is nothing to correlate."
+
+    def run(self, inputs: Inputs, partial: Mp2 | None, report: Reporter[Mp2]) -> Mp2:
+        from tccli.correlation.ground.mp2 import second_order
+
+        spaces, frozen = inputs.shared(INTEGRALS), correlated_orbitals(inputs)[1]
+        if natural := inputs.earlier.get(NaturalOrbitals):
+            return Mp2(natural.mp2, frozen, natural.canonical_mp2 - second_order(spaces, canonical=True))
+        energy = spaces.hamiltonian.energy + second_order(spaces, inputs.job.deck.correlation.orbitals == "tc")
+        return Mp2(energy, frozen)

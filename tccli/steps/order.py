@@ -1,0 +1,42 @@
+"""The steps of a calculation, in their order."""
+
+from typing import Any
+
+from tccli.steps.ccsd import CcsdStep
+from tccli.steps.contract import Step
+from tccli.steps.counter_term import CounterTermStep
+from tccli.steps.dipole import DipoleStep
+from tccli.steps.excited_states import ExcitedStateStep
+from tccli.steps.hartree_fock import HartreeFockStep
+from tccli.steps.left_amplitudes import LeftAmplitudeStep
+from tccli.steps.moment import MomentStep
+from tccli.steps.mp2 import Mp2Step
+from tccli.steps.natural_orbitals import NaturalOrbitalStep
+from tccli.steps.optimisation import OptimiserStep
+from tccli.steps.reference_correction import ReferenceCorrectionStep
+from tccli.steps.result import Quantity, Role
+from tccli.steps.scf import ScfStep
+from tccli.steps.triples import TriplesStep
+from tccli.steps.vmc import VmcStep
+
+STEPS: list[Step[Any]] = [
+    HartreeFockStep(),
+    OptimiserStep(),
+    CounterTermStep(),
+    ScfStep(),
+    MomentStep(),
+    NaturalOrbitalStep(),
+    Mp2Step(),
+    CcsdStep(),
+    TriplesStep(),
+    LeftAmplitudeStep(),
+    ExcitedStateStep(),
+    DipoleStep(),
+    ReferenceCorrectionStep(),
+    VmcStep(),
+]
+
+
+def quantities(*roles: Role) -> dict[str, Quantity]:
+    """All that any step gives in these roles, by key and in the order of the steps."""
+    return {each.key: each for step in STEPS for each in step.gives.quantities if each.role in roles}

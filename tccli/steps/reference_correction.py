@@ -1,0 +1,86 @@
+"""The correction for the basis error of Hartree–Fock."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+from tccli.deck.job import Job
+from tccli.hartree_fock import density_fitting
+from tccli.hartree_fock.basis_limit import NoCorrection, basis_correction
+from tccli.steps.contract import Inputs, Reporter, Step
+from tccli.steps.costs.estimate import Estimate, Stage
+from tccli.steps.costs.sizes import NUMBER
+from tccli.steps.costs.units import COULOMB_INTEGRAL
+from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.steps.result import Kinds, Quantity, Role, StepResult
+from tccli.store.hdf5 import Tree, at
+
+_CORRECTION = Quantity("reference_correction", "reference correction", Role.CORRECTION)
+_SOLVER_MATRICES = 40  # that DIIS and the solver hold for each spin
+_EXCHANGE_PRODUCTS = 12  # for each electron, over all iterations
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceCorrection(StepResult):
+    value: float | None
+    problem: str | None = None
+
+    quantities = (_CORRECTION,)
+
+    @property
+    def values(self) -> tuple[float | None]:
+        return (self.value,)
+
+    @property
+    def failure(self) -> str | None:
+        return self.problem and (
+            f"Hartree–Fock in the reference basis {self.problem}, so there is no reference correction."
+            " Try another reference_basis, or none."
+        )
+
+    def tree(self) -> Tree:
+        return {"restart/reference_problem": self.problem}
+
+    @classmethod
+    def read(cls, tree: Tree) -> Self | None:
+        value, problem = _CORRECTION.read(tree), at(tree, "restart/reference_problem")
+        return cls(value, problem) if problem or value is not None else None
+
+
+class ReferenceCorrectionStep(Step[ReferenceCorrection]):
+    gives, title = ReferenceCorrection, "reference correction"
+    keys = ("reference_basis",)
+
+    def wanted(self, job: Job) -> bool:
+        return job.reference_basis is not None
+
+    def needs(self, job: Job) -> Kinds:
+        return (HartreeFockResult,)
+
+    def memory(self, estimate: Estimate) -> Iterator[Stage]:
+        n, fitting = _functions(estimate.job)
+        slabs = 2 * min(density_fitting.SLAB, fitting * n**2)
+        each_spin = fitting * n * estimate.job.electrons_by_spin[0] + _SOLVER_MATRICES * n**2
+        yield estimate.after_grid(NUMBER * (slabs + estimate.orbitals.spins * each_spin), NUMBER * fitting * n**2 / 2)
+
+    def operations(self, estimate: Estimate) -> float:
+        n, fitting = _functions(estimate.job)
+        return fitting * n**2 * (2 * COULOMB_INTEGRAL + _EXCHANGE_PRODUCTS * sum(estimate.job.electrons_by_spin))
+
+    def run(
+        self, inputs: Inputs, partial: ReferenceCorrection | None, report: Reporter[ReferenceCorrection]
+    ) -> ReferenceCorrection:
+        basis, solution = inputs.job.reference_basis, inputs.result(HartreeFockResult).solution
+        assert basis is not None
+        inputs.workspace.release_tables()
+        try:
+            found = basis_correction(inputs.system, solution, basis, inputs.workspace.spare_memory, inputs.tick)
+        except NoCorrection as problem:
+            return ReferenceCorrection(None, str(problem))
+        return ReferenceCorrection(found.energy)
+
+
+def _functions(job: Job) -> tuple[int, int]:
+    """Of the reference basis, and of the fitting basis."""
+    assert job.system is not None and job.reference_basis is not None
+    return replace(job.system, basis=job.reference_basis).functions, density_fitting.fitting_functions(job.system).nao

@@ -1,0 +1,124 @@
+"""Λ, and then the triples of ΛCCSD(T)."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from tccli.correlator.contract import Correlator
+from tccli.deck.job import Job
+from tccli.parallel import block_threads
+from tccli.scratch import Operands, Shelf
+from tccli.steps.amplitudes import SOLVER, Amplitudes, AmplitudeStep
+from tccli.steps.ccsd import GROUND_STATE, Ccsd
+from tccli.steps.contract import Inputs, Reporter, Uses
+from tccli.steps.costs.correlation import LAMBDA_OVER_CCSD, CorrelationCosts
+from tccli.steps.costs.estimate import Estimate, Stage
+from tccli.steps.costs.sizes import SINGLE_NUMBER
+from tccli.steps.costs.units import ITERATIONS
+from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.steps.left_amplitudes import KNOWN_LAMBDA
+from tccli.steps.orbital_integrals import INTEGRALS
+from tccli.steps.result import Citation, Quantity, Role
+from tccli.store.hdf5 import Tree, at
+
+_MADE_CANONICAL = 2.5  # dense arrays over ovvv: one block, and the temporaries of its change of orbitals
+_SPIN_PAIRS = 4  # of that block, which an open shell packs beside them
+
+
+@dataclass(frozen=True, eq=False)
+class Triples(Amplitudes):
+    summed: tuple[int, float] = (0, 0.0)  # how many sets of three holes are done, and their energy
+
+    title, name = "Lambda", "lambda"
+    diagnosed, limit = "The triples' share of the correlation energy", 0.06
+    quantities = (Quantity("ccsd_t", "Lambda-CCSD(T)", Role.LEVEL),)
+
+    def tree(self) -> Tree:
+        return super().tree() | {"restart/triples": np.array(self.summed) if self.summed[0] else None}
+
+    @classmethod
+    def read(cls, tree: Tree) -> Self | None:
+        result, summed = super().read(tree), at(tree, "restart/triples")
+        if result is None or summed is None:
+            return result
+        return replace(result, summed=(int(summed[0]), float(summed[1])))
+
+    def citations(self, start: Correlator | None) -> tuple[Citation, ...]:
+        return (("Lambda-CCSD(T)", "Kucharski and Bartlett, J. Chem. Phys. 108, 5243 (1998)"),)
+
+
+class TriplesStep(AmplitudeStep[Triples]):
+    gives, title = Triples, "Lambda and triples"
+
+    def wanted(self, job: Job) -> bool:
+        return job.method.triples
+
+    def uses(self, job: Job) -> Uses:
+        return INTEGRALS, SOLVER, GROUND_STATE, KNOWN_LAMBDA
+
+    def memory(self, estimate: Estimate) -> Iterator[Stage]:
+        costs, sizes = CorrelationCosts(estimate), estimate.orbitals
+        packed = 0.0 if estimate.job.restricted else _SPIN_PAIRS * sizes.even
+        setting_up = costs.block + costs.particles * (_MADE_CANONICAL + packed)
+        summing = SINGLE_NUMBER * sizes.even * sizes.v**3 * costs.formulation.triples_cubes * (block_threads() + 1)
+        one_side = SINGLE_NUMBER * sizes.even * sizes.o * sizes.v**2 * sizes.n * costs.formulation.spin_blocks
+        needed = costs.integrals + costs.solver_at_rest + max(setting_up, summing)
+        yield estimate.after_grid(needed, costs.half_transformed + 2 * one_side)
+
+    def operations(self, estimate: Estimate) -> float:
+        costs = CorrelationCosts(estimate)
+        return ITERATIONS * costs.iteration(LAMBDA_OVER_CCSD) + costs.triples
+
+    def run(self, inputs: Inputs, partial: Triples | None, report: Reporter[Triples]) -> Triples:
+        from tccli.correlation.triples.correction import sum_of_triples
+
+        result, operands = self._taken_up(inputs, partial) or self._prepared(inputs, partial, report)
+        if operands is None:
+            return replace(result, converged=False)
+
+        def summed(done: int, count: int, energy: float) -> None:
+            report.keep(replace(result, summed=(done, energy)))
+            report.progress("Triples", done, count)
+
+        ccsd, correction = inputs.result(Ccsd), sum_of_triples(operands, summed, result.summed)
+        assert ccsd.energy is not None
+        # The correlator takes a varying part from the amplitudes, so the share is of all below Hartree–Fock.
+        hf, energy = inputs.earlier.get(HartreeFockResult), ccsd.energy + correction
+        correlation = energy - (hf.solution.energy if hf else inputs.shared(INTEGRALS).hamiltonian.energy)
+        return Triples(result.history, None, True, energy, abs(correction / correlation) if correction else 0.0)
+
+    def _prepared(
+        self, inputs: Inputs, partial: Triples | None, report: Reporter[Triples]
+    ) -> tuple[Triples, Operands | None]:
+        """Λ, and the operands of the sum if it converged."""
+        from tccli.correlation.triples.correction import triples_operands
+
+        spaces, right = inputs.shared(INTEGRALS), inputs.shared(GROUND_STATE)
+        left, result = self.iterate(lambda *rest: inputs.shared(SOLVER).left(right, *rest), inputs, partial, report)
+        if not left.converged:
+            return result, None
+        inputs.release(SOLVER)
+        inputs.leave(KNOWN_LAMBDA, left.amplitudes)
+        operands = triples_operands(spaces, right.amplitudes, left.amplitudes)
+        if key := self._key(inputs, result):
+            report.keep(result)  # the operands are of no use without the Λ that they belong to
+            inputs.workspace.saved.offer_operands(key, operands, inputs.tick)
+        return result, operands
+
+    def _taken_up(self, inputs: Inputs, partial: Triples | None) -> tuple[Triples, Operands] | None:
+        if partial is None or not (key := self._key(inputs, partial)):
+            return None
+        operands = inputs.workspace.saved.load_operands(key, Shelf(inputs.workspace.spare_memory))
+        return None if operands is None else (partial, operands)
+
+    def _key(self, inputs: Inputs, result: Triples) -> str | None:
+        """Of a converged Λ. There is none if a restart must build the Hamiltonian anyway."""
+        job = inputs.job
+        if job.system is None or INTEGRALS in inputs.used_later or result.amplitudes is None:
+            return None
+        if not result.history[-1][1] < job.deck.correlation.tolerance:
+            return None
+        return f"{hashlib.sha256(result.amplitudes.tobytes()).hexdigest()}/{inputs.result(Ccsd).energy:.17g}"

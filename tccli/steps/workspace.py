@@ -1,0 +1,79 @@
+"""Work that costs much and could be done again. One step leaves it for the next, and one job for the next in a scan."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import Any
+
+from tccli.arrays import Array
+from tccli.deck.job import Job
+from tccli.hamiltonian.discretisation import Discretisation
+from tccli.hartree_fock.search import hartree_fock
+from tccli.hartree_fock.solvers import HartreeFock
+from tccli.optimise.objective import MomentSpace
+from tccli.options import ScfOptions
+from tccli.quadrature.maps import Progress
+from tccli.quadrature.sums import SavedSums
+from tccli.steps.costs.estimate import Memory
+from tccli.system.auxiliary import unite
+
+_SLACK = 1.1  # integrals that were kept under a limit so much higher than the next job's still serve it
+
+
+class Workspace:
+    """Holds one system at a time, so memory does not grow along a scan."""
+
+    memory: Memory  # the plan of the job under way
+    saved: SavedSums  # and where its long sums are kept
+
+    def __init__(self) -> None:
+        self._solutions: dict[tuple[str, str], HartreeFock] = {}
+        self._discretisation: Discretisation | None = None
+        self._moment_space: MomentSpace | None = None
+        self.built: dict[object, Any] = {}  # the job's shared work
+
+    def begin(self, job: Job, memory: Memory, progress: Progress, saved: SavedSums) -> None:
+        self.built, self._moment_space, self.memory, self.saved = {}, None, memory, saved
+        if job.system is None:
+            self._discretisation = None
+            return
+        kept = self._discretisation
+        storage = memory.storage / 2 if job.auxiliary else memory.storage  # the union of the bases gets a half
+        if kept is None or replace(kept.system, given_up=job.system.given_up) != job.system:
+            self._solutions = {}
+        if kept is None or kept.system != job.system or kept.grid != job.deck.grid or kept.memory > _SLACK * storage:
+            kept = Discretisation(job.system, job.deck.grid, storage)
+        self._discretisation, kept.progress, kept.saved = kept, progress, saved
+        if job.auxiliary and len((union := unite(job.system, job.auxiliary)).parities):
+            self._moment_space = MomentSpace(
+                kept, (union, Discretisation(union.system, job.deck.grid, storage, progress))
+            )
+
+    @property
+    def discretisation(self) -> Discretisation:
+        assert self._discretisation is not None
+        return self._discretisation
+
+    @property
+    def spare_memory(self) -> float:
+        """Bytes for what would otherwise go to a scratch file."""
+        return self._discretisation.spare_memory if self._discretisation else self.memory.storage
+
+    @property
+    def moment_space(self) -> MomentSpace:
+        return self._moment_space or MomentSpace(self.discretisation)
+
+    def hartree_fock(self, options: ScfOptions, tick: Callable[[], None], guess: Array | None) -> HartreeFock:
+        if (key := (options.reference, options.stability)) not in self._solutions:
+            coulomb = self.discretisation.coulomb
+            self._solutions[key] = hartree_fock(
+                coulomb.system, options.reference == "rhf", coulomb, tick, options.stability, guess
+            )
+        return self._solutions[key]
+
+    def keep_only(self, works: Collection[object]) -> None:
+        self.built = {work: value for work, value in self.built.items() if work in works}
+
+    def release_tables(self) -> None:
+        """Those of the grid, which no step needs once the integrals over orbitals are made."""
+        if self._discretisation:
+            self._discretisation.release_tables()

@@ -1,0 +1,26 @@
+"""The reactions of a deck. A file holds them as JSON under `plan/reactions`, with the names of these fields."""
+
+from msgspec import Struct
+
+Counts = list[tuple[float, str]]  # of species, by name
+
+
+class Thermal(Struct, frozen=True, kw_only=True):
+    """What vibration and heat add to a reaction's energy, in hartree."""
+
+    temperature: float  # K
+    zero_point: float
+    enthalpy: float
+
+
+class Reaction(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    equation: str
+    reactants: Counts  # those that are calculated, which a bare proton or electron is not
+    products: Counts
+    thermal: Thermal | None = None
+    warnings: list[str]
+
+    @property
+    def signed_counts(self) -> Counts:
+        """Products less reactants."""
+        return [(-count, name) for count, name in self.reactants] + self.products

@@ -1,0 +1,156 @@
+"""A deck's `total` as a function of the nuclei, with derivatives by finite differences."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pyscf.data.nist import BOHR
+
+from tccli.arrays import Array
+from tccli.deck.points import Variation
+from tccli.deck.source import DeckSource
+from tccli.errors import InputError
+from tccli.hamiltonian.discretisation import is_factorised
+from tccli.hartree_fock.parity_solver import pyscf_density
+from tccli.pipeline.preflight import prepare
+from tccli.pipeline.record import Record
+from tccli.scan.jumps import same_state
+from tccli.scan.plan import Point, check_point
+from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.steps.order import STEPS
+from tccli.structure.displacements import ForceStencil, HessianStencil
+from tccli.structure.point_group import Operation, PointGroup
+from tccli.structure.search_file import SearchFile
+from tccli.structure.surface import NoEquilibrium, largest_force
+from tccli.system.frame import in_frame
+from tccli.system.geometry import Geometry
+from tccli.system.identity import digest
+
+_ROUGH = 0.01  # Eh/bohr: where the force is larger, one-sided differences will do
+_CENTRE = "centre"  # in the file, the name of a point about which differences are taken
+
+
+@dataclass(frozen=True)
+class Calculated:
+    """A site of this surface."""
+
+    step: int
+    positions: Array
+    point: Point
+    record: Record
+
+    @property
+    def energy(self) -> float:
+        assert self.record.total is not None
+        return self.record.total
+
+    def keeps(self, operation: Operation) -> bool:
+        """Whether the electrons' density has this symmetry of the nuclei. A Jahn–Teller state has less."""
+        reference, mean = self.record.results.get(HartreeFockResult), self.positions.mean(axis=0)
+        assert self.record.system is not None and reference is not None
+        system, determinant = in_frame(self.record.system, reference.solution.determinant, self.positions)
+        probes = (self.positions + np.random.default_rng(0).normal(0, 0.6, (6, *self.positions.shape))).reshape(-1, 3)
+        here, there = (
+            sum(
+                np.sum((system.mol.eval_gto("GTOval_sph", at) @ o.right[:, : o.occupied]) ** 2, axis=1)
+                for o in determinant
+            )
+            for at in (probes, (probes - mean) @ operation.matrix.T + mean)
+        )
+        return np.allclose(here, there, rtol=1e-3, atol=1e-8)
+
+
+class TotalEnergy:
+    """A `Surface`. Each of its energies is a point in the `file`."""
+
+    def __init__(self, source: DeckSource, file: SearchFile) -> None:
+        self.job, self.file = prepare(source, "run")[0], file
+        with source.locating():
+            if self.job.given is None:
+                raise InputError("an FCIDUMP has no nuclei to move", "Give a molecule.", key="fcidump")
+            if self.job.given.ghosts.atoms:
+                raise InputError("ghost atoms feel no force", "Remove them.", key="molecule")
+        self.start = self.job.given
+        # These may have come from the geometry's file, or from keys that only the last point has.
+        settled = {
+            "charge": self.job.deck.charge,
+            "multiplicity": self.job.deck.multiplicity,
+            "correlation.method": self.job.method.name,
+        }
+        self._whole = source.changed(settled | {"variables": None, "geometry": None})
+        self._energy_only = self._whole.changed({step.optional_key: None for step in STEPS if step.optional_key})
+
+    @property
+    def noisy(self) -> bool:
+        return self.job.correlator is not None and is_factorised(self.job.correlator.form, self.job.deck.grid)
+
+    def first_point(self, positions: Array) -> Point:
+        return self._point(self._energy_only, 1, _CENTRE, positions, None)
+
+    def _point(self, source: DeckSource, step: int, name: str, positions: Array, near: Calculated | None) -> Point:
+        angstroms = BOHR * positions
+        # A restart compares points of equal settings, and so refuses another start or other physics at the first.
+        settings: dict[str, object] = {"step": step, "point": name}
+        if near:
+            settings["geometry"] = digest(angstroms.round(9).tolist())
+        source = source.with_geometry(Geometry.of(self.start.centres, angstroms, "angstrom"))
+        point = check_point(Variation(settings, source), "run", self.file.executor.most_on_a_node)
+        if near and near.record.system and point.job.system and (known := near.record.results.get(HartreeFockResult)):
+            moved = in_frame(near.record.system, known.solution.determinant, point.job.system.coordinates)[1]
+            point = replace(point, job=replace(point.job, guess=pyscf_density(moved)))
+        return replace(point, lean=name != _CENTRE)
+
+    def _records(self, points: list[Point], must_converge: bool = True) -> list[Record]:
+        records = []
+        for point, found in zip(points, self.file.calculated(points), strict=True):
+            if isinstance(found, str) or (must_converge and found.total is None):
+                cause = found if isinstance(found, str) else " ".join(found.warnings[:1])
+                raise NoEquilibrium(f"{_named(point)} has no energy. {cause}")
+            records.append(found)
+        return records
+
+    def at(self, positions: Array, before: Calculated | None) -> Calculated:
+        step = before.step + 1 if before else 1
+        point = self._point(self._energy_only, step, _CENTRE, positions, before)
+        return Calculated(step, positions, point, *self._records([point]))
+
+    def with_properties(self, site: Calculated) -> Calculated:
+        """It goes on from the site's own record. A property that fails leaves the record unconverged."""
+        point = self._point(self._whole, site.step, _CENTRE, site.positions, site)
+        if point.key == site.point.key:
+            return site
+        point = replace(point, settings=site.point.settings)
+        return replace(site, point=point, record=self._records([point], must_converge=False)[0])
+
+    def _rises(self, site: Calculated, name: str, steps: Sequence[Array] | Array) -> Array:
+        """Of the energy, from the site by each step."""
+        points = [
+            self._point(self._energy_only, site.step, f"{name} {number}", site.positions + step, site)
+            for number, step in enumerate(steps, 1)
+        ]
+        records = self._records(points)
+        for point, record in zip(points, records, strict=True):
+            if not same_state(site.record, record):
+                cause = f"{_named(point)} is in another electronic state than its centre: two states cross here."
+                raise NoEquilibrium(cause)
+        return np.array([record.total for record in records], float) - site.energy
+
+    def gradient(self, site: Calculated, group: PointGroup, rough: bool = False) -> Array:
+        stencil = ForceStencil.of(self.start.symbols, site.positions, group, self.noisy)
+        if rough:
+            one_sided = stencil.gradient(self._rises(site, "force", stencil.steps))
+            if largest_force(one_sided) > _ROUGH:
+                return one_sided
+        both = self._rises(site, "force", np.concatenate([stencil.steps, -stencil.steps]))
+        return stencil.gradient(*np.split(both, 2))
+
+    def hessian(self, site: Calculated, group: PointGroup) -> Array:
+        """[Ax, By] in Eh/bohr²"""
+        stencil = HessianStencil(self.start.symbols, site.positions, group, self.noisy)
+        return stencil.hessian(self._rises(site, "curvature", stencil.steps))
+
+
+def _named(point: Point) -> str:
+    name, step = point.settings["point"], point.settings["step"]
+    place = "The centre" if name == _CENTRE else f"The displaced point `{name}`"
+    return f"{place} of geometry {step}"
