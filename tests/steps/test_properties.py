@@ -186,7 +186,7 @@ def test_a_run_stopped_within_a_property_goes_on_to_the_same_result(step):
 
     def stopping(self, record, milestone=False):
         offer(self, record, milestone)
-        seen.extend(result for result in record.results.in_order() if type(result).__name__ == step)
+        seen.extend(result for result in record.in_order if type(result).__name__ == step)
         if len(seen) > (12 if step == "ExcitedStates" else 0):
             raise Stopped
 
