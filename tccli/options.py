@@ -9,7 +9,9 @@ from tccli.methods import UNCORRELATED, MethodName
 Stage = Literal["frozen", "relaxed"]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="Seed of the random numbers.")]
 Samples = Annotated[int, Meta(ge=1000, le=10**10, description="Number of sampled electron configurations.")]
-Iterations = Annotated[int, Meta(ge=1, le=10**6, description="Most iterations, restarts included.")]
+Iterations = Annotated[
+    int, Meta(ge=1, le=10**6, description="The largest number of iterations, counted across restarts.")
+]
 
 
 class Options(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -20,17 +22,20 @@ class ScfOptions(Options, frozen=True, kw_only=True):
     """The bi-variational self-consistent field."""
 
     reference: Annotated[
-        Literal["auto", "rhf", "uhf"], Meta(description="`auto` is restricted for a singlet, else unrestricted.")
+        Literal["auto", "rhf", "uhf"], Meta(description="The kind of determinant. `auto` is restricted for a singlet.")
     ] = "auto"
     occupation: Annotated[
         Literal["imom", "mom", "aufbau"],
-        Meta(description="Occupy by overlap with Hartree–Fock, by overlap with the last iteration, or by energy."),
+        Meta(
+            description="How orbitals are occupied: `imom` by their overlap with Hartree–Fock, `mom` by their overlap"
+            " with the last iteration, and `aufbau` by their energy."
+        ),
     ] = "imom"
     stability: Annotated[
         Literal["follow", "lowest", "check", "off"],
         Meta(
-            description="For a molecule's Hartree–Fock: seek the best minimum, or the lowest whatever its <S²>;"
-            " only warn of a saddle point; or take the first solution."
+            description="For a molecule's Hartree–Fock, `follow` seeks the best minimum, and `lowest` the lowest"
+            " whatever its <S²>. `check` only warns of a saddle point, and `off` takes the first solution."
         ),
     ] = "follow"
     tolerance: Annotated[float, Meta(gt=0, le=1e-2, description="Limit on the norm of FPS − SPF.")] = 1e-7
@@ -43,48 +48,54 @@ class GridOptions(Options, frozen=True, kw_only=True):
     method: Annotated[
         Literal["auto", "radial", "becke"], Meta(description="`auto` is radial for an atom, becke for a molecule.")
     ] = "auto"
-    level: Annotated[int, Meta(ge=0, le=5, description="Higher is finer and slower.")] = 2
+    level: Annotated[int, Meta(ge=0, le=5, description="From 0 to 5. A higher level is finer and slower.")] = 2
 
 
 class OptimiserOptions(Options, frozen=True, kw_only=True):
     """How `tc som` optimises the correlator."""
 
     objective: Annotated[
-        Literal["som", "variance"], Meta(description="A root of the second-order moment, or least sampled variance.")
+        Literal["som", "variance"],
+        Meta(description="Whether to seek a root of the second-order moment, or the least variance."),
     ] = "som"
     method: Annotated[
         Literal["newton", "bfgs", "nelder-mead", "powell"],
-        Meta(description="`newton` is least-length Newton for `som`, and Gauss–Newton for `variance`."),
+        Meta(description="`newton` takes the shortest Newton step for `som`, and is Gauss–Newton for `variance`."),
     ] = "newton"
     stages: Annotated[
-        tuple[Stage, ...], Meta(min_length=1, max_length=2, description="For `som`: orbitals frozen, then relaxed.")
+        tuple[Stage, ...],
+        Meta(min_length=1, max_length=2, description="Whether `som` holds the orbitals, relaxes them, or both."),
     ] = ("frozen", "relaxed")
     auxiliary_basis: Annotated[
-        str | dict[str, str] | None, Meta(description="For `som`: a basis that extends the sum over excitations.")
+        str | dict[str, str] | None, Meta(description="A basis that extends the sum over excitations in `som`.")
     ] = None
     samples: Samples = 100_000
     seed: Seed = 1
-    tolerance: Annotated[float, Meta(gt=0, le=1e-2, description="Size of U that counts as a root.")] = 1e-7
+    tolerance: Annotated[
+        float, Meta(gt=0, le=1e-2, description="A second-order moment below this counts as a root.")
+    ] = 1e-7
     max_steps: Annotated[
         Annotated[int, Meta(ge=1, le=10**6)] | None,
-        Meta(description="Most evaluations of U in a stage. Default: 60 for `newton`, else 3000."),
+        Meta(description="The largest number of evaluations in a stage. Default: 60 for `newton`, else 3000."),
     ] = None
 
 
 class CorrelationOptions(Options, frozen=True, kw_only=True):
     """Correlation on top of the determinant. `correlation: ccsd` is short for `{method: ccsd}`."""
 
-    method: Annotated[MethodName, Meta(description="Each method gives the ones before it too.")] = UNCORRELATED.name
+    method: Annotated[
+        MethodName, Meta(description="The level of theory. A run also gives the energies of the lower levels.")
+    ] = UNCORRELATED.name
     orbitals: Annotated[
         Literal["auto", "tc", "hf"],
         Meta(
-            description="The bi-variational orbitals, or Hartree–Fock's (an FCIDUMP's own)."
+            description="`tc` correlates the bi-variational orbitals, and `hf` those of Hartree–Fock or of an FCIDUMP."
             " `auto` is `hf` for `universal`, else `tc`."
         ),
     ] = "auto"
     frozen_core: Annotated[
         bool | Annotated[int, Meta(ge=0)],
-        Meta(description="`true` for noble-gas cores, or a number of spatial orbitals to leave uncorrelated."),
+        Meta(description="`true` leaves the noble-gas cores uncorrelated, and a number that many spatial orbitals."),
     ] = False
     frozen_by: Annotated[
         Literal["character", "order"] | None,
@@ -121,6 +132,10 @@ class GeometryOptions(Options, frozen=True, kw_only=True):
         Annotated[float, Meta(ge=1e-6, le=1e-2)] | None,
         Meta(description="Limit on the force on any atom, in Eh/bohr. Default: 3e-4 for `universal`, else 1e-4."),
     ] = None
-    max_steps: Annotated[int, Meta(ge=1, le=1000, description="Most geometries at which forces are found.")] = 40
-    temperature: Annotated[float, Meta(ge=1, le=1e5, description="Of the thermochemistry, in kelvin.")] = 298.15
-    pressure: Annotated[float, Meta(ge=1e-9, le=1e12, description="Of the thermochemistry, in pascal.")] = 101325.0
+    max_steps: Annotated[int, Meta(ge=1, le=1000, description="The largest number of optimisation steps.")] = 40
+    temperature: Annotated[float, Meta(ge=1, le=1e5, description="The temperature of the thermochemistry, in K.")] = (
+        298.15
+    )
+    pressure: Annotated[float, Meta(ge=1e-9, le=1e12, description="The pressure of the thermochemistry, in Pa.")] = (
+        101325.0
+    )

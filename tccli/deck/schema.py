@@ -22,21 +22,27 @@ class Parameters(Options, frozen=True, kw_only=True):
 
     set: Annotated[
         Literal["SM7", "SM9", "SM17", "SOM8", "SOM10", "SOM18", "universal", "none"] | None,
-        Meta(description="The terms. `none` is u = 0. Leave it out to use the terms of `from` and `coefficients`."),
+        Meta(
+            description="The terms of the correlator. `none` means no correlator. Leave this out to use the terms of"
+            " `from` and `coefficients`."
+        ),
     ] = None
     source: Annotated[
         str | None,
         Meta(
-            description="The values: a set, a species such as `He`, `zero`, or an earlier `FILE.h5`."
-            " For `universal`, a table from `tc fit`."
+            description="Where the values come from: a set, a species such as `He`, `zero`, or an earlier `FILE.h5`."
+            " For `universal`, it names a table from `tc fit`."
         ),
     ] = field(default=None, name="from")
     version: Annotated[
-        Annotated[int, Meta(ge=1, le=10**6)] | None, Meta(description="Of the `universal` table. Default: the latest.")
+        Annotated[int, Meta(ge=1, le=10**6)] | None,
+        Meta(description="The version of the `universal` table. Default: the latest."),
     ] = None
     coefficients: Annotated[
         dict[str, Coefficient | dict[str, Coefficient]],
-        Meta(description="Values by term `mno`; for a molecule, under `ee` and each element. 001 is 0.5 unless given."),
+        Meta(
+            description="The value of each term. A molecule has them under `ee` and each element. 001 defaults to 0.5."
+        ),
     ] = {}
     fixed: Annotated[
         tuple[str, ...], Meta(description="Terms that `tc som` leaves alone: `200`, or `O:200` for one element.")
@@ -46,10 +52,10 @@ class Parameters(Options, frozen=True, kw_only=True):
 class ExcitedStateOptions(Options, frozen=True, kw_only=True):
     """The lowest excited states, by EOM-CCSD. They make `ccsd` the default of `correlation`."""
 
-    singlets: Annotated[int, Meta(ge=0, le=200, description="How many, for a closed shell.")] = 0
-    triplets: Annotated[int, Meta(ge=0, le=200, description="How many, for a closed shell.")] = 0
+    singlets: Annotated[int, Meta(ge=0, le=200, description="The number of singlets, for a closed shell.")] = 0
+    triplets: Annotated[int, Meta(ge=0, le=200, description="The number of triplets, for a closed shell.")] = 0
     states: Annotated[
-        int, Meta(ge=0, le=200, description="How many, for an unrestricted determinant, whatever their spin.")
+        int, Meta(ge=0, le=200, description="The number of states of any spin, for an unrestricted determinant.")
     ] = 0
 
     @property
@@ -63,9 +69,7 @@ class Scan(Options, frozen=True, kw_only=True):
     task: Annotated[Literal["run", "som"], Meta(description="The command to run at each point.")] = "run"
     over: Annotated[
         dict[str, Any],
-        Meta(
-            description="All combinations. Each key, dotted if nested, takes a list or `{start, stop, step or count}`."
-        ),
+        Meta(description="Keys to vary in all combinations. Each takes a list or `{start, stop, step or count}`."),
     ] = {}
     points: Annotated[list[dict[str, Any]], Meta(description="Points listed one by one.")] = []
     chain: Annotated[
@@ -86,19 +90,21 @@ class Deck(Options, frozen=True, kw_only=True):
         None
     )
     unit: Annotated[
-        Literal["angstrom", "bohr"] | None, Meta(description="Of `molecule`. Default: its own, or `angstrom`.")
+        Literal["angstrom", "bohr"] | None,
+        Meta(description="The unit of `molecule`. Default: the one it states, or ångström."),
     ] = None
     variables: Annotated[
         dict[str, float], Meta(description="Named coordinates of an inline `molecule`, as in `H 0 0 -r; H 0 0 r`.")
     ] = {}
     charge: Annotated[
-        Annotated[int, Meta(ge=-100, le=1000)] | None, Meta(description="Default: the ion's, the geometry's, or 0.")
+        Annotated[int, Meta(ge=-100, le=1000)] | None,
+        Meta(description="The total charge. Default: what `atom` or `molecule` states, or 0."),
     ] = None
     multiplicity: Annotated[
         Annotated[int, Meta(ge=1, le=1000)] | None,
         Meta(
             description="2S + 1, or a name such as `triplet`."
-            " Default: the geometry's, an atom's ground state, a molecule's lowest."
+            " Default: what `molecule` states, or else that of an atom's ground state or the lowest possible."
         ),
     ] = None
     basis: Annotated[
@@ -111,20 +117,22 @@ class Deck(Options, frozen=True, kw_only=True):
     reference_basis: Annotated[
         str | dict[str, str] | None,
         Meta(
-            description="Of the reference correction: a basis, `none`, or `auto`, the default,"
-            " which is `none` unless the correlator is `universal`."
+            description="The large basis of the reference correction, or `none`. The default, `auto`, makes the"
+            " correction only if the correlator is `universal`."
         ),
     ] = None
     properties: Annotated[
         tuple[Literal["dipole", "tc", "som"], ...],
         Meta(
-            description="The dipole moment; and what `universal` leaves out unless asked: the SCF beside correlation on"
-            " `hf` orbitals, and U."
+            description="A list of extras. `dipole` is the dipole moment. `tc` and `som` are the bi-variational SCF and"
+            " the second-order moment, which a run with `universal` may otherwise skip."
         ),
     ] = ()
     max_memory: Annotated[
         Annotated[float, Meta(gt=0)] | None,
-        Meta(description="In MB, or as `4 GB`. Default: the limit of the job, container or machine."),
+        Meta(
+            description="The memory limit, in MB or as in `4 GB`. Default: the limit of the job, container or machine."
+        ),
     ] = None
     parameters: Parameters | None = None
     scf: ScfOptions = ScfOptions()
@@ -137,7 +145,7 @@ class Deck(Options, frozen=True, kw_only=True):
     scan: Scan | None = None
     species: Annotated[
         dict[str, Any],
-        Meta(description="For `tc reaction`: by name, a geometry, an `.xyz` file, an atom or a section of keys."),
+        Meta(description="The named species of `tc reaction`: each a geometry, a file, an atom or a section of keys."),
     ] = {}
     reactions: Annotated[
         tuple[str, ...], Meta(description="For `tc reaction`: equations such as `2 H2 + O2 -> 2 water`.")
