@@ -17,6 +17,7 @@ validation:
 nav:
   - Overview: index.md
   - Using tc:
+      - tutorial.md
       - first-steps.md
       - reactions.md
       - geometry.md
@@ -26,6 +27,7 @@ nav:
       - optimisation.md
       - clusters.md
   - Reference:
+      - terms.md
       - deck.md
       - parameters.md
       - formats.md
