@@ -23,18 +23,22 @@ def excess(molecule):
     return tccli.run(DECK, molecule=molecule).total - dense
 
 
-def roughness(first, second, length):
-    """The largest departure from a quartic, over nine points 0.01 Å apart."""
+def roughness(molecule, length, deck):
+    """The largest departure from a quartic, over nine lengths 0.01 Å apart."""
     steps = 0.01 * np.arange(-4, 5)
-    energies = [tccli.run(DECK, molecule=f"{first} 0 0 0; {second} 0 0 {length + step}").total for step in steps]
+    energies = [tccli.run(deck, molecule=molecule, variables={"r": length + step}).total for step in steps]
     return np.abs(np.polynomial.Polynomial.fit(steps, energies, 4)(steps) - energies).max()
 
 
-table(
-    ["Atomisation energy", "Factorised less dense, kcal/mol"],
-    ([name, f"{-KCAL_MOL * excess(molecule):+.4f}"] for name, molecule in MOLECULES.items()),
-)
-table(
-    ["Bond", "Roughness, µEh"],
-    ([f"{bond[0]}–{bond[1]}", f"{1e6 * roughness(*bond):.2f}"] for bond in (("H", "F", 0.917), ("N", "N", 1.098))),
-)
+CURVES = {
+    f"H–F, {DECK['basis']}": ("H 0 0 0; F 0 0 r", 0.917, DECK),
+    f"N–N, {DECK['basis']}": ("N 0 0 0; N 0 0 r", 1.098, DECK),
+    "One O–H of water, with the defaults": ("O; H 1 0.958; H 1 r 2 104.5", 0.958, {"correlation": "ccsd(t)"}),
+}
+
+if __name__ == "__main__":
+    table(
+        ["Atomisation energy", "Factorised less dense, kcal/mol"],
+        ([name, f"{-KCAL_MOL * excess(molecule):+.4f}"] for name, molecule in MOLECULES.items()),
+    )
+    table(["Bond", "Roughness, µEh"], ([name, f"{1e6 * roughness(*curve):.2f}"] for name, curve in CURVES.items()))
