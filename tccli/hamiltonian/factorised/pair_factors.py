@@ -2,7 +2,7 @@
 
     (pq|rs) = −Σ_k A_pq,k C_rs,k + C_pq,k A_rs,k        C_pq,k = ψ_p(x_k) φ_q(x_k)
 
-OrbitalPairs of each parity have points x_k of their own.
+Pairs of each parity have points x_k of their own.
 """
 
 from collections.abc import Callable, Iterator, Sequence
