@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,8 @@ from tccli.errors import InputError
 from tccli.formats.basis.reader import check_numbers, read_basis
 from tccli.system.elements import atomic_number
 from tccli.system.geometry import Geometry
-from tccli.system.system import Shells, System, unshadowed
+from tccli.system.library import Shells, has_pseudopotential, is_known, named_shells
+from tccli.system.system import System
 from tccli.text import fold, number, quoted, suggest, whole_number
 
 MAX_MOMENTUM = 5
@@ -25,6 +25,8 @@ _NAME = re.compile(r"(unc-?)?([a-z0-9][a-z0-9+*(),_ -]{0,59})(@(?:[0-9]{1,2}[spd
 _WITH_CORE_S = re.compile(r"(.{1,60}z)\+core-?s", re.IGNORECASE)  # adds the core s function of cc-pCVDZ
 _FOR_PSEUDOPOTENTIALS = re.compile(r"gth|ecp|bfd|zpp")
 _ALL_ELECTRON = "Use an all-electron basis, such as cc-pVTZ or def2-TZVP."
+_BY_ELEMENT = "Give a basis for each element, as in `basis: {Li: cc-pCVDZ, H: cc-pVDZ}`, or a file."
+_LETTERS = "spdfgh"
 
 
 def resolve_basis(given: Any, elements: list[str], folder: Path) -> tuple[Any, dict[str, Shells]]:
@@ -63,29 +65,26 @@ def _named(name: str, symbol: str) -> Shells:
     if not (match := _NAME.fullmatch(name)):
         raise InputError(f"{quoted(name)} is neither a basis name nor a file", "Paths start from the deck's folder.")
     uncontracted, stem, truncation = match.groups(default="")
-    known = fold(stem) in gto.basis.ALIAS
-    stem = unshadowed(stem)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if _FOR_PSEUDOPOTENTIALS.search(fold(stem)) or _has_pseudopotential(stem, symbol):
-            raise InputError(f"{name} is made for a pseudopotential on {symbol}", _ALL_ELECTRON)
-        try:
-            shells = gto.basis.load(stem + truncation, symbol)
-        except Exception:  # PySCF signals a miss in half a dozen ways
-            shells = []
-    if not shells and known:
-        fix = "Give a basis for each element, as in `basis: {Li: cc-pCVDZ, H: cc-pVDZ}`, or a file."
-        raise InputError(f"{name} has no such functions for {symbol}" if truncation else f"{name} lacks {symbol}", fix)
-    if not shells:
+    if _FOR_PSEUDOPOTENTIALS.search(fold(stem)) or has_pseudopotential(stem, symbol):
+        raise InputError(f"{name} is made for a pseudopotential on {symbol}", _ALL_ELECTRON)
+    if not (shells := named_shells(stem, symbol)):
+        if is_known(stem):
+            raise InputError(f"{name} lacks {symbol}", _BY_ELEMENT)
         raise InputError(f"{quoted(name)} is neither a known basis nor a file", suggest(name, gto.basis.ALIAS))
+    if truncation and not (shells := _truncated(shells, truncation)):
+        raise InputError(f"{name} has no such functions for {symbol}", _BY_ELEMENT)
     return _checked(gto.uncontract(shells) if uncontracted else shells, symbol)
 
 
-def _has_pseudopotential(name: str, symbol: str) -> bool:
-    try:
-        return bool(gto.basis.load_ecp(name, symbol))
-    except Exception:
-        return False
+def _truncated(shells: Shells, suffix: str) -> Shells:
+    """For @3s2p, the first three s functions and the first two p. Empty if there are too few."""
+    wanted = {_LETTERS.index(letter): int(count) for count, letter in re.findall(r"(\d+)(\w)", suffix.lower())}
+    kept = []
+    for l, *rows in shells:
+        if count := min(len(rows[0]) - 1, wanted.get(l, 0)):
+            kept.append([l, *(row[: count + 1] for row in rows)])
+            wanted[l] -= count
+    return [] if any(wanted.values()) else kept
 
 
 def _checked(given: list[Any], symbol: str) -> Shells:

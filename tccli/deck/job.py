@@ -25,7 +25,8 @@ from tccli.hamiltonian.given.integrals import Integrals
 from tccli.methods import METHODS, Method
 from tccli.system.elements import core_orbitals
 from tccli.system.geometry import Geometry
-from tccli.system.system import Shells, System
+from tccli.system.library import Shells
+from tccli.system.system import System
 from tccli.text import fold
 
 

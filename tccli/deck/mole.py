@@ -8,7 +8,7 @@ from tccli.deck.spelling import normalise
 from tccli.errors import InputError
 from tccli.system.elements import element
 from tccli.system.geometry import Centre, Geometry
-from tccli.system.system import Shells
+from tccli.system.library import Shells
 
 
 def source_of(mol: gto.Mole) -> DeckSource:

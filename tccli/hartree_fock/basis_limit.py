@@ -16,7 +16,8 @@ from tccli.hartree_fock.density_fitting import DensityFitting
 from tccli.hartree_fock.occupation import most_alike
 from tccli.hartree_fock.parity_solver import parity_solver
 from tccli.hartree_fock.solvers import HartreeFock
-from tccli.system.system import Shells, System
+from tccli.system.library import Shells
+from tccli.system.system import System
 
 _ENERGY_TOLERANCE, _GRADIENT_TOLERANCE = 1e-7, 3e-4  # the energy's error is of second order in the gradient
 _DENSITY_TOLERANCE = 1e-5  # on the gradient, in which the density's error is of first order

@@ -10,7 +10,8 @@ from pyscf import gto, lib
 
 from tccli.arrays import Array
 from tccli.scratch import Shelf
-from tccli.system.system import System, named_shells
+from tccli.system.library import named_shells
+from tccli.system.system import System
 
 SLAB = 8_000_000  # numbers held at once
 _FITTING_BASIS = "def2-universal-jkfit"  # the one that covers H to Kr

@@ -3,7 +3,8 @@
 from pyscf import gto, scf
 
 from tccli.arrays import Array
-from tccli.system.system import System, named_shells
+from tccli.system.library import named_shells
+from tccli.system.system import System
 
 
 def atomic_density(system: System) -> Array:

@@ -18,7 +18,7 @@ from tccli.optimise.joint_variance import SampledSystem, least_joint_variance, s
 from tccli.pipeline.control import Monitor
 from tccli.sampling.wavefunction import Slater
 from tccli.system.elements import atomic_number
-from tccli.system.system import Shells, named_shells
+from tccli.system.library import Shells, named_shells
 
 SETTINGS: dict[str, Any] = {
     "range": 3.5,

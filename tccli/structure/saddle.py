@@ -10,8 +10,9 @@ from tccli.hamiltonian.coulomb.repulsion import Coulomb
 from tccli.hartree_fock.search import hartree_fock
 from tccli.structure.displacements import internal_basis
 from tccli.structure.optimiser import without_strain
+from tccli.system.library import named_shells
 from tccli.system.orbitals import occupancy
-from tccli.system.system import System, named_shells
+from tccli.system.system import System
 
 _BASIS = "def2-SVP"  # the smallest with polarisation for H to Kr. Without that, ammonia is nearly flat
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tccli.arrays import Array
+from tccli.system.library import Shells
 from tccli.system.orbitals import Determinant, Orbitals
-from tccli.system.system import Shells, System, orthonormalise, shell_size
+from tccli.system.system import System, orthonormalise, shell_size
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ import numpy as np
 from pyscf import gto
 
 from tccli.system.elements import core_orbitals
+from tccli.system.library import named_shells
 from tccli.system.orbitals import Determinant
-from tccli.system.system import System, named_shells
+from tccli.system.system import System
 
 _SUBSHELLS = ("1s", "2s", "2p", "3s", "3p")
 _CORE_SUBSHELLS = {0: 0, 1: 1, 5: 3, 9: 5}  # by the number of core orbitals

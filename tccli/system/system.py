@@ -1,6 +1,5 @@
 """The nuclei, electrons and basis of a calculation."""
 
-import os
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -12,10 +11,8 @@ from tccli.arrays import Array
 from tccli.data import table
 from tccli.system.elements import ground_multiplicity, species_name
 from tccli.system.geometry import Centre, Geometry
+from tccli.system.library import Shells
 from tccli.system.symmetry import basis_parities, mirror_axes
-
-# PySCF's own layout: each shell is [l, [exponent, coefficient, ...], ...].
-Shells = list[list[Any]]
 
 # Eigenvalue of the overlap matrix below which a direction is dropped; PySCF's value.
 LINEAR_DEPENDENCE = 1e-6
@@ -158,17 +155,6 @@ class System:
 
 def pyscf_name(centre: Centre) -> str:
     return f"GHOST-{centre.element}" if centre.ghost else centre.element
-
-
-def unshadowed(name: str) -> str:
-    """PySCF would parse a file of that name, and can evaluate its text. It ignores underscores in names."""
-    while os.path.lexists(name):
-        name += "_"
-    return name
-
-
-def named_shells(name: str, symbol: str) -> Shells:
-    return gto.basis.load(unshadowed(name), symbol)
 
 
 def shell_size(shell: list[Any]) -> int:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from tccli.errors import InputError
 from tccli.system.elements import atomic_number
-from tccli.system.system import Shells
+from tccli.system.library import Shells
 from tccli.text import is_number, number, quoted
 
 _SIGNS = {  # the library's name of a format, and a line that only it has

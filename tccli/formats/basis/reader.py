@@ -8,7 +8,7 @@ from pathlib import Path
 from tccli.errors import InputError
 from tccli.formats.basis.exchange import exchange_format, read_exchange_basis
 from tccli.system.elements import NAMES, SYMBOLS
-from tccli.system.system import Shells
+from tccli.system.library import Shells
 from tccli.text import number, quoted, read_text, whole_number
 
 _MOST_BYTES = 2**24  # a whole ANO-RCC file takes 3 MB
