@@ -40,7 +40,7 @@ def export_file(
                         raise InputError("a run on an FCIDUMP has no basis functions", "Export it as fcidump.")
                     write_molden(stream, system, determinant, side)
                     if state and state.positions and (found := state.vibrations):
-                        stream.write(molden_modes(state.atoms(state.positions), found.frequencies, found.modes))
+                        stream.write(molden_modes(state.centres, state.positions, found.frequencies, found.modes))
             finally:
                 stream.detach()
                 if zipped:

@@ -14,7 +14,7 @@ from tccli.pipeline.record import Record
 from tccli.reaction.energies import UNITS
 from tccli.store.equilibrium import Equilibrium, Positions, Thermochemistry
 from tccli.store.files import replacing
-from tccli.system.elements import atomic_number
+from tccli.system.isotopes import nuclide
 from tccli.text import Table
 
 _BOND = 1.35  # times the sum of the covalent radii
@@ -27,7 +27,7 @@ def write_xyz(path: Path, state: Equilibrium, record: Record) -> None:
     if state.minimum is False:
         comment += " saddle_point=T"
     with replacing(path) as stream:
-        stream.write(xyz_text(state.atoms(state.positions), comment).encode())
+        stream.write(xyz_text(state.centres, state.positions, comment).encode())
 
 
 def steps_table(state: Equilibrium) -> Table:
@@ -63,8 +63,8 @@ def closing(state: Equilibrium, record: Record | None) -> list[Paragraph]:
 
 
 def _internal(state: Equilibrium, positions: Positions) -> Table:
-    symbols, at = [atom[0] for atom in state.atoms(positions)], np.array(positions)
-    radii, vectors = BOHR * COVALENT[list(map(atomic_number, symbols))], at[None] - at[:, None]
+    symbols, at = [nuclide(centre) for centre in state.centres], np.array(positions)
+    radii, vectors = BOHR * COVALENT[[centre.atomic_number for centre in state.centres]], at[None] - at[:, None]
     lengths = np.linalg.norm(vectors, axis=2)
     bonded = ((lengths < _BOND * np.add.outer(radii, radii)) | (len(at) == 2)) & (lengths > 0)
 

@@ -22,7 +22,7 @@ def opening(record: Record, notes: Iterable[str] = ()) -> list[Paragraph]:
         rows.append(["integrals", deck["fcidump"]])
     else:
         rows += [
-            ["species", f"{system.name}, {system.electrons} electrons, multiplicity {system.multiplicity}"],
+            ["species", f"{record.name}, {system.electrons} electrons, multiplicity {system.multiplicity}"],
             *([] if system.is_atom else [["geometry", f"{deck['molecule']} ({deck['unit']})"]]),
             ["basis", f"{basis_name(deck['basis'])}, {system.functions} functions"],
             *([["reference basis", basis_name(deck["reference_basis"])]] if "reference_basis" in deck else []),

@@ -13,7 +13,8 @@ from tccli.deck.schema import Parameters
 from tccli.deck.source import at_key
 from tccli.errors import InputError
 from tccli.store.run_file import saved_coefficients
-from tccli.system.elements import element, parse_species, species_name
+from tccli.system.elements import element, species_name
+from tccli.system.isotopes import parse_species
 from tccli.system.system import System
 from tccli.text import fold, quoted, suggest
 
@@ -140,13 +141,13 @@ def _named_start(source: str, chosen: ParameterSet | None, system: System, folde
         species, or_extended = system.name, False
     else:
         try:
-            symbol, charge = parse_species(source)
+            centre, charge = parse_species(source)
         except InputError:
             cause = f"{quoted(source)} is not a set, a species, zero or a file"
             raise InputError(cause, suggest(source, [*SETS, "zero"])) from None
         if chosen is None:
             raise InputError(f"the values of {source} need a set", "Add `set: SM17` or another.")
-        entry, species, or_extended = chosen, species_name(symbol, charge or 0), True
+        entry, species, or_extended = chosen, species_name(centre.element, charge or 0), True
     if start := _published(entry, species, system, or_extended):
         return start
     raise InputError(

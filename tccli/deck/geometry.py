@@ -14,7 +14,7 @@ from tccli.deck.source import DeckSource
 from tccli.errors import InputError
 from tccli.formats.geometry.pasted import parse_pasted
 from tccli.formats.geometry.readers import names_a_geometry, read_geometry, refuse_variables
-from tccli.formats.geometry.reading import Reading, check_count, coordinate, parse_label
+from tccli.formats.geometry.reading import Reading, check_count, coordinate
 from tccli.store.scan_file import finished_search
 from tccli.system.geometry import Atom, Geometry
 from tccli.text import quoted, read_text
@@ -57,9 +57,8 @@ def _checked(geometry: Geometry) -> Reading:
 
 def _optimised(path: Path, unit: str | None) -> Reading:
     state, scale = finished_search(path), 1 / BOHR if unit == "bohr" else 1
-    centres = filter(None, map(parse_label, state.labels))
     places = [(scale * x, scale * y, scale * z) for x, y, z in state.positions or ()]
-    atoms = [Atom(centre, place) for centre, place in zip(centres, places, strict=True)]
+    atoms = [Atom(centre, place) for centre, place in zip(state.centres, places, strict=True)]
     keys = {"charge": state.charge, "multiplicity": state.multiplicity}
     warnings = (f"The geometry of {path.name} is a saddle point, not a minimum.",) if state.minimum is False else ()
     return Reading(atoms, "the geometry's file", keys, warnings=warnings)

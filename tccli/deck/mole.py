@@ -8,6 +8,7 @@ from tccli.deck.spelling import normalise
 from tccli.errors import InputError
 from tccli.system.elements import element
 from tccli.system.geometry import Centre, Geometry
+from tccli.system.isotopes import nuclide, with_listed_mass
 from tccli.system.library import Shells
 
 
@@ -31,7 +32,7 @@ def source_of(mol: gto.Mole) -> DeckSource:
     charge = mol.atom_charges().sum() - mol.nelectron
     entries = {"basis": basis, "charge": charge, "multiplicity": abs(mol.spin) + 1}
     if mol.natm == 1 and not centres[0].ghost:
-        return DeckSource(normalise(entries | {"atom": centres[0].element}, {}))
+        return DeckSource(normalise(entries | {"atom": nuclide(centres[0])}, {}))
     return DeckSource(normalise(entries, {})).with_geometry(Geometry.of(centres, mol.atom_coords()))
 
 
@@ -56,7 +57,10 @@ def _centre(mol: gto.Mole, index: int) -> Centre:
     centre = Centre(element(name.rpartition("-")[2]), ghost=not charge)
     if charge not in (0, centre.atomic_number):
         raise InputError(f"the Mole's {name} has a nuclear charge of {charge}", "Use the element that has it.")
-    return centre
+    names = (index + 1, mol.atom_symbol(index), name)  # in PySCF's order of precedence
+    return with_listed_mass(
+        centre, next((mol.nucprop[each].get("mass") for each in names if each in mol.nucprop), None)
+    )
 
 
 def _shells(mol: gto.Mole, index: int) -> Shells:

@@ -13,8 +13,9 @@ from tccli.deck.source import DeckSource, at_key
 from tccli.errors import InputError
 from tccli.formats.geometry.reading import Reading
 from tccli.formats.geometry.xyz import ORIGIN as XYZ_ORIGIN
-from tccli.system.elements import ground_multiplicity, parse_species, species_name
-from tccli.system.geometry import Geometry
+from tccli.system.elements import ground_multiplicity, species_name
+from tccli.system.geometry import Atom, Centre, Geometry
+from tccli.system.isotopes import nuclide, parse_species
 from tccli.system.symmetry import standard_orientation
 from tccli.system.system import System
 from tccli.text import quoted
@@ -35,10 +36,10 @@ class Species(NamedTuple):
 
 def resolve_species(deck: Deck, source: DeckSource) -> Species:
     if deck.atom is not None:
-        symbol, charge = _atom(deck)
-        given = Geometry.of_one_atom(symbol)
+        centre, charge = _atom(deck)
+        given = Geometry((Atom(centre, (0.0, 0.0, 0.0)),))
         reading, notes = Reading(list(given.atoms)), list[str]()
-        deck = replace(deck, atom=species_name(symbol, charge), unit=None, variables={})
+        deck = replace(deck, atom=species_name(nuclide(centre), charge), unit=None, variables={})
     else:
         with at_key("molecule"):
             reading = read_molecule(deck, source)
@@ -67,13 +68,13 @@ def resolve_species(deck: Deck, source: DeckSource) -> Species:
     return Species(replace(deck, charge=charge, multiplicity=multiplicity, basis=basis), system, given, notes, warnings)
 
 
-def _atom(deck: Deck) -> tuple[str, int]:
-    """Its symbol and its charge."""
+def _atom(deck: Deck) -> tuple[Centre, int]:
+    """With its charge."""
     with at_key("atom"):
-        symbol, ion_charge = parse_species(deck.atom or "")
+        centre, ion_charge = parse_species(deck.atom or "")
     if ion_charge is not None and deck.charge not in (None, ion_charge):
         raise InputError(f"{deck.charge} contradicts the ion {deck.atom}", "Keep one of them.", key="charge")
-    return symbol, ion_charge or deck.charge or 0
+    return centre, ion_charge or deck.charge or 0
 
 
 def _with_keys_of(reading: Reading, deck: Deck) -> tuple[Deck, list[str]]:

@@ -13,7 +13,7 @@ from tccli.deck import schema
 from tccli.deck.reader import Section
 from tccli.deck.schema import SHORTHANDS
 from tccli.errors import InputError
-from tccli.system.elements import MULTIPLICITIES, element
+from tccli.system.elements import HEAVY_HYDROGENS, MULTIPLICITIES, element
 from tccli.text import clean, fold, is_number, number, quoted, suggest, whole_number
 
 _KEY_SYNONYMS = {"optimizer": "optimiser", "units": "unit", "basisset": "basis"}
@@ -135,6 +135,9 @@ def _mapping(raw: Mapping[Any, Any], kind: Any, parent: str, lines: Lines) -> di
                 raise InputError("the value is missing", "Give one, with a space after the colon.", key=key)
             value = {}
         converted = _value({rest: value} if dot else value, child, key, lines)
+        is_isotope = {fold(written), fold(spellings.get(name))} & set(HEAVY_HYDROGENS)
+        if is_isotope and result.get(name) == converted:  # D has what H has
+            continue
         if name in spellings and not ((dot or "." in str(spellings[name])) and _add_to(result.get(name), converted)):
             raise InputError(
                 f"{quoted(spellings[name])} and {quoted(written)} name the same thing", "Keep one.", key=key

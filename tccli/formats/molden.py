@@ -6,6 +6,7 @@ import numpy as np
 from pyscf.tools import molden
 
 from tccli.errors import InputError
+from tccli.system.isotopes import spelling
 from tccli.system.orbitals import Determinant, occupancy
 from tccli.system.system import System
 
@@ -15,6 +16,9 @@ def write_molden(stream: TextIO, system: System, determinant: Determinant, side:
     if any(shell[0] > 4 for shells in system.basis.values() for shell in shells):
         raise InputError("the Molden format ends at g functions, and this basis has h", "Read the HDF5 file instead.")
     molden.header(system.mol, stream, ignore_h=False)
+    if system.isotopes:  # readers know only elements in [Atoms]
+        named = (f"atom {place + 1} is {spelling(system.centres[place])}" for place in system.isotopes)
+        stream.write(f"[Title]\n{system.isotopic_name}: {', '.join(named)}\n")
     for spin, orbitals in zip(("Alpha", "Beta"), determinant, strict=False):
         molden.orbital_coeff(
             system.mol,

@@ -26,6 +26,7 @@ from tccli.steps.workspace import Workspace
 from tccli.store.files import check_output, claiming
 from tccli.store.sums_file import discard_all_sums
 from tccli.system.identity import digest
+from tccli.system.system import System
 
 EXISTS_FIX = "Use --restart to continue it, --force to replace it, or -o for another name."
 _LONG_STEP = 10.0  # seconds, past which a step's result is saved at once
@@ -89,9 +90,13 @@ def calculate(
 ) -> Record:
     """Run the steps that the record lacks. One whose needs failed is left out. Their tasks go to any `workers`."""
     if record.system and job.system and record.system.left_handed != job.system.left_handed:
-        job = job.on(record.system)  # its orbitals belong to the mirror image
+        job = job.on(_with_centres(record.system, job.system))  # its orbitals belong to the mirror image
     executor = Executor(checkpoints.stop, workers)
     return _Calculation(job, memory, restart.resumed(record, job), workspace, monitor, checkpoints, executor).finished()
+
+
+def _with_centres(system: System, other: System) -> System:
+    return replace(system, geometry=other.geometry.moved_to(system.coordinates))
 
 
 @dataclass

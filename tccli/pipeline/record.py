@@ -45,7 +45,7 @@ class Record:
 
     @property
     def name(self) -> str:
-        return self.system.name if self.system else "FCIDUMP"
+        return self.system.isotopic_name if self.system else "FCIDUMP"
 
     @property
     def correlator(self) -> Correlator | None:

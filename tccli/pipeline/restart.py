@@ -115,8 +115,10 @@ def _setting(deck: dict[str, Any], key: str) -> Any:
 
 
 def is_complete(record: Record, job: Job) -> bool:
-    """Whether nothing that the job asks would change the record's results."""
+    """Whether nothing that the job asks would change the record."""
     same = solver_settings(record.deck, job) == solver_settings(job.settings, job)
+    if record.system and job.system and record.system.isotopes != job.system.isotopes:
+        return False
     return record.finished and same and kept_results(record, job) == record.results
 
 

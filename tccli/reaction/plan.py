@@ -18,7 +18,7 @@ from tccli.reaction.thermal import saved_gas, thermal_changes
 from tccli.scan.plan import CheckedScan, check_points
 from tccli.store.equilibrium import Thermochemistry
 from tccli.store.reactions import Reaction
-from tccli.system.elements import parse_species
+from tccli.system.isotopes import parse_species
 from tccli.text import quoted
 
 _OF_ONE_SYSTEM = ("atom", "molecule", "fcidump", "scan")

@@ -51,6 +51,12 @@ def check_point(variation: Variation, task: str, workers: int, before: str = "")
     return Point(key, json.loads(settings), group, job, memory)
 
 
+def keyed_by_isotopes(point: Point) -> Point:
+    """Isotopes have one energy. A point that is shown under its name needs a record of its own all the same."""
+    isotopes = point.job.system and point.job.system.isotopes
+    return replace(point, key=digest([point.key, isotopes])) if isotopes else point
+
+
 def check_points(
     source: DeckSource, scan: Scan, varied: Iterable[Variation], workers: int, shard: tuple[int, int]
 ) -> CheckedScan:
@@ -61,7 +67,7 @@ def check_points(
     first_alike: dict[object, Job] = {}
     for variation in varied:
         before = points[-1].key if scan.chain and points else ""
-        point = check_point(variation, scan.task, 1 if scan.chain else workers, before)
+        point = keyed_by_isotopes(check_point(variation, scan.task, 1 if scan.chain else workers, before))
         points.append(replace(point, job=_sharing(point, first_alike)))
     keys, settings = [point.key for point in points], [point.settings for point in points]
     return CheckedScan(Plan(scan.task, source.entries.get("title", ""), keys, settings, shard), points, scan.chain)
@@ -70,6 +76,5 @@ def check_points(
 def _sharing(point: Point, first_alike: dict[object, Job]) -> Job:
     """The point's job, with the one copy in memory of its system or its FCIDUMP."""
     job = point.job
-    masses = tuple(centre.mass for centre in job.system.centres) if job.system else ()
-    first = first_alike.setdefault((point.group, masses), job)
+    first = first_alike.setdefault((point.group, digest(job.system and job.system.isotopes)), job)
     return job.on(first.system) if first.system else replace(job, integrals=first.integrals)

@@ -5,6 +5,10 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
+from tccli.system.elements import element
+from tccli.system.geometry import Centre
+from tccli.system.isotopes import spelling
+
 Positions = list[list[float]]  # [A][x] in ångström, in the deck's order and frame
 
 
@@ -49,9 +53,14 @@ class Equilibrium(Struct, frozen=True, kw_only=True):
     notes: list[str] = []
     warnings: list[str] = []
 
+    @property
+    def centres(self) -> list[Centre]:
+        parts = (label.partition("@") for label in self.labels)
+        return [Centre(element(symbol), mass=float(mass) if mass else None) for symbol, _, mass in parts]
+
     def atoms(self, positions: Positions) -> list[list[Any]]:
         rounded = [[round(x, 10) + 0.0 for x in at] for at in positions]
-        return [[label.partition("@")[0], *at] for label, at in zip(self.labels, rounded, strict=True)]
+        return [[spelling(centre), *at] for centre, at in zip(self.centres, rounded, strict=True)]
 
     def summary(self, final: dict[str, Any] | None) -> dict[str, Any]:
         """The object that --json prints, given that of the `final` point."""

@@ -21,8 +21,9 @@ from tccli.structure.point_group import PointGroup
 from tccli.structure.saddle import least_curvature
 from tccli.structure.surface import NoEquilibrium
 from tccli.structure.total_energy import Calculated, TotalEnergy
-from tccli.structure.vibrations import mass, vibrations
+from tccli.structure.vibrations import vibrations
 from tccli.system.identity import digest
+from tccli.system.isotopes import check_known, mass
 
 _EXACT = 1e-7  # bohr: the symmetry of the final geometry has been made exact
 _SOFT = 150.0  # cm⁻¹, below which the noise of the energies can matter
@@ -35,7 +36,9 @@ class EquilibriumSearch:
         self._surface, self._file, job = surface, surface.file, surface.job
         self._options = source.deck().geometry or GeometryOptions()
         with source.locating():
-            self._masses = np.array([mass(centre) for centre in surface.start.centres])
+            for centre in surface.start.centres:
+                check_known(centre)
+        self._masses = np.array([mass(centre) for centre in surface.start.centres])
         self.first = surface.first_point(symmetrised_start(surface.start)[0])
         self.settings = job.settings | {"geometry": to_builtins(self._options)}
         self._file.title = job.deck.title or ""

@@ -15,7 +15,7 @@ from tccli.hartree_fock.parity_solver import pyscf_density
 from tccli.pipeline.preflight import prepare
 from tccli.pipeline.record import Record
 from tccli.scan.jumps import same_state
-from tccli.scan.plan import Point, check_point
+from tccli.scan.plan import Point, check_point, keyed_by_isotopes
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.order import STEPS
 from tccli.structure.displacements import ForceStencil, HessianStencil
@@ -116,7 +116,7 @@ class TotalEnergy:
 
     def with_properties(self, site: Calculated) -> Calculated:
         """It goes on from the site's own record. A property that fails leaves the record unconverged."""
-        point = self._point(self._whole, site.step, _CENTRE, site.positions, site)
+        point = keyed_by_isotopes(self._point(self._whole, site.step, _CENTRE, site.positions, site))
         if point.key == site.point.key:
             return site
         point = replace(point, settings=site.point.settings)

@@ -3,32 +3,15 @@
 from types import SimpleNamespace
 
 import numpy as np
-import periodictable
-from pyscf.data.elements import COMMON_ISOTOPE_MASSES
 from pyscf.data.nist import BOLTZMANN, HARTREE2J
 from pyscf.hessian import thermo
 
 from tccli.arrays import Array
-from tccli.errors import InputError
 from tccli.options import GeometryOptions
 from tccli.store.equilibrium import Thermochemistry, Vibrations
 from tccli.structure.point_group import PointGroup
 from tccli.system.frame import rotation_between
-from tccli.system.geometry import Centre
 from tccli.system.system import System
-
-
-def mass(centre: Centre) -> float:
-    """In daltons: of the commonest isotope, unless the centre has a mass number or a mass."""
-    if centre.mass is None:
-        return COMMON_ISOTOPE_MASSES[centre.atomic_number]
-    if centre.mass % 1:
-        return centre.mass
-    try:
-        return periodictable.elements[centre.atomic_number][int(centre.mass)].mass
-    except KeyError:
-        cause = f"{centre.element} has no known isotope of mass number {centre.mass:g}"
-        raise InputError(cause, "Check the atom's label.", key="molecule") from None
 
 
 def vibrations(

@@ -13,13 +13,15 @@ Ti titanium V vanadium Cr chromium Mn manganese Fe iron Co cobalt Ni nickel Cu c
 Ge germanium As arsenic Se selenium Br bromine Kr krypton
 """
 SYMBOLS, NAMES = _TABLE.split()[::2], _TABLE.split()[1::2]
+HEAVY_HYDROGENS = {"d": 2, "deuterium": 2, "t": 3, "tritium": 3}  # and their mass numbers
 _SPELLINGS = (
     {symbol.lower(): symbol for symbol in SYMBOLS}
     | dict(zip(NAMES, SYMBOLS, strict=True))
     | {"aluminum": "Al", "sulphur": "S"}
+    | dict.fromkeys(HEAVY_HYDROGENS, "H")
 )
 MULTIPLICITIES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
-_ION = re.compile(r"([a-z]+)[\s^]*(?:(\d{1,2})\s*([+-])|([+-])\s*(\d{1,2})|(\++|-+))?", re.ASCII | re.IGNORECASE)
+_ION = re.compile(r"(\d{0,3}[a-z]+)[\s^]*(?:(\d{1,2})\s*([+-])|([+-])\s*(\d{1,2})|(\++|-+))?", re.ASCII | re.IGNORECASE)
 
 
 def atomic_number(symbol: str) -> int:
@@ -37,20 +39,20 @@ def element(text: object) -> str:
     raise InputError(f"{quoted(text)} is not an element from H to Kr", fix)
 
 
-def parse_species(text: str) -> tuple[str, int | None]:
-    """Symbol and charge of `Be`, `Be2+`, `Be+2` or `Be++`. The charge is None where the text gives none."""
+def split_ion(text: str) -> tuple[str, int | None]:
+    """The atom as it is written, and the charge, of `Be`, `Be2+`, `Be+2` or `13C++`. None where there is no charge."""
     text = clean(unicodedata.normalize("NFKC", text)).strip()
     if text == "CO":
         raise InputError("'CO' could be cobalt or carbon monoxide", "Write Co, or give a geometry under `molecule`.")
     if text.isdecimal():
-        return element(text), None
+        return text, None
     if not (match := _ION.fullmatch(text)):
         raise InputError(f"{quoted(text)} is not an atom or ion", "Write it as Be, Li+ or Be2+, or use `molecule`.")
     name, count_before, sign_after, sign_before, count_after, signs = match.groups()
     if signs:
-        return element(name), len(signs) * int(signs[0] + "1")
+        return name, len(signs) * int(signs[0] + "1")
     sign = sign_after or sign_before
-    return element(name), int(sign + (count_before or count_after)) if sign else None
+    return name, int(sign + (count_before or count_after)) if sign else None
 
 
 def species_name(symbol: str, charge: int) -> str:

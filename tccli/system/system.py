@@ -1,5 +1,6 @@
 """The nuclei, electrons and basis of a calculation."""
 
+from collections import Counter
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,6 +12,7 @@ from tccli.arrays import Array
 from tccli.data import table
 from tccli.system.elements import ground_multiplicity, species_name
 from tccli.system.geometry import Centre, Geometry
+from tccli.system.isotopes import mass, nuclide
 from tccli.system.library import Shells
 from tccli.system.symmetry import basis_parities, mirror_axes
 
@@ -67,9 +69,26 @@ class System:
 
     @property
     def name(self) -> str:
-        counts = {symbol: self.symbols.count(symbol) for symbol in self.elements}
-        formula = "".join(symbol + (str(count) if count > 1 else "") for symbol, count in counts.items())
-        return species_name(formula if len(self.symbols) == 1 or not self.charge else f"[{formula}]", self.charge)
+        """By which tables know it, whatever its isotopes."""
+        return self._formula(self.symbols)
+
+    @property
+    def isotopic_name(self) -> str:
+        return self._formula(tuple(map(nuclide, self.nuclei.centres)))
+
+    def _formula(self, names: tuple[str, ...]) -> str:
+        if len(names) == 1:
+            return species_name(names[0], self.charge)
+        formula = ""
+        for name, count in Counter(names).items():
+            formula += name if name.isalpha() else f"({name})"
+            formula += str(count) if count > 1 else ""
+        return species_name(f"[{formula}]" if self.charge else formula, self.charge)
+
+    @property
+    def isotopes(self) -> dict[int, str]:
+        """The label of each centre that has a mass, by its place."""
+        return {place: centre.label for place, centre in enumerate(self.centres) if centre.mass}
 
     @property
     def electrons(self) -> int:
@@ -113,6 +132,7 @@ class System:
         )
         if mol.atom_charges().tolist() != [centre.charge for centre in self.centres]:
             raise ValueError("a centre has replaced electrons, and no pseudopotential stands for them")
+        mol.nucprop = {place + 1: {"mass": mass(self.centres[place])} for place in self.isotopes}
         return mol
 
     @cached_property

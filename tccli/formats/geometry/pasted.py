@@ -17,10 +17,10 @@ from tccli.formats.geometry.reading import (
     fields,
     parse_label,
     unit_named,
-    with_mass,
 )
 from tccli.formats.geometry.zmatrix import placed
 from tccli.system.geometry import Atom, Centre
+from tccli.system.isotopes import with_mass
 from tccli.text import is_number, number, quoted
 
 _HARMLESS = re.compile(r"|\*|}|molecule\b[\w\s]*{|no_?(com|reorient)|symmetry[\s=]+\w+|(variables|constants):?")

@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from tccli.errors import InputError
-from tccli.system.elements import element
+from tccli.system.elements import HEAVY_HYDROGENS, element
 from tccli.system.geometry import Atom, Centre
+from tccli.system.isotopes import with_mass
 from tccli.text import number, quoted
 
 MAX_ATOMS = 200
 _MAX_COORDINATE = 1e5
-_HYDROGEN_MASSES = {"d": 2.0, "t": 3.0}
 _DUMMY = re.compile(r"(x|xx|da|bq|q)(_\w*|\d*)")  # a place with no nucleus and no basis
 _GHOST = re.compile(r"(?:(?:ghost|x)[-_:]|@)(.+)|gh\((.+)\)|(.+)-bq(\(.*\))?|(.+):")
 _LABEL = re.compile(
@@ -46,23 +46,15 @@ def parse_label(text: str) -> Centre | None:
         raise periodic(f"{quoted(text)} is a vector of a periodic cell")
     if not (match := _LABEL.fullmatch(word)):
         return Centre(element(text))
-    mass, name = match["exact"] or match["mass"] or _HYDROGEN_MASSES.get(match["name"]), match["name"]
+    mass, name = match["exact"] or match["mass"] or HEAVY_HYDROGENS.get(match["name"]), match["name"]
     for option in filter(None, (match["options"] or "").split(",")):
         key, _, value = option.partition("=")
         if key == "iso":
             mass = value
         elif key != "fragment" and not option.isdecimal():  # ORCA gives a fragment's number alone
             raise InputError(f"{quoted(option)} in {quoted(text)} cannot be honoured", "Remove it.")
-    symbol = "H" if name in _HYDROGEN_MASSES else element(text if name == text.lower() else name)
+    symbol = element(text if name == text.lower() else name)
     return with_mass(Centre(symbol, ghost=bool(ghost)), mass)
-
-
-def with_mass(centre: Centre, mass: object) -> Centre:
-    if mass is None:
-        return centre
-    if not 0.99 * centre.atomic_number <= number(mass) <= 4 * centre.atomic_number + 4:
-        raise InputError(f"{centre.element} has no isotope of mass {number(mass):g}", "Check the atom's label.")
-    return replace(centre, mass=number(mass))
 
 
 def unit_named(word: str) -> str:
