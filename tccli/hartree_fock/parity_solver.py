@@ -4,9 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pyscf
 from pyscf import scf
 
 from tccli.arrays import Array
+from tccli.errors import InputError
 from tccli.hartree_fock.occupation import Rule
 from tccli.system.orbitals import Determinant, occupancy
 from tccli.system.system import System
@@ -19,16 +21,26 @@ def parity_solver(system: System, restricted: bool, potentials: Potentials, rule
     """DIIS. Orbital p of its result has the parity of column p of the system's orthonormal basis."""
     basis, parities = system.orthonormal_basis
     classes = [np.flatnonzero(parities == parity) for parity in np.unique(parities)]
+    forbidden = system.parities[:, None] != parities  # coefficients that are exactly zero
+
+    def eigenvectors(fock: Array) -> tuple[Array, Array]:
+        energies, orbitals = np.empty(len(parities)), np.empty_like(basis)
+        for members in classes:
+            energies[members], vectors = np.linalg.eigh(basis[:, members].T @ fock @ basis[:, members])
+            orbitals[:, members] = basis[:, members] @ vectors
+        return energies, orbitals
 
     class Solver(scf.hf.RHF if restricted else scf.uhf.UHF):  # type: ignore[misc]
-        def _eigh(self, fock: Array, *_: Any, **__: Any) -> tuple[Array, Array]:
-            energies, orbitals = np.empty(len(parities)), np.empty_like(basis)
-            for members in classes:
-                energies[members], vectors = np.linalg.eigh(basis[:, members].T @ fock @ basis[:, members])
-                orbitals[:, members] = basis[:, members] @ vectors
-            return energies, orbitals
+        def eig(self, fock: Array, *_: Any, **__: Any) -> tuple[Array, Array]:
+            if restricted:
+                return eigenvectors(fock)
+            energies, orbitals = zip(*map(eigenvectors, fock), strict=True)
+            return np.array(energies), np.array(orbitals)
 
         def get_occ(self, energies: Array, orbitals: Array) -> Array:
+            if np.any(np.asarray(orbitals)[..., forbidden]):
+                cause = f"PySCF {pyscf.__version__} passed over tc's eigensolver, so the orbitals lost their symmetry"
+                raise InputError(cause, "Upgrade tc, or install an earlier PySCF.")
             occupations = np.zeros((2, len(parities)))
             for spin in (0, 1):
                 own = (energies, orbitals) if restricted else (energies[spin], orbitals[spin])

@@ -194,3 +194,15 @@ def test_a_failure_without_a_correlator_does_not_speak_of_one(tc, source):
         write("fcidump: dump")
     ran = tc("run", "deck.yaml", "--force", "--set", "scf={tolerance: 1e-30, max_iterations: 40}")
     assert (ran.status, "level shift" in ran.out, "correlator" in ran.out) == (3, True, False)
+
+
+def test_a_pyscf_that_passes_over_our_eigensolver_is_noticed(monkeypatch):
+    """As a later release might, by calling a method of another name."""
+
+    def forget_the_override(solver_class, **_):
+        for name in {"eig", "_eigh"} & set(vars(solver_class)):
+            delattr(solver_class, name)
+
+    monkeypatch.setattr(scf.hf.SCF, "__init_subclass__", classmethod(forget_the_override), raising=False)
+    with pytest.raises(tccli.InputError, match="the orbitals lost their symmetry"):
+        tccli.run({"molecule": "Li 0 0 0; H 0 0 1.6", "basis": "sto-3g", "parameters": "none"})
