@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tccli.errors import InputError
+from tccli.passing_faults import patiently, raise_if_passing
 
 MAX_FILE_BYTES = 2**21
 
@@ -28,18 +29,21 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
+@patiently
 def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
     """The text of a small input file, whatever its encoding and line ends."""
     try:
         with path.open("rb") as stream:
             raw = stream.read(most_bytes + 1)
     except (OSError, ValueError) as error:
+        raise_if_passing(error, path)
         raise InputError(f"cannot be read ({reason(error)})", "Check the path.", file=str(path)) from None
     if len(raw) > most_bytes:
         raise InputError(f"is over the limit of {most_bytes >> 20} MiB", "Is it the right file?", file=str(path))
     text = _decode(raw)
     if text is None or "\0" in text:
-        raise InputError("is not a text file", "Save it as UTF-8.", file=str(path))
+        line = raw.partition(b"\0")[0].count(b"\n") + 1 if b"\0" in raw else None
+        raise InputError("is not a text file", "Save it as UTF-8.", file=str(path), line=line)
     return clean(text)
 
 

@@ -99,7 +99,7 @@ def key_tables() -> str:
                     f"`{v}`" for k in alternatives(field.type) if isinstance(k, inspect.LiteralType) for v in k.values
                 ]
                 meaning = (field.type.extra_json_schema or {})["description"]
-                meaning += f" One of {', '.join(choices)}." if choices else ""
+                meaning += f" One of {', '.join(choices)}." if len(choices) > 1 else ""
                 shown = (
                     "" if field.default in (None, (), msgspec.NODEFAULT) else json.dumps(field.default).replace('"', "")
                 )

@@ -13,11 +13,17 @@ from tccli.deck.schema import Deck
 from tccli.deck.source import DeckSource
 from tccli.errors import InputError
 from tccli.formats.geometry.pasted import parse_pasted
-from tccli.formats.geometry.readers import names_a_geometry, read_geometry, refuse_variables
-from tccli.formats.geometry.reading import Reading, check_count, coordinate
+from tccli.formats.geometry.readers import (
+    chosen_frame,
+    names_a_geometry,
+    read_geometry,
+    read_geometry_file,
+    refuse_variables,
+)
+from tccli.formats.geometry.reading import Given, Reading, check_count, coordinate
 from tccli.store.scan_file import finished_search
 from tccli.system.geometry import Atom, Geometry
-from tccli.text import quoted, read_text
+from tccli.text import quoted
 
 
 def read_molecule(deck: Deck, source: DeckSource) -> Reading:
@@ -27,13 +33,13 @@ def read_molecule(deck: Deck, source: DeckSource) -> Reading:
     text = deck.molecule or ""
     path = source.folder / os.path.expanduser(text)
     if is_search_file(path):
-        return _optimised(path, deck.unit)
+        return chosen_frame(_optimised(path, deck.unit), deck.frame, str(path))
     if os.path.isfile(path) or ("\n" not in text and names_a_geometry(path)):
-        return read_geometry(read_text(path), str(path), deck.variables)
+        return read_geometry_file(path, deck.variables, deck.frame)
     if not re.search(r"[\s,]", text):
         fix = 'Give coordinates, as in "H 0 0 0; H 0 0 0.74", or an .xyz file.'
         raise InputError(f"{quoted(text)} is neither a geometry nor a file", fix)
-    return read_geometry(text, "", deck.variables)
+    return read_geometry(Given(text, "", deck.variables), deck.frame)
 
 
 def saved_geometry(settings: Mapping[str, Any]) -> Geometry:

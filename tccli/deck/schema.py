@@ -84,11 +84,17 @@ class Deck(Options, frozen=True, kw_only=True):
     atom: Annotated[str | None, Meta(description="An atom or ion from H to Kr: `Be`, `Li+`, `Be2+`, `H-`.")] = None
     molecule: Annotated[
         str | None,
-        Meta(description="`H 0 0 0; H 0 0 0.74`, a Z-matrix, or a file: an `.xyz`, or one from `tc geometry`."),
+        Meta(
+            description="`H 0 0 0; H 0 0 0.74`, a Z-matrix, or a file: XYZ, SDF, PDB or another that holds a geometry."
+        ),
     ] = None
     fcidump: Annotated[str | None, Meta(description="A file of integrals, plain or gzipped, in place of a system.")] = (
         None
     )
+    frame: Annotated[
+        Annotated[int, Meta(ge=1, le=10**9)] | Literal["last"] | None,
+        Meta(description="Which geometry to take from a file that has several: a number from 1, or `last`."),
+    ] = None
     unit: Annotated[
         Literal["angstrom", "bohr"] | None,
         Meta(description="The unit of `molecule`. Default: the one it states, or ångström."),

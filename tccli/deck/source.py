@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # a deck's own faults are reported before PySCF loads
     from tccli.system.geometry import Geometry
 
 _DECK_SUFFIXES = (".yaml", ".yml")
+_FIRST_KEY = re.compile(r"(?:[ \t]*(?:#.*|---.*|%YAML.*|```.*)?\n)*+\s*(?:\{\s*)?[\"']?(\w[\w. -]*)[\"']?\s*:")
 _SYSTEMS = {"atom", "molecule", "fcidump"}
 
 
@@ -35,13 +36,18 @@ class DeckSource:
     @classmethod
     def read(cls, path: Path) -> Self:
         source = cls({}, str(path), path.parent)
-        if _names_a_geometry(path):  # it is a whole job
-            return replace(source, entries={"molecule": os.path.abspath(path), "correlation": {"method": CCSD_T.name}})
-        with source.locating():
-            raw = parse_yaml(read_text(path))
-            if raw is None:
-                raise InputError("the deck is empty", "Give an atom or a molecule; `tc init` writes a start.")
-            return replace(source, entries=normalise(raw, source.lines))
+        if not _is_named_as_a_geometry(path):
+            try:
+                with source.locating():
+                    raw = parse_yaml(read_text(path))
+                    if raw is None:
+                        raise InputError("the deck is empty", "Give an atom or a molecule; `tc init` writes a start.")
+                    return replace(source, entries=normalise(raw, source.lines))
+            except InputError:
+                if not _proves_a_geometry(path):
+                    raise
+        whole_job = {"molecule": os.path.abspath(path), "correlation": {"method": CCSD_T.name}}
+        return cls(whole_job, str(path), path.parent)
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """With other values for some keys, which may be dotted."""
@@ -108,12 +114,44 @@ class DeckSource:
         return self.lines.get(key) or None
 
 
-def _names_a_geometry(path: Path) -> bool:
+def _is_named_as_a_geometry(path: Path) -> bool:
+    """A deck may have any name, job.inp and job.json included."""
     if path.suffix.lower() in _DECK_SUFFIXES:
         return False
     from tccli.formats.geometry.readers import names_a_geometry  # loads PySCF
 
-    return names_a_geometry(path)
+    return names_a_geometry(path) and _first_key(path) is None
+
+
+def _proves_a_geometry(path: Path) -> bool:
+    """For a file that has failed as a deck. One in a format that is not read is refused as such."""
+    if path.suffix.lower() in _DECK_SUFFIXES or not os.path.isfile(path) or _is_deck_key(_first_key(path)):
+        return False
+    from tccli.formats.geometry.readers import holds_a_geometry
+
+    return holds_a_geometry(path)
+
+
+def _first_key(path: Path) -> str | None:
+    """If the file starts as YAML or JSON. A QCSchema file has `molecule` too, but with `symbols`."""
+    try:
+        text = read_text(path) if os.path.isfile(path) else ""  # a pipe can be read only once
+    except InputError:
+        return None
+    first = _FIRST_KEY.match(text)
+    if first is None or '"symbols"' in text:
+        return None
+    return first[1] if "{" in first[0] or _is_deck_key(first[1]) else None
+
+
+def _is_deck_key(key: str | None) -> bool:
+    if key is None:
+        return False
+    try:
+        normalise({key.partition(".")[0]: None}, {})
+    except InputError:
+        return False
+    return True
 
 
 def _merged(base: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:

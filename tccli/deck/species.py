@@ -1,5 +1,6 @@
 """The system of a deck: nuclei, charge, multiplicity and basis."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,12 @@ from msgspec.structs import replace
 
 from tccli.deck.basis import resolve_basis
 from tccli.deck.geometry import read_molecule
-from tccli.deck.recommended import basis_warnings, recommended_basis
+from tccli.deck.recommended import basis_for, basis_warnings
 from tccli.deck.schema import Deck
 from tccli.deck.source import DeckSource, at_key
 from tccli.errors import InputError
-from tccli.formats.geometry.reading import Reading
+from tccli.formats.geometry.hydrogens import has_hydrogen
+from tccli.formats.geometry.reading import Places, Reading, located
 from tccli.formats.geometry.xyz import ORIGIN as XYZ_ORIGIN
 from tccli.system.elements import ground_multiplicity, species_name
 from tccli.system.geometry import Atom, Centre, Geometry
@@ -24,6 +26,15 @@ _CLOSEST_NUCLEI = 0.05  # bohr
 _MOST_BOUND = 3  # extra electrons for each nucleus
 # A ghost weighs nearly as its element does, so that the grids of a counterpoise pair are nearly alike.
 _GHOST_LIGHTER = 0.001
+_LONE_PAIR = 2  # open valences that need no spin, as in a singlet carbene
+
+
+class BareNucleus(InputError):
+    """There is nothing to calculate. In a reaction its energy is zero, whatever ghosts lie around it."""
+
+    def __init__(self, centre: Centre, key: str) -> None:
+        super().__init__(f"a charge of {centre.charge} leaves no electrons", "A bare nucleus has zero energy.", key=key)
+        self.centre = centre
 
 
 class Species(NamedTuple):
@@ -32,27 +43,31 @@ class Species(NamedTuple):
     given: Geometry  # in the frame of the input, and in the system's order
     notes: list[str]
     warnings: list[str]
+    is_basis_recommended: bool
 
 
 def resolve_species(deck: Deck, source: DeckSource) -> Species:
+    is_state_in_deck = deck.charge is not None or deck.multiplicity is not None
     if deck.atom is not None:
         centre, charge = _atom(deck)
         given = Geometry((Atom(centre, (0.0, 0.0, 0.0)),))
         reading, notes = Reading(list(given.atoms)), list[str]()
-        deck = replace(deck, atom=species_name(nuclide(centre), charge), unit=None, variables={})
+        deck = replace(deck, atom=species_name(nuclide(centre), charge), unit=None, variables={}, frame=None)
     else:
         with at_key("molecule"):
             reading = read_molecule(deck, source)
         deck, notes = _with_keys_of(reading, deck)
+        reading = _with_hydrogens_checked(reading, deck)
         given, charge = Geometry(tuple(reading.atoms), deck.unit or "angstrom"), deck.charge or 0
-        deck = replace(deck, molecule=given.text, unit=given.unit, variables={})
+        deck = replace(deck, molecule=given.text, unit=given.unit, variables={}, frame=None)
 
+    _check_centres(given, reading.places)
     given = given.nuclei_first()
-    _check_centres(given)
-    multiplicity = _multiplicity(deck, given.nuclei, charge)
+    with located("" if is_state_in_deck else reading.places.file, reading.places.state):
+        multiplicity = _multiplicity(deck, given.nuclei, charge)
     elements = list(dict.fromkeys(given.symbols))
     with at_key("basis"):
-        basis, shells = resolve_basis(deck.basis or recommended_basis(elements), elements, source.folder)
+        basis, shells = resolve_basis(deck.basis or basis_for(given, charge), elements, source.folder)
     weights = [centre.atomic_number - (_GHOST_LIGHTER if centre.ghost else 0.0) for centre in given.centres]
     oriented, left_handed = standard_orientation(np.array(weights), given.coordinates)
     system = System(given.moved_to(oriented), charge, multiplicity, shells, left_handed=left_handed)
@@ -65,7 +80,8 @@ def resolve_species(deck: Deck, source: DeckSource) -> Species:
     if not deck.basis:
         notes.append("The basis is the recommended one.")
         warnings += basis_warnings(system)
-    return Species(replace(deck, charge=charge, multiplicity=multiplicity, basis=basis), system, given, notes, warnings)
+    resolved = replace(deck, charge=charge, multiplicity=multiplicity, basis=basis)
+    return Species(resolved, system, given, notes, warnings, is_basis_recommended=not deck.basis)
 
 
 def _atom(deck: Deck) -> tuple[Centre, int]:
@@ -96,19 +112,41 @@ def _with_keys_of(reading: Reading, deck: Deck) -> tuple[Deck, list[str]]:
     return deck, notes
 
 
-def _check_centres(geometry: Geometry) -> None:
+def _with_hydrogens_checked(reading: Reading, deck: Deck) -> Reading:
+    """A charge or a multiplicity that was stated accounts for some open valences."""
+    if not (lacking := reading.lacking):
+        return reading
+    accounted = abs(deck.charge or 0)
+    if deck.multiplicity:
+        accounted += deck.multiplicity - 1 + _LONE_PAIR
+    if lacking.number <= accounted:
+        return reading
+    fix = "Add them, as Open Babel and Avogadro can. If this is a radical or an ion, give `multiplicity` or `charge`."
+    if not lacking.is_sure:
+        warning = f"By its bond lengths, {reading.origin} may lack hydrogens. {fix}"
+        return dataclasses.replace(reading, warnings=(*reading.warnings, warning))
+    cause = "lacks some of its hydrogens" if has_hydrogen(reading.atoms) else "is without hydrogens"
+    with located(reading.places.file, reading.places.state):
+        raise InputError(f"{reading.origin} {cause}", fix)
+
+
+def _check_centres(geometry: Geometry, places: Places) -> None:
     if not geometry.nuclei.atoms:
-        raise InputError("every atom is a ghost", "Give at least one nucleus.", key="molecule")
+        with located(places.file, places.of_atom(0)):
+            raise InputError("every atom is a ghost", "Give at least one nucleus.", key="molecule")
     labels, coordinates = [centre.label for centre in geometry.centres], geometry.coordinates
     distances = np.linalg.norm(coordinates[:, None] - coordinates, axis=2)
     for first, second in np.argwhere(np.triu(distances < _CLOSEST_NUCLEI, 1)):
         cause = f"nuclei {first + 1} ({labels[first]}) and {second + 1} ({labels[second]}) coincide"
-        raise InputError(cause, f"They must be {_CLOSEST_NUCLEI} bohr apart or more.", key="molecule")
+        with located(places.file, places.of_atom(second)):
+            raise InputError(cause, f"They must be {_CLOSEST_NUCLEI} bohr apart or more.", key="molecule")
 
 
 def _multiplicity(deck: Deck, nuclei: Geometry, charge: int) -> int:
     electrons = nuclei.nuclear_charge - charge
     key = "charge" if deck.charge is not None else "atom"
+    if electrons == 0 and len(nuclei.atoms) == 1:
+        raise BareNucleus(nuclei.centres[0], key)
     if electrons < 1:
         raise InputError(f"a charge of {charge} leaves no electrons", "Lower it.", key=key)
     if -charge > _MOST_BOUND * len(nuclei.atoms):

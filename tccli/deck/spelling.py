@@ -89,6 +89,8 @@ def _convert(raw: Any, kinds: list[inspect.Type], key: str, lines: Lines) -> Any
         raise InputError("this takes one value, not a list", "To try several, list them under scan.over.")
     if find(inspect.BoolType) and fold(raw) in _TRUTH:
         return _TRUTH[fold(raw)]
+    if find(inspect.LiteralType) and find(inspect.IntType) and is_number(str(raw).strip()):
+        return _scalar(raw, find(inspect.IntType))
     return _scalar(raw, scalars[-1])
 
 

@@ -312,9 +312,9 @@ def test_restart_with_force_is_refused_in_python_too():
 def test_a_new_reader_brings_its_own_file_pattern(tc, monkeypatch):
     monkeypatch.setattr(readers, "_REGISTERED", {reader.parse.__module__: reader for reader in readers._readers()})
 
-    @readers.geometry_reader("*.bond", recognises=lambda text, file: text.startswith("bond"))
-    def parse_bond(text, file):
-        _, first, second, length = text.split()
+    @readers.geometry_reader("*.bond", recognises=lambda given: given.text.startswith("bond"))
+    def parse_bond(given):
+        _, first, second, length = given.text.split()
         return Reading([Atom(Centre(first), (0.0, 0.0, 0.0)), Atom(Centre(second), (0.0, 0.0, float(length)))])
 
     settings = tc("run", write("bond Li H 1.6", "salt.BOND"), "--dry-run", "--json").json["settings"]

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from deck_changes import CHANGES, SINGLE
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from msgspec import inspect
@@ -31,56 +32,6 @@ BASES = {
     "som": {"atom": "He", "basis": "cc-pVDZ", "parameters": "SOM8", "correlation": {"method": "mp2"}},
     "molecule": {"molecule": "H 0 0 0; H 0 0 r", "variables": {"r": 0.7}, "basis": "6-31g", "parameters": "none"},
 }
-# Other values for every key of a deck. The limits all let a fresh run converge.
-CHANGES = {
-    "title": ["another"],
-    "atom": ["Be"],
-    "molecule": ["H 0 0 0; H 0 0 -r", "He 0 0 0; H 0 0 r"],
-    "fcidump": ["absent"],
-    "unit": ["bohr"],
-    "variables": [{"r": 0.8}],
-    "charge": [1],
-    "multiplicity": [3, 4],
-    "basis": ["3-21g"],
-    "reference_basis": ["none", "3-21g"],
-    "properties": [["som"], ["tc"], ["dipole"]],
-    "excited_states.singlets": [1],
-    "excited_states.triplets": [1],
-    "excited_states.states": [1],
-    "max_memory": [2000],
-    "parameters.set": ["SM17", "universal"],
-    "parameters.from": ["zero"],
-    "parameters.version": [1],
-    "parameters.coefficients": [{"002": 0.1}],
-    "parameters.fixed": [["200"]],
-    "scf.reference": ["uhf"],
-    "scf.occupation": ["aufbau"],
-    "scf.stability": ["off"],
-    "scf.tolerance": [1e-10, 2e-7],
-    "scf.max_iterations": [200],
-    "grid.method": ["becke"],
-    "grid.level": [1],
-    "optimiser.objective": ["variance"],
-    "optimiser.method": ["bfgs"],
-    "optimiser.stages": [["frozen"]],
-    "optimiser.auxiliary_basis": ["6-31g"],
-    "optimiser.samples": [2000],
-    "optimiser.seed": [2],
-    "optimiser.tolerance": [1e-9],
-    "optimiser.max_steps": [99],
-    "correlation.method": ["none", "mp2", "ccsd", "ccsd(t)"],
-    "correlation.orbitals": ["hf", "tc"],
-    "correlation.frozen_core": [1],
-    "correlation.frozen_by": ["character"],
-    "correlation.fno": [1e-3],
-    "correlation.tolerance": [1e-10],
-    "correlation.max_iterations": [200],
-    "vmc": [None],
-    "vmc.samples": [1100],
-    "vmc.seed": [2],
-    "vmc.orbitals": ["hf"],
-}
-SINGLE = [{key: value} for key, values in CHANGES.items() for value in values]
 
 
 @pytest.fixture(autouse=True)

@@ -1,8 +1,7 @@
 """Geometries as they are typed, or pasted from Gaussian, ORCA and Psi4. No text is evaluated."""
 
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,10 +10,12 @@ from tccli.arrays import Array
 from tccli.errors import InputError
 from tccli.formats.geometry.reading import (
     MAX_ATOMS,
+    Places,
     Reading,
     check_count,
     coordinate,
     fields,
+    located,
     parse_label,
     unit_named,
 )
@@ -24,11 +25,11 @@ from tccli.system.isotopes import with_mass
 from tccli.text import is_number, number, quoted
 
 _HARMLESS = re.compile(r"|\*|}|molecule\b[\w\s]*{|no_?(com|reorient)|symmetry[\s=]+\w+|(variables|constants):?")
-_STATE = re.compile(r"([+-]?\d{1,3})[\s,]+(\d{1,3})(([\s,]+[+-]?\d{1,3}){2})*")  # Gaussian adds each fragment's pair
+STATE = re.compile(r"([+-]?\d{1,3})[\s,]+(\d{1,3})(([\s,]+[+-]?\d{1,3}){2})*")  # Gaussian adds each fragment's pair
 _ORCA_HEAD = re.compile(r"\*\s*(\w+)\s+(.*)")
 _UNIT = re.compile(r"units?\s*[\s=:]\s*(\S+)")
-_ROUTE_UNITS = re.compile(r"\bunits\s*(?:=\s*\(?|\()\s*([\w,]+)")
-_VARIABLE = re.compile(r"([^\W\d]\w*)\s*[\s=]\s*([^\s=]+)(?:\s+f)?", re.IGNORECASE)  # F holds it in an optimisation
+_ROUTE_UNITS = re.compile(r"\bunits?\s*(?:=\s*\(?|\()\s*([\w,]+)")
+VARIABLE = re.compile(r"([^\W\d]\w*)\s*[\s=]\s*([^\s=]+)(?:\s+f)?", re.IGNORECASE)  # F holds it in an optimisation
 _ORCA_MASS = re.compile(r"\s+m\s*=?\s*([\d.]+)$", re.IGNORECASE)
 
 
@@ -42,12 +43,17 @@ def parse_pasted(text: str, variables: Mapping[str, float], file: str = "") -> R
     """Semicolons or line ends part the atoms. The `variables` take precedence over those in the text."""
     reader = _Reader(file)
     for at, line in enumerate(text.split("\n"), 1):
-        with reader.located(at):
+        with located(file, at):
             if line.lstrip().startswith("!"):
                 reader.take_keywords(line.lower())
             for entry in line.partition("!")[0].split(";"):
                 reader.take(at, entry.strip())
     return reader.geometry(variables)
+
+
+def is_statement(line: str) -> bool:
+    """Whether it gives the unit, or the value of a variable."""
+    return bool(_UNIT.fullmatch(line.lower()) or ("=" in line and VARIABLE.fullmatch(line)))
 
 
 class _Reader:
@@ -58,15 +64,8 @@ class _Reader:
         self._used: set[str] = set()
         self._names: list[str] = []
         self._positions: list[Array] = []
-
-    @contextmanager
-    def located(self, at: int) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            if self._file:
-                error.file, error.line = self._file, at
-            raise
+        self._state_lines: list[int] = []
+        self._atom_lines: list[int] = []
 
     def take_keywords(self, line: str) -> None:
         """ORCA's keyword line and Gaussian's route look like comments, yet can change the unit."""
@@ -80,7 +79,7 @@ class _Reader:
         entry = entry.partition("#")[0].strip()
         word, fragment = entry.lower(), self._fragments[-1]
         if head := _ORCA_HEAD.fullmatch(word):
-            if head[1] not in ("xyz", "gzmt", "int", "internal") or not _STATE.fullmatch(head[2]):
+            if head[1] not in ("xyz", "gzmt", "int", "internal") or not STATE.fullmatch(head[2]):
                 raise InputError(f"{quoted(entry)} is not read", "Write `* xyz 0 1` with the atoms after it.")
             word, self._orca_internal = head[2], head[1].startswith("int")
         if _HARMLESS.fullmatch(word):
@@ -89,12 +88,13 @@ class _Reader:
             self._fragments.append(_Fragment())
         elif unit := _UNIT.fullmatch(word):
             self._units.add(unit_named(unit[1]))
-        elif (state := _STATE.fullmatch(word)) and len(fields(word)) != 4 and not (fragment.rows and state[3]):
+        elif (state := STATE.fullmatch(word)) and len(fields(word)) != 4 and not (fragment.rows and state[3]):
             if fragment.state or fragment.rows or not int(state[2]):
                 cause = f"{quoted(entry)} is neither an atom nor a charge and multiplicity before the atoms"
                 raise InputError(cause, "Give them once, as in `0 1`, and each atom with x y z.")
             fragment.state = int(state[1]), int(state[2])
-        elif (variable := _VARIABLE.fullmatch(entry)) and ("=" in entry or (fragment.rows and is_number(variable[2]))):
+            self._state_lines.append(at)
+        elif (variable := VARIABLE.fullmatch(entry)) and ("=" in entry or (fragment.rows and is_number(variable[2]))):
             if self._values.setdefault(variable[1], number(variable[2])) != number(variable[2]):
                 raise InputError(f"the variable {quoted(variable[1])} has two values", "Keep one.")
         else:
@@ -103,7 +103,7 @@ class _Reader:
     def geometry(self, variables: Mapping[str, float]) -> Reading:
         self._values |= variables
         groups = [[atom for row in fragment.rows if (atom := self._atom(*row))] for fragment in self._fragments]
-        with self.located(1):
+        with located(self._file, next((at for fragment in self._fragments for at, _ in fragment.rows), 1)):
             check_count(sum(map(len, groups)))
             if unused := set(self._values) - self._used:
                 raise InputError(f"the variable {quoted(min(unused))} is not in the geometry", "Use it or remove it.")
@@ -112,7 +112,8 @@ class _Reader:
             keys: dict[str, int | str] = {"unit": min(self._units)} if self._units else {}
             if state := self._state(groups):
                 keys |= {"charge": state[0], "multiplicity": state[1]}
-        return Reading([atom for group in groups for atom in group], keys=keys)
+        places = Places(self._file, min(self._state_lines + self._atom_lines), self._atom_lines)
+        return Reading([atom for group in groups for atom in group], keys=keys, takes_variables=True, places=places)
 
     def _state(self, groups: list[list[Atom]]) -> tuple[int, int] | None:
         """As in Psi4, the fragments' spins are parallel unless a pair before the first `--` gives the whole."""
@@ -126,7 +127,7 @@ class _Reader:
         return charge, unpaired + 1
 
     def _atom(self, at: int, entry: str) -> Atom | None:
-        with self.located(at):
+        with located(self._file, at):
             if len(self._names) > 2 * MAX_ATOMS:
                 check_count(len(self._names))
             mass = _ORCA_MASS.search(entry)
@@ -136,7 +137,10 @@ class _Reader:
             self._names.append(words[0].lower())
             self._positions.append(position)
             x, y, z = map(coordinate, position.tolist())
-            return Atom(with_mass(centre, mass and mass[1]), (x, y, z)) if centre else None
+            if not centre:
+                return None
+            self._atom_lines.append(at)
+            return Atom(with_mass(centre, mass and mass[1]), (x, y, z))
 
     def _position(self, entry: str, centre: Centre | None, words: list[str]) -> Array:
         needed = 2 * min(len(self._names), 3)

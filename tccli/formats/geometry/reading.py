@@ -1,8 +1,10 @@
 """What every reader of geometries gives, and the spellings of atoms and units that they share."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from tccli.errors import InputError
 from tccli.system.elements import HEAVY_HYDROGENS, element
@@ -11,15 +13,44 @@ from tccli.system.isotopes import with_mass
 from tccli.text import number, quoted
 
 MAX_ATOMS = 200
+MAX_BYTES = 2**27  # of a file, which may be a trajectory or a program's output
 _MAX_COORDINATE = 1e5
 _DUMMY = re.compile(r"(x|xx|da|bq|q)(_\w*|\d*)")  # a place with no nucleus and no basis
 _GHOST = re.compile(r"(?:(?:ghost|x)[-_:]|@)(.+)|gh\((.+)\)|(.+)-bq(\(.*\))?|(.+):")
 _LABEL = re.compile(
     r"(?P<mass>\d+)?(?P<name>[a-z]+|(?<!\d)\d+)(_\w*|(?<=[a-z])\d*|)(@(?P<exact>[^(]+))?(\((?P<options>.*)\))?"
 )
+_HARMLESS_OPTIONS = ("fragment", "pdbname", "resname", "resnum")
 _UNITS = {"bohr": "bohrs?|a\\.?u\\.?|atomic[ _]units", "angstrom": "[aå]ng(str[oö]e?ms?|s)?|å"}
 
 BOHR_WORDS, ANGSTROM_WORDS = _UNITS.values()
+
+
+class Given(NamedTuple):
+    text: str
+    file: str = ""  # its name, unless the text is inline
+    variables: Mapping[str, float] = {}
+
+
+class LackingHydrogens(NamedTuple):
+    """A charge or unpaired electrons may account for them."""
+
+    number: int
+    is_sure: bool  # else it gets only a warning
+
+
+class Places(NamedTuple):
+    """Where to point, if the molecule as a whole proves impossible."""
+
+    file: str = ""
+    state: int = 1  # the line of the charge and multiplicity, or else the first
+    atoms: Sequence[int] = ()  # the line of each
+
+    def shifted(self, lines: int) -> "Places":
+        return Places(self.file, self.state + lines, [line + lines for line in self.atoms])
+
+    def of_atom(self, place: int) -> int:
+        return self.atoms[place] if self.atoms else self.state
 
 
 @dataclass(frozen=True)
@@ -33,6 +64,57 @@ class Reading:
     hints: Mapping[str, tuple[int, str]] = field(default_factory=dict)  # values that words suggest, with the words
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    lacking: LackingHydrogens | None = None
+    takes_variables: bool = False
+    places: Places = field(default_factory=Places)
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Several geometries. Only the one that is asked for is read."""
+
+    count: int
+    read: Callable[[int], Reading]  # by its place, from 0
+    second_line: int = 1  # where the second starts
+    last_by_default: bool = False
+
+
+def frames_from(starts: Sequence[int], text: str, parse: Callable[[str], Reading]) -> Frames:
+    """Of a text that is cut at these lines, counted from 0. Errors keep the whole text's line numbers."""
+    lines = text.split("\n")
+    ends = [*starts[1:], len(lines)]
+
+    def read(place: int) -> Reading:
+        def shifted(error: InputError) -> InputError:
+            error.line = error.line and error.line + starts[place]
+            return error
+
+        try:
+            reading = parse("\n".join(lines[starts[place] : ends[place]]))
+        except InputError as error:
+            raise shifted(error) from None
+        doubts = {key: shifted(doubt) for key, doubt in reading.doubts.items()}
+        return replace(reading, doubts=doubts, places=reading.places.shifted(starts[place]))
+
+    return Frames(len(starts), read, ends[0] + 1)
+
+
+@contextmanager
+def located(file: str, line: int) -> Iterator[None]:
+    """Errors get this place. Those of inline text get the deck's."""
+    try:
+        yield
+    except InputError as error:
+        if file and not error.file:
+            error.file, error.line = file, line
+        raise
+
+
+def input_remarks(origin: str, settings: str, left_out: Mapping[str, str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The notes and the warnings on another program's input. `left_out` has a pattern for each thing that tc lacks."""
+    note = f"Only the molecule is taken from {origin}, not its method or basis."
+    asked = [name for name, pattern in left_out.items() if re.search(pattern, settings)]
+    return (note,), tuple(f"tc leaves out {name}, which {origin} asks for." for name in asked)
 
 
 def parse_label(text: str) -> Centre | None:
@@ -51,7 +133,7 @@ def parse_label(text: str) -> Centre | None:
         key, _, value = option.partition("=")
         if key == "iso":
             mass = value
-        elif key != "fragment" and not option.isdecimal():  # ORCA gives a fragment's number alone
+        elif key not in _HARMLESS_OPTIONS and not option.isdecimal():  # ORCA gives a fragment's number alone
             raise InputError(f"{quoted(option)} in {quoted(text)} cannot be honoured", "Remove it.")
     symbol = element(text if name == text.lower() else name)
     return with_mass(Centre(symbol, ghost=bool(ghost)), mass)

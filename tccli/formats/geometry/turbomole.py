@@ -4,24 +4,33 @@ import re
 
 from tccli.errors import InputError
 from tccli.formats.geometry.readers import geometry_reader
-from tccli.formats.geometry.reading import Reading, check_count, coordinate, parse_label, periodic, unit_named
+from tccli.formats.geometry.reading import (
+    Given,
+    Places,
+    Reading,
+    check_count,
+    coordinate,
+    parse_label,
+    periodic,
+    unit_named,
+)
 from tccli.system.geometry import Atom
 from tccli.text import quoted, whole_number
 
 _STATE = re.compile(r"\b(charge|chrg|unpaired|spin)\s*[=\s]\s*(\S+)")
 
 
-def is_coord(text: str, file: str) -> bool:
-    return re.search(r"^\s*\$coord\b", text, re.MULTILINE | re.IGNORECASE) is not None
+def is_coord(given: Given) -> bool:
+    return re.search(r"^[ \t]*\$coord\b", given.text, re.MULTILINE | re.IGNORECASE) is not None
 
 
-@geometry_reader("coord", "*.coord", "*.tmol", recognises=is_coord)
-def parse_coord(text: str, file: str) -> Reading:
+@geometry_reader("coord", "*.coord", "*.tmol", recognises=is_coord, explains_failure=False)
+def parse_coord(given: Given) -> Reading:
     """Groups such as `$redundant` and `$symmetry` do not change the energy, and are passed over."""
     keys: dict[str, int | str] = {}
     atoms, group, at = [], "", 1
     try:
-        for at, line in enumerate(text.lower().split("\n"), 1):  # noqa: B007
+        for at, line in enumerate(given.text.lower().split("\n"), 1):  # noqa: B007
             words = line.partition("#")[0].split()
             if words and words[0].startswith("$"):
                 if (group := words[0][1:]) == "end":
@@ -34,8 +43,8 @@ def parse_coord(text: str, file: str) -> Reading:
                 atoms += [Atom(centre, (x, y, z))] if (centre := parse_label(words[3])) else []
         check_count(len(atoms))
     except InputError as error:
-        raise InputError(error.cause, error.fix, file=file, line=at if file else None) from None
-    return Reading(atoms, "the coord file", keys)
+        raise InputError(error.cause, error.fix, file=given.file, line=at if given.file else None) from None
+    return Reading(atoms, "the coord file", keys, places=Places(given.file))
 
 
 def _group_keys(group: str, words: list[str], again: bool) -> dict[str, int | str]:
