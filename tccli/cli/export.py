@@ -2,19 +2,26 @@
 
 import gzip
 import io
+import json
 from pathlib import Path
 
 from tccli.cli.geometry import write_xyz
+from tccli.deck.geometry import saved_geometry
 from tccli.errors import InputError
 from tccli.formats.fcidump.writer import write_fcidump
 from tccli.formats.molden import write_molden
+from tccli.formats.qcschema_result import qcschema_result
 from tccli.formats.structure_files import molden_modes
+from tccli.passing_faults import patiently
 from tccli.pipeline.export import default_orbitals, in_given_frame, saved_integrals, saved_orbitals
+from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import finished_equilibrium, read_run
+from tccli.store.equilibrium import Equilibrium
 from tccli.store.files import check_not_input, check_output, replacing
 from tccli.store.hdf5 import kind_of
 
 
+@patiently
 def export_file(
     form: str, path: Path, output: Path, force: bool, orbitals: str | None, dialect: str, side: str
 ) -> None:
@@ -24,6 +31,9 @@ def export_file(
         write_xyz(output, *finished_equilibrium(path))
         return
     state, record = finished_equilibrium(path) if kind_of(path) == "geometry" else (None, read_run(path))
+    if form == "qcschema":
+        _write_qcschema(path, output, state, record)
+        return
     try:
         with replacing(output) as raw:
             zipped = gzip.GzipFile("", "wb", 6, raw, mtime=0) if output.suffix == ".gz" else None
@@ -48,3 +58,15 @@ def export_file(
     except InputError as error:
         error.file = error.file or str(path)
         raise
+
+
+def _write_qcschema(path: Path, output: Path, state: Equilibrium | None, record: Record) -> None:
+    if record.system is None:
+        raise InputError("a run on an FCIDUMP has no molecule", "Use `tc show --json`.", file=str(path))
+    if record.total is None:
+        raise InputError("holds no converged energy", "`tc show` says why; --restart may finish it.", file=str(path))
+    given = saved_geometry(record.deck) if "molecule" in record.deck else record.system.geometry
+    summary = state.summary(record.summary()) if state else record.summary()
+    result = qcschema_result(record.system, given, record.deck, summary, record.versions["tc"])
+    with replacing(output) as stream:
+        stream.write(json.dumps(result, indent=2).encode() + b"\n")

@@ -107,7 +107,7 @@ def _listening(max_time: float | None) -> Stop:
 @tc.command(epilog=_example("tc run water.xyz", "tc run be.yaml --set scf.tolerance=1e-9 --restart"))
 @_deck_options
 def run(max_time: float | None, **options: Any) -> int:
-    """One energy, from a deck or from an XYZ file."""
+    """One energy, from a deck or from a file with a geometry."""
     stop = _listening(max_time)
     from tccli.cli.jobs import Request, run_one
 
@@ -225,7 +225,9 @@ def plot(
 
 
 @tc.command(epilog=_example("tc export fcidump be.h5 -o FCIDUMP", "tc export molden be.h5 --side left -o left.molden"))
-@click.argument("form", metavar="FORMAT", type=click.Choice(["fcidump", "molden", "xyz"], case_sensitive=False))
+@click.argument(
+    "form", metavar="FORMAT", type=click.Choice(["fcidump", "molden", "qcschema", "xyz"], case_sensitive=False)
+)
 @click.argument("file", type=_FILE)
 @_options(_required_output, _force, _orbitals)
 @click.option(
@@ -235,7 +237,7 @@ def plot(
     "--side", type=click.Choice(["right", "left"], case_sensitive=False), default="right", help="Of Molden orbitals."
 )
 def export(form: str, file: Path, output: Path, force: bool, orbitals: str | None, dialect: str, side: str) -> None:
-    """Write integrals (fcidump), orbitals and modes (molden) or an optimised geometry (xyz) for another program."""
+    """Write integrals (fcidump), orbitals and modes (molden), a result (qcschema) or an optimised geometry (xyz)."""
     from tccli.cli.export import export_file
 
     export_file(form, file, output, force, orbitals, dialect, side)
