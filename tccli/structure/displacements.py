@@ -35,6 +35,14 @@ def internal_basis(positions: Array) -> Array:
     return scipy.linalg.null_space(np.array(rigid), rcond=1e-7)
 
 
+def symmetric_basis(positions: Array, group: PointGroup) -> Array:
+    """[Ax, k] those that keep the symmetry."""
+    basis = internal_basis(positions)
+    symmetric = group.averaged(basis.T.reshape(-1, *positions.shape)).reshape(basis.T.shape) @ basis
+    values, vectors = np.linalg.eigh(symmetric)
+    return basis @ vectors[:, values > 0.5]
+
+
 def _steps(
     symbols: Sequence[str], positions: Array, group: PointGroup, basis: Array, size: tuple[float, float]
 ) -> tuple[Array, Array]:
@@ -61,11 +69,8 @@ class ForceStencil:
 
     @classmethod
     def of(cls, symbols: Sequence[str], positions: Array, group: PointGroup, noisy: bool) -> Self:
-        basis = internal_basis(positions)
-        symmetric = group.averaged(basis.T.reshape(-1, *positions.shape)).reshape(basis.T.shape) @ basis
-        values, vectors = np.linalg.eigh(symmetric)
         size = _NOISY_FORCES if noisy else _SMOOTH_FORCES
-        return cls(*_steps(symbols, positions, group, basis @ vectors[:, values > 0.5], size))
+        return cls(*_steps(symbols, positions, group, symmetric_basis(positions, group), size))
 
     def gradient(self, forward: Array, backward: Array | None = None) -> Array:
         """[A, x] from the rises of the energy. One-sided differences lean on the model's curvature."""

@@ -4,13 +4,22 @@ Wang and Song, J. Chem. Phys. 144, 214108 (2016).
 """
 
 import logging
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from geometric.engine import Engine
 from geometric.errors import Error
-from geometric.internal import DelocalizedInternalCoordinates, PrimitiveInternalCoordinates
+from geometric.internal import (
+    Angle,
+    DelocalizedInternalCoordinates,
+    Distance,
+    LinearAngle,
+    OutOfPlane,
+    PrimitiveInternalCoordinates,
+)
 from geometric.molecule import Molecule
 from geometric.optimize import OPT_STATE, Optimizer
 from geometric.params import OptParams
@@ -18,13 +27,26 @@ from pyscf.data.nist import BOHR
 
 from tccli.arrays import Array
 
-logging.getLogger("geometric.nifty").setLevel(logging.CRITICAL)  # its log is written for its own command line
-
+LEAST_CURVATURE = 1e-7  # Eh/bohr². geomeTRIC's own limit is near the force constant of He2
+_FIRST_TRUST = 0.1  # Å, as the root mean square of a step
 _NOISY = 2e-5  # Eh: a smaller change is better known from the gradients than from the energies
 
 
 class NoStep(Exception):
     """Says why."""
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Its log is written for its own command line. A program that uses it beside tc still gets that."""
+    logger = logging.getLogger("geometric.nifty")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.disabled = was_disabled
 
 
 def _molecule(symbols: Sequence[str], positions: Array) -> Any:
@@ -34,6 +56,7 @@ def _molecule(symbols: Sequence[str], positions: Array) -> Any:
     return molecule
 
 
+@_quietly()
 def model_hessian(symbols: Sequence[str], positions: Array) -> Array:
     """[Ax, By] from empirical force constants."""
     coordinates = PrimitiveInternalCoordinates(_molecule(symbols, positions), connect=True)
@@ -41,11 +64,38 @@ def model_hessian(symbols: Sequence[str], positions: Array) -> Array:
     return wilson.T @ coordinates.guess_hessian(positions.ravel()) @ wilson
 
 
+@_quietly()
 def without_strain(symbols: Sequence[str], positions: Array, gradient: Array, hessian: Array) -> Array:
     """The Hessian [Ax, By] as it is in internal coordinates. Off a stationary point, stretched bonds resist turning."""
     coordinates, flat = PrimitiveInternalCoordinates(_molecule(symbols, positions), connect=True), positions.ravel()
     strain = np.tensordot(coordinates.calcGrad(flat, gradient.ravel()), coordinates.second_derivatives(flat), 1)
     return hessian - strain.reshape(hessian.shape)
+
+
+@_quietly()
+def stiff_wilson(symbols: Sequence[str], positions: Array, piece: Array) -> Array:
+    """[q, Ax] the derivatives of the bonds and angles within each piece[A]."""
+    coordinates = PrimitiveInternalCoordinates(_molecule(symbols, positions), connect=False, connect_isolated=False)
+
+    def is_stiff(coordinate: Any) -> bool:
+        atoms = [getattr(coordinate, name) for name in "abcd" if hasattr(coordinate, name)]
+        return isinstance(coordinate, Distance | Angle | LinearAngle | OutOfPlane) and len(set(piece[atoms])) == 1
+
+    return coordinates.wilsonB(positions.ravel())[list(map(is_stiff, coordinates.Internals))]
+
+
+@_quietly()
+def curved_steps(symbols: Sequence[str], positions: Array, steps: Array) -> Array:
+    """[k, A, x] from straight steps[k, Ax], which would stretch the bonds of a piece that they turn."""
+    coordinates, flat = _step_coordinates(_molecule(symbols, positions)), positions.ravel()
+    changes = steps @ coordinates.wilsonB(flat).T
+    ends = np.array([coordinates.newCartesian(flat, change, verbose=False) for change in changes])
+    return (ends - flat).reshape(-1, *positions.shape)
+
+
+def _step_coordinates(molecule: Any) -> Any:
+    """A lone atom is a piece of its own. A bond to it would make the angles of its neighbour move as it does."""
+    return DelocalizedInternalCoordinates(molecule, build=True, connect=False, addcart=False, connect_isolated=False)
 
 
 class _Answer(Engine):
@@ -62,29 +112,55 @@ class _Answer(Engine):
     load_guess_files = save_guess_files
 
 
+@contextmanager
+def _stepping() -> Iterator[None]:
+    try:
+        with _quietly():
+            yield
+    except (Error, RuntimeError, ValueError, np.linalg.LinAlgError) as error:
+        raise NoStep(" ".join(str(error).split())[:200] or type(error).__name__) from None
+
+
 class Optimiser:
     """It only proposes steps: the caller judges convergence."""
 
-    def __init__(self, symbols: Sequence[str], positions: Array) -> None:
+    @_stepping()
+    def __init__(self, symbols: Sequence[str], positions: Array, trust: float = _FIRST_TRUST) -> None:
         molecule = _molecule(symbols, positions)
         self._engine = _Answer(molecule)
-        coordinates = DelocalizedInternalCoordinates(molecule, build=True, connect=False, addcart=False)
-        settings = OptParams(convergence_gmax=0.0, convergence_grms=0.0, maxiter=10**6, subfrctor=0)
-        self._steps = Optimizer(positions.ravel(), molecule, coordinates, self._engine, "", settings, print_info=False)
+        settings = OptParams(convergence_gmax=0.0, convergence_grms=0.0, maxiter=10**6, subfrctor=0, trust=trust)
+        self._steps = Optimizer(
+            positions.ravel(), molecule, _step_coordinates(molecule), self._engine, "", settings, print_info=False
+        )
 
-    def following(self, energy: float, gradient: Array) -> Array:
-        """The next positions, from the energy and the gradient at those that it proposed last."""
+    @property
+    def trust(self) -> float:
+        return self._steps.trust
+
+    @_stepping()
+    def learn(self, energy: float, gradient: Array) -> None:
+        """The energy and the gradient at the positions that it proposed last."""
         steps, first, flat = self._steps, self._engine.found is None, gradient.ravel()
         if not first and abs(energy - steps.E) < _NOISY:
             energy = steps.E + (flat + steps.gradx) @ (steps.X - steps.Xprev) / 2
         self._engine.found = {"energy": energy, "gradient": flat}
-        try:
-            steps.calcEnergyForce()
-            (steps.prepareFirstStep if first else steps.evaluateStep)()
-            for _ in range(10):  # it asks for no energy while it rebuilds its coordinates
-                steps.step()
-                if steps.state == OPT_STATE.NEEDS_EVALUATION and np.isfinite(steps.X).all():
-                    return steps.X.reshape(-1, 3).copy()
-        except (Error, RuntimeError, ValueError, np.linalg.LinAlgError) as error:
-            raise NoStep(" ".join(str(error).split())[:200] or type(error).__name__) from None
+        steps.calcEnergyForce()
+        (steps.prepareFirstStep if first else steps.evaluateStep)()
+
+    @_stepping()
+    def take_curvatures(self, directions: Array, curvatures: Array) -> None:
+        """Along directions[k, Ax], in place of what it had guessed or learnt."""
+        steps = self._steps
+        soft = steps.IC.wilsonB(steps.X) @ directions.T
+        dual = np.linalg.pinv(soft)
+        rest = np.eye(len(soft)) - soft @ dual
+        steps.H = rest.T @ steps.H @ rest + dual.T * curvatures @ dual
+        steps.params.epsilon = LEAST_CURVATURE / 10
+
+    @_stepping()
+    def following(self) -> Array:
+        for _ in range(10):  # it asks for no energy while it rebuilds its coordinates
+            self._steps.step()
+            if self._steps.state == OPT_STATE.NEEDS_EVALUATION and np.isfinite(self._steps.X).all():
+                return self._steps.X.reshape(-1, 3).copy()
         raise NoStep("its internal coordinates broke down")

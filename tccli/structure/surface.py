@@ -1,5 +1,6 @@
 """What an optimiser needs of an energy surface. Positions are [A, x] in bohr, and energies are in hartree."""
 
+from collections.abc import Sequence
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -39,6 +40,10 @@ class Surface(Protocol[S]):
     def gradient(self, site: S, group: PointGroup, rough: bool = False) -> Array:
         """[A, x] in Eh/bohr, with the symmetry of the group. If `rough`, a large one may be a few per cent off."""
 
+    def rises(self, site: S, name: str, steps: Sequence[Array] | Array) -> Array:
+        """Of the energy, from the site by each step. The `name` says what they are for."""
 
-def largest_force(gradient: Array) -> float:
-    return float(np.linalg.norm(gradient, axis=1).max())
+
+def longest(vectors: Array) -> float:
+    """Of vectors[A, x]: the largest force or step on any atom."""
+    return float(np.linalg.norm(vectors, axis=1).max())

@@ -21,7 +21,7 @@ from tccli.steps.order import STEPS
 from tccli.structure.displacements import ForceStencil, HessianStencil
 from tccli.structure.point_group import Operation, PointGroup
 from tccli.structure.search_file import SearchFile
-from tccli.structure.surface import NoEquilibrium, largest_force
+from tccli.structure.surface import NoEquilibrium, longest
 from tccli.system.frame import in_frame
 from tccli.system.geometry import Geometry
 from tccli.system.identity import digest
@@ -122,8 +122,7 @@ class TotalEnergy:
         point = replace(point, settings=site.point.settings)
         return replace(site, point=point, record=self._records([point], must_converge=False)[0])
 
-    def _rises(self, site: Calculated, name: str, steps: Sequence[Array] | Array) -> Array:
-        """Of the energy, from the site by each step."""
+    def rises(self, site: Calculated, name: str, steps: Sequence[Array] | Array) -> Array:
         points = [
             self._point(self._energy_only, site.step, f"{name} {number}", site.positions + step, site)
             for number, step in enumerate(steps, 1)
@@ -138,16 +137,16 @@ class TotalEnergy:
     def gradient(self, site: Calculated, group: PointGroup, rough: bool = False) -> Array:
         stencil = ForceStencil.of(self.start.symbols, site.positions, group, self.noisy)
         if rough:
-            one_sided = stencil.gradient(self._rises(site, "force", stencil.steps))
-            if largest_force(one_sided) > _ROUGH:
+            one_sided = stencil.gradient(self.rises(site, "force", stencil.steps))
+            if longest(one_sided) > _ROUGH:
                 return one_sided
-        both = self._rises(site, "force", np.concatenate([stencil.steps, -stencil.steps]))
+        both = self.rises(site, "force", np.concatenate([stencil.steps, -stencil.steps]))
         return stencil.gradient(*np.split(both, 2))
 
     def hessian(self, site: Calculated, group: PointGroup) -> Array:
         """[Ax, By] in Eh/bohr²"""
         stencil = HessianStencil(self.start.symbols, site.positions, group, self.noisy)
-        return stencil.hessian(self._rises(site, "curvature", stencil.steps))
+        return stencil.hessian(self.rises(site, "curvature", stencil.steps))
 
 
 def _named(point: Point) -> str:

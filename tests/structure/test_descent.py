@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pyscf import gto, scf
 from pyscf.data.nist import BOHR
+from scipy.spatial.distance import pdist
 
 from tccli.options import GeometryOptions
 from tccli.structure.descent import descend
@@ -26,13 +27,19 @@ class Solved(NamedTuple):
 class Analytic:
     noisy = False
 
+    def __init__(self, symbols=START.symbols, basis="sto-3g"):
+        self.symbols, self.basis = symbols, basis
+
     def at(self, positions, before):
-        mol = gto.M(atom=list(zip(START.symbols, positions, strict=True)), unit="bohr", basis="sto-3g", verbose=0)
+        mol = gto.M(atom=list(zip(self.symbols, positions, strict=True)), unit="bohr", basis=self.basis, verbose=0)
         solver = scf.RHF(mol).run(conv_tol=1e-11)
         return Solved(positions, solver.e_tot, solver)
 
     def gradient(self, site, group, rough=False):
         return site.solver.Gradients().kernel()
+
+    def rises(self, site, name, steps):
+        return np.array([self.at(site.positions + step, site).energy - site.energy for step in steps])
 
 
 def test_water_on_a_surface_with_analytic_gradients():
@@ -44,3 +51,43 @@ def test_water_on_a_surface_with_analytic_gradients():
     assert lengths == pytest.approx([0.989, 0.989], abs=1e-3)
     assert np.degrees(np.arccos(bonds[0] @ bonds[1] / lengths.prod())) == pytest.approx(100.0, abs=0.1)
     assert forces[0] > 1e-2 and forces[-1] < 1e-4 and found.pieces == 1
+
+
+@pytest.mark.slow
+def test_an_atom_beside_water_finds_one_minimum_from_near_and_far():
+    symbols, water = ("O", "H", "H", "Ne"), [[0, 0, 0], [0, 0.76, 0.59], [0, -0.76, 0.59]]
+    starts = ([*water, neon] for neon in ([1.3, 1.2, -1.8], [0.3, 0.2, -4.5]))
+    geometries = (Geometry.of(map(Centre, symbols), np.array(start), "angstrom") for start in starts)
+    near, far = (
+        descend(Analytic(symbols, "6-31G"), start, GeometryOptions(), lambda *_: None).site for start in geometries
+    )
+    assert np.sort(pdist(near.positions)) == pytest.approx(np.sort(pdist(far.positions)), abs=0.01)
+    assert near.energy == pytest.approx(far.energy, abs=1e-8)
+
+
+class Rippled:
+    """A Morse well like that of Ne2, at 3.3 Å, with ripples like those of a grid."""
+
+    noisy = True
+
+    def energy(self, positions):
+        length = BOHR * np.linalg.norm(positions[0] - positions[1])
+        return 4e-5 * (1 - np.exp(-1.8 * (length - 3.3))) ** 2 + 3e-6 * np.sin(2 * np.pi * length / 0.55 + 3)
+
+    def at(self, positions, before):
+        return Solved(positions, self.energy(positions), None)
+
+    def rises(self, site, name, steps):
+        return np.array([self.energy(site.positions + step) - site.energy for step in steps])
+
+    def gradient(self, site, group, rough=False):
+        steps = 1e-3 * np.eye(6).reshape(6, 2, 3)
+        return (self.rises(site, "", steps) - self.rises(site, "", -steps)).reshape(2, 3) / 2e-3
+
+
+@pytest.mark.parametrize("start", [2.6, 3.9, 4.4])
+def test_a_ripple_on_a_slope_is_not_taken_for_the_minimum(start):
+    dimer = Geometry.of(map(Centre, ["Ne", "Ne"]), np.array([[0, 0, 0], [0, 0, start]]), "angstrom")
+    found = descend(Rippled(), dimer, GeometryOptions(), lambda *_: None)
+    length = BOHR * np.linalg.norm(found.site.positions[0] - found.site.positions[1])
+    assert abs(length - 3.3) < BOHR * found.doubt < 0.2
