@@ -15,7 +15,7 @@ from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.deck.basis import resolve_basis
 from tccli.deck.parameters import resolve_parameters
-from tccli.deck.recommended import limit_basis
+from tccli.deck.reference_basis import ReferenceBasis, automatic_reference, named_reference
 from tccli.deck.schema import Deck, Parameters
 from tccli.deck.source import DeckSource, at_key
 from tccli.deck.species import Species, resolve_species
@@ -149,13 +149,14 @@ def _from_system(species: Species, task: str, folder: Path) -> Job:
     deck = _with_spin_settled(
         _with_orbitals(deck, transferable), system.electrons_by_spin, system.multiplicity == 1, core
     )
-    reference_name, reference_basis = _reference_basis(deck, system, transferable, folder)
+    reference = _reference_basis(species, transferable, folder)
+    without_reference = "none" if transferable else None
     return Job(
         task,
         replace(
             deck,
             parameters=choice.written,
-            reference_basis=reference_name,
+            reference_basis=reference.written if reference else without_reference,
             properties=tuple(sorted(set(deck.properties))),
         ),
         system,
@@ -163,10 +164,10 @@ def _from_system(species: Species, task: str, folder: Path) -> Job:
         correlator=choice.correlator,
         fixed=choice.fixed,
         auxiliary=auxiliary,
-        reference_basis=reference_basis,
+        reference_basis=reference.shells if reference else None,
         sources=choice.sources,
         notes=tuple(species.notes),
-        warnings=(*species.warnings, *choice.warnings),
+        warnings=(*species.warnings, *choice.warnings, *(reference.warnings if reference else ())),
     )
 
 
@@ -176,17 +177,15 @@ def _with_orbitals(deck: Deck, transferable: bool) -> Deck:
     return replace(deck, correlation=replace(deck.correlation, orbitals="hf" if transferable else "tc"))
 
 
-def _reference_basis(
-    deck: Deck, system: System, transferable: bool, folder: Path
-) -> tuple[Any, dict[str, Shells] | None]:
-    """What to write in the resolved deck, and the shells."""
-    word = fold(deck.reference_basis or "auto")
-    if word == "none" or (word == "auto" and not transferable):
-        return "none" if transferable else None, None
+def _reference_basis(species: Species, transferable: bool, folder: Path) -> ReferenceBasis | None:
+    given, system = species.deck.reference_basis or "auto", species.system
+    if fold(given) == "none" or (fold(given) == "auto" and not transferable):
+        return None
     with at_key("reference_basis"):
-        return resolve_basis(
-            limit_basis(list(system.basis)) if word == "auto" else deck.reference_basis, list(system.basis), folder
-        )
+        if fold(given) != "auto":
+            return named_reference(given, system.basis, folder)
+        # The recommended basis and its reference go together as they are, unless an extra electron spreads out.
+        return automatic_reference(system.basis, system.charge < 0 or not species.is_basis_recommended, folder)
 
 
 def _from_integrals(deck: Deck, task: str, folder: Path) -> Job:
@@ -208,7 +207,7 @@ def _from_integrals(deck: Deck, task: str, folder: Path) -> Job:
         checksum = hashlib.file_digest(stream, "sha256").hexdigest()
     closed = integrals.restricted and integrals.occupied[0] == integrals.occupied[1]
     deck = _with_spin_settled(
-        _with_orbitals(replace(deck, fcidump=os.path.abspath(path), reference_basis=None), False),
+        _with_orbitals(replace(deck, fcidump=os.path.abspath(path), reference_basis=None, frame=None), False),
         integrals.occupied,
         closed,
         0,

@@ -16,6 +16,7 @@ from tccli.steps.result import Kinds, Quantity, Role, StepResult
 from tccli.store.hdf5 import Tree, at
 
 _CORRECTION = Quantity("reference_correction", "reference correction", Role.CORRECTION)
+_RESOLUTION = 1e-6  # Eh, to which both energies are converged and fitted alike
 _SOLVER_MATRICES = 40  # that DIIS and the solver hold for each spin
 _EXCHANGE_PRODUCTS = 12  # for each electron, over all iterations
 
@@ -36,6 +37,15 @@ class ReferenceCorrection(StepResult):
         return self.problem and (
             f"Hartree–Fock in the reference basis {self.problem}, so there is no reference correction."
             " Try another reference_basis, or none."
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self.value is None or self.value < _RESOLUTION:
+            return ()
+        return (
+            f"The reference correction is positive, {1e3 * self.value:+.3f} mEh: the reference basis is worse than the"
+            " basis, and spoils `total`. Give a larger `reference_basis`, or `none`.",
         )
 
     def tree(self) -> Tree:

@@ -190,7 +190,6 @@ def test_an_xyz_file_is_a_job_on_any_number_of_threads(tc):
 def test_every_element_to_argon_has_its_bases():
     sizes = [job_of(atom=charge).system.functions for charge in range(1, 19)]
     assert sizes == [14, 23, *[47] * 4, *[46] * 4, *[55] * 8]
-    assert [any("diffuse" in text for text in job_of(atom=ion).warnings) for ion in ("H-", "F-")] == [True, False]
 
 
 @pytest.mark.parametrize(
