@@ -89,8 +89,9 @@ def _gas(gas: Thermochemistry, record: Record | None) -> Table:
     rows = [
         [name, f"{x:.6f}", f"{kj_mol * x:.2f}", f"{total + x:.6f}" if total else ""] for name, x in corrections.items()
     ]
+    states = f", electronic degeneracy {gas.electronic_degeneracy}" if gas.electronic_degeneracy else ""
     title = (
-        f"Ideal gas at {gas.temperature:g} K and {gas.pressure:g} Pa, symmetry number {gas.symmetry_number},"
+        f"Ideal gas at {gas.temperature:g} K and {gas.pressure:g} Pa, symmetry number {gas.symmetry_number}{states},"
         f" entropy {1e3 * kj_mol * gas.entropy:.2f} J/(mol K)"
     )
     return Table(title, ["", "correction, Eh", "kJ/mol", "with the total, Eh"], rows)

@@ -18,12 +18,13 @@ class Visit(Struct, frozen=True, kw_only=True):
     force: float  # the largest on any atom, in Eh/bohr
 
 
-class Thermochemistry(Struct, frozen=True, kw_only=True):
+class Thermochemistry(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Energies are in hartree, and the corrections hold the zero-point energy."""
 
     temperature: float  # K
     pressure: float  # Pa
     symmetry_number: int
+    electronic_degeneracy: int | None = None  # files up to release 0.2.1 lack it, and counted only the spin
     zero_point_energy: float
     enthalpy_correction: float
     entropy: float  # Eh/K

@@ -13,9 +13,11 @@ from tccli.options import GeometryOptions
 from tccli.pipeline.calculation import EXISTS_FIX
 from tccli.pipeline.record_file import point_record
 from tccli.pipeline.restart import check_same_identity, identity
+from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.store.equilibrium import Visit
 from tccli.store.files import check_output, claiming
 from tccli.store.scan_file import read_search, reading_scan
+from tccli.structure.degeneracy import orbital_degeneracy
 from tccli.structure.descent import descend, symmetrised_start
 from tccli.structure.point_group import PointGroup
 from tccli.structure.saddle import least_curvature
@@ -93,6 +95,12 @@ class EquilibriumSearch:
                     f"These are {found.pieces} loosely bound pieces. Forces between them are weak, so their distances"
                     " are less sure than bonds, and hold the basis's superposition error."
                 )
+            if found.doubt:
+                remedy = " A higher grid.level lessens its noise." if surface.noisy else ""
+                self._warn(
+                    f"The energy is too flat to place the atoms better than to about {BOHR * found.doubt:.2f} Å along"
+                    f" the softest motion.{remedy}"
+                )
             file.update(positions=(BOHR * found.site.positions).tolist())
             if self._options.frequencies:
                 self._add_frequencies(found.site)
@@ -114,8 +122,15 @@ class EquilibriumSearch:
     def _add_frequencies(self, site: Calculated) -> None:
         group = PointGroup.of(self._surface.start.symbols, site.positions, _EXACT)
         hessian = self._surface.hessian(site, group.subgroup(site.keeps))
-        assert site.record.system is not None
-        found = vibrations(site.record.system, site.positions, self._masses, hessian, group, self._options)
+        system, reference = site.record.system, site.record.results.get(HartreeFockResult)
+        assert system is not None and reference is not None
+        orbital_states = orbital_degeneracy(system, reference.solution.determinant)
+        found = vibrations(system, site.positions, self._masses, hessian, group, orbital_states, self._options)
+        if orbital_states > 1:
+            self._note(
+                f"The entropy counts {orbital_states} orbital states of one energy. Their spin–orbit splitting, which"
+                " lowers it, is left out."
+            )
         imaginary = [f"{-value:.0f}i" for value in found.frequencies if value < 0]
         self._file.update(vibrations=found, minimum=not imaginary)
         if imaginary:
