@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -27,6 +28,9 @@ from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.scf import Scf
 from tccli.steps.workspace import Workspace
 from tccli.store.hdf5 import kind_of
+from tccli.store.scan_output import ScanOutput
+from tccli.system.isotopes import mass
+from tccli.system.system import System
 
 FilePath = str | os.PathLike[str]
 DeckLike: TypeAlias = FilePath | Mapping[str, Any] | gto.Mole
@@ -80,7 +84,7 @@ class Result:
 def run(
     deck: DeckLike, *, output: FilePath | None = None, restart: bool = False, force: bool = False, **keys: Any
 ) -> Result:
-    """As `tc run`, for a deck or XYZ file, a mapping or a PySCF `Mole`. Other keywords are deck keys laid over it.
+    """As `tc run`, for a deck, a geometry file, a mapping or a PySCF `Mole`. Other keywords are deck keys laid over it.
 
     No file is written without `output`. Bad input raises `InputError`; failure to converge does not raise.
     """
@@ -104,10 +108,11 @@ def geometry(
 
     source = _source(deck, keys, restart, force)
     with tempfile.TemporaryDirectory(prefix="tc-") as folder:
-        path = Path(folder, "geometry.h5") if output is None else Path(output)
-        surface = TotalEnergy(source, SearchFile(path, Executor(), Monitor()))
-        EquilibriumSearch(source, surface).run(restart, force)
-        return load(path)
+        file = ScanOutput(Path(folder, "geometry.h5") if output is None else Path(output))
+        EquilibriumSearch(source, TotalEnergy(source, SearchFile(file, Executor(), Monitor()))).run(restart, force)
+        if file.displacement:
+            warnings.warn(file.displacement, stacklevel=2)
+        return load(file.path)
 
 
 def load(path: FilePath) -> Result:
@@ -139,6 +144,12 @@ def _calculate(
     return _result(calculate(job, memory, new_record(job), Workspace(), Monitor(), Checkpoints(None, Stop())))
 
 
+def _with_masses(system: System) -> gto.Mole:
+    mol = system.mol.copy()
+    mol.nucprop = {place + 1: {"mass": mass(system.centres[place])} for place in system.isotopes}
+    return mol
+
+
 def _result(record: Record) -> Result:
     summary, scf, reference = record.summary(), record.results.get(Scf), record.results.get(HartreeFockResult)
     unrelaxed = reference.solution.determinant if reference and record.status == "converged" else ()
@@ -152,6 +163,6 @@ def _result(record: Record) -> Result:
         warnings=summary["warnings"],
         left=tuple(orbitals.left for orbitals in determinant),
         right=tuple(orbitals.right for orbitals in determinant),
-        mol=system.mol if system else None,
+        mol=_with_masses(system) if system else None,
         _summary=summary,
     )

@@ -1,8 +1,11 @@
 """A calculator for the Atomic Simulation Environment, which the extra `ase` installs."""
 
+import os
 import tempfile
 import warnings
 from collections.abc import Sequence
+from contextlib import closing
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +20,7 @@ from tccli.formats.geometry.reading import parse_label, periodic
 from tccli.methods import CCSD_T
 from tccli.pipeline.control import Monitor
 from tccli.pipeline.record import Record
+from tccli.store.scan_output import ScanOutput
 from tccli.structure.point_group import PointGroup
 from tccli.structure.search_file import SearchFile
 from tccli.structure.surface import NoEquilibrium
@@ -40,8 +44,11 @@ class Transcorrelated(Calculator):
 
     def __init__(self, **keys: Any) -> None:
         super().__init__(**keys)
-        self._folder = tempfile.TemporaryDirectory(prefix="tc-")  # holds the last geometry's points
-        self._output = Path(self._folder.name, "points.h5")
+        self._folders: dict[int, tempfile.TemporaryDirectory[str]] = {}  # for the last geometry's points
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy keeps the results, and shares nothing that either could change."""
+        return self.__dict__ | {"_folders": {}, "results": dict(self.results), "parameters": copy(self.parameters)}
 
     def set(self, **keys: Any) -> dict[str, Any]:
         """ASE's own would take `parameters` for the name of a file."""
@@ -57,28 +64,41 @@ class Transcorrelated(Calculator):
     def calculate(
         self,
         atoms: Atoms | None = None,
-        properties: Sequence[str] = ("energy",),
-        system_changes: Sequence[str] = all_changes,
+        properties: Sequence[str] | None = None,
+        system_changes: Sequence[str] | None = all_changes,
     ) -> None:
         super().calculate(atoms, properties, system_changes)
-        file = SearchFile(self._output, Executor(), Monitor())
-        surface = TotalEnergy(self._source("dipole" in properties), file)
-        if system_changes or not self.results:
+        is_changed = system_changes is None or bool(system_changes) or not self.results
+        if is_changed:
             self.results = {}
-            file.begin()
-        try:
-            site = surface.at(surface.start.coordinates, None)
-            self.results["energy"] = self.results["free_energy"] = site.energy * units.Hartree
-            if "forces" in properties:
-                group = PointGroup.of(surface.start.symbols, site.positions, _SYMMETRIC).subgroup(site.keeps)
-                self.results["forces"] = -surface.gradient(site, group) * units.Hartree / units.Bohr
-            if "dipole" in properties:
-                site = surface.with_properties(site)
-                self.results["dipole"] = _dipole(site.record)
-        except NoEquilibrium as problem:
-            raise CalculationFailed(str(problem)) from None
-        for text in site.record.warnings:
+        with closing(ScanOutput(self._points_file())) as output:
+            file = SearchFile(output, Executor(), Monitor())
+            surface = TotalEnergy(self._source("dipole" in (properties or ())), file)
+            if is_changed or not output.path.exists():
+                file.begin()
+            try:
+                record = self._find(surface, properties or ())
+            except NoEquilibrium as problem:
+                raise CalculationFailed(str(problem)) from None
+        for text in record.warnings:
             warnings.warn(text, stacklevel=2)
+
+    def _points_file(self) -> Path:
+        """A forked process has a folder of its own."""
+        if os.getpid() not in self._folders:
+            self._folders[os.getpid()] = tempfile.TemporaryDirectory(prefix="tc-")
+        return Path(self._folders[os.getpid()].name, "points.h5")
+
+    def _find(self, surface: TotalEnergy, properties: Sequence[str]) -> Record:
+        site = surface.at(surface.start.coordinates, None)
+        self.results["energy"] = self.results["free_energy"] = site.energy * units.Hartree
+        if "forces" in properties:
+            group = PointGroup.of(surface.start.symbols, site.positions, _SYMMETRIC).subgroup(site.keeps)
+            self.results["forces"] = -surface.gradient(site, group) * units.Hartree / units.Bohr
+        if "dipole" in properties:
+            site = surface.with_properties(site)
+            self.results["dipole"] = _dipole(site.record)
+        return site.record
 
     def _source(self, dipole: bool) -> DeckSource:
         atoms = self.atoms

@@ -3,19 +3,35 @@
 import math
 import os
 import resource
+import socket
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from typing import Self
 
 MB = 10**6
+
+_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 # Address space that holds no memory, as measured: the libraries, and each further thread's arena and buffers.
 _MAPPED, _MAPPED_BY_THREAD = 480 * MB, 420 * MB
 
 
 def cores() -> int:
-    """Cores that the scheduler's affinity mask leaves to this process."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Cores that the scheduler's affinity mask and the control group's quota leave to this process."""
+    return int(min(len(affinity()), quota()))
+
+
+def affinity() -> set[int]:
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+
+
+@cache  # every loop over blocks asks for its threads
+def quota() -> float:
+    """Whole cores' worth of time, as a container is given."""
+    return min(_control_group_quotas(), default=math.inf)
 
 
 def threads() -> int:
@@ -58,16 +74,53 @@ def memory_limit() -> int:
     return int(min(*(limit for limit in limits if limit > 0), _soft_limit(resource.RLIMIT_RSS), addressable_memory()))
 
 
-def _control_group_limits(
-    membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
-) -> Iterator[int]:
-    lines = membership.read_text().splitlines() if membership.exists() else []
-    for line in lines:
-        _, controllers, group = line.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        mount, name = (root / "memory", "memory.limit_in_bytes") if controllers else (root, "memory.max")
-        inner = Path(group.lstrip("/"))
-        for folder in (inner, *inner.parents):  # a parent's limit binds too
+@dataclass(frozen=True)
+class Share:
+    """A worker's part of its machine's memory."""
+
+    workers: int = 1  # on that machine
+    limit: float | None = None  # the machine's bytes, if it may not be this one
+    addressable: float | None = None
+    node: str = ""
+
+    @classmethod
+    def of_this_node(cls, workers: int) -> Self:
+        return cls(workers, memory_limit(), addressable_memory(), socket.gethostname())
+
+    def allowed(self, max_memory: float | None) -> float:
+        """Bytes. A deck's `max_memory`, in MB, holds for each machine."""
+        if not max_memory:
+            return (self.limit or memory_limit()) / self.workers
+        addressable = addressable_memory() if self.addressable is None else self.addressable
+        return min(max_memory * MB, addressable) / self.workers
+
+
+ALONE = Share()
+
+
+def _control_group_limits(membership: Path = _MEMBERSHIP, root: Path = _GROUPS) -> Iterator[int]:
+    """Past `memory.high` a job is not killed, but slowed to a crawl."""
+    for folder in _control_groups("memory", membership, root):
+        for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):
-                yield int((mount / folder / name).read_text())
+                yield int((folder / name).read_text())
+
+
+def _control_group_quotas(membership: Path = _MEMBERSHIP, root: Path = _GROUPS) -> Iterator[int]:
+    for folder in _control_groups("cpu", membership, root):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):
+                time, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+                if time > 0 and period > 0:
+                    yield math.ceil(time / period)
+
+
+def _control_groups(controller: str, membership: Path, root: Path) -> Iterator[Path]:
+    """The folders of this process's groups and of their parents, whose limits bind too. Version 2 has one tree."""
+    for line in membership.read_text().splitlines() if membership.exists() else []:
+        _, controllers, group = line.split(":", 2)
+        if controllers and controller not in controllers.split(","):
+            continue
+        mounts = {root / controller, root / controllers} if controllers else {root}
+        inner = Path(group.lstrip("/"))
+        yield from (mount / folder for mount in mounts for folder in (inner, *inner.parents))

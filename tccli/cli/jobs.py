@@ -17,12 +17,14 @@ from tccli.errors import InputError
 from tccli.executor.executor import Executor
 from tccli.executor.stop import Stop
 from tccli.executor.workers import Workers, local_workers, mpi_workers
+from tccli.passing_faults import exists
 from tccli.store.files import check_not_input, check_output
 
 if TYPE_CHECKING:  # a deck's own faults are reported before PySCF loads
     from tccli.deck.job import Job
     from tccli.pipeline.record import Record
     from tccli.steps.costs.estimate import Memory
+    from tccli.store.scan_output import ScanOutput
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ def _print_dry_run(request: Request, entries: dict[str, Any], job: "Job", memory
     seconds = float(f"{estimated_seconds(job, memory):.2g}")
     megabytes = {name: round(getattr(memory, name) / 1e6) for name in ("expected", "least", "limit")}
     warnings = list(job.warnings)
-    if output.exists() and not (request.restart or request.force):
+    if exists(output) and not (request.restart or request.force):
         warnings.append(f"{output} exists, so the run will need --restart or --force.")
     if request.as_json:
         print(json.dumps(entries | {"memory_mb": megabytes, "seconds": seconds, "warnings": warnings}, indent=2))
@@ -150,34 +152,46 @@ def _lead_geometry(request: Request, executor: Executor) -> int:
 
     from tccli.cli import geometry
     from tccli.pipeline.record_file import read_equilibrium
+    from tccli.store.scan_output import ScanOutput
     from tccli.structure.search import EquilibriumSearch
     from tccli.structure.search_file import SearchFile
     from tccli.structure.total_energy import TotalEnergy
 
-    xyz, terminal = output.with_name(f"{output.stem}.opt.xyz"), Terminal(sys.stderr if request.as_json else sys.stdout)
-    search = EquilibriumSearch(source, TotalEnergy(source, SearchFile(output, executor, terminal)))
+    file, terminal = ScanOutput(output), Terminal(sys.stderr if request.as_json else sys.stdout)
+    search = EquilibriumSearch(source, TotalEnergy(source, SearchFile(file, executor, terminal)))
     if request.dry_run:
         check_output(output, may_exist=True)
         _print_dry_run(request, {"settings": search.settings}, search.first.job, search.first.memory, output)
         return os.EX_OK
-    check_not_input(xyz, request.deck, "deck")
-    if not output.exists() or request.force:  # else it is this run's own, or the output is refused first
-        check_output(xyz, request.force)
+    check_not_input(_xyz_beside(output), request.deck, "deck")
+    if not exists(output) or request.force:  # else it is this run's own, or the output is refused first
+        check_output(_xyz_beside(output), request.force)
     with terminal:
         search.run(request.restart, request.force)
-        state, record = read_equilibrium(output)
+        state, record = read_equilibrium(file.path)
         if request.as_json:
             terminal.close()
             print(json.dumps(state.summary(record.summary() if record else None), indent=2), flush=True)
         else:
             terminal.show(geometry.closing(state, record))
+        xyz = _xyz_beside(file.path)
         if record:
             geometry.write_xyz(xyz, state, record)
         elif request.force:
             xyz.unlink(missing_ok=True)  # it would pass for this run's
         if not request.as_json:
-            terminal.show([f"Saved in {output} and {xyz}" if record else f"Saved in {output}"])
+            terminal.show([f"Saved in {file.path} and {xyz}" if record else f"Saved in {file.path}"])
+    _warn_if_displaced(file)
     return request.status(state.status)
+
+
+def _xyz_beside(output: Path) -> Path:
+    return output.with_name(f"{output.stem}.opt.xyz")
+
+
+def _warn_if_displaced(file: "ScanOutput") -> None:
+    if file.displacement:
+        Terminal(sys.stderr).show([f"Warning: {file.displacement}"])
 
 
 def _lead(command: str, request: Request, executor: Executor, shard: tuple[int, int]) -> int:
@@ -190,9 +204,10 @@ def _lead(command: str, request: Request, executor: Executor, shard: tuple[int, 
     from tccli.reaction.plan import check_reactions
     from tccli.scan.plan import check_points
     from tccli.scan.runner import run_scan
+    from tccli.store.scan_output import ScanOutput
 
-    workers = executor.most_on_a_node
-    checked = check_points(source, *varied, workers, shard) if varied else check_reactions(source, workers, shard)
+    shares = executor.shares
+    checked = check_points(source, *varied, shares, shard) if varied else check_reactions(source, shares, shard)
     if request.dry_run:
         check_output(output, may_exist=True)
         largest = max(checked.points, key=lambda point: point.memory.expected)
@@ -200,9 +215,11 @@ def _lead(command: str, request: Request, executor: Executor, shard: tuple[int, 
         _print_dry_run(request, {"points": points}, largest.job, largest.memory, output)
         return os.EX_OK
 
+    file = ScanOutput(output)
     with Terminal(sys.stderr if request.as_json else sys.stdout) as terminal:
-        stopped = run_scan(checked, output, request.restart, request.force, executor, terminal.point)
-    status = show_many(output, "json" if request.as_json else "text")
+        stopped = run_scan(checked, file, request.restart, request.force, executor, terminal.point)
+    status = show_many(file.path, "json" if request.as_json else "text")
     if not request.as_json:
-        print(f"Saved in {output}" + ("; continue with --restart" if stopped else ""), flush=True)
+        print(f"Saved in {file.path}" + ("; continue with --restart" if stopped else ""), flush=True)
+    _warn_if_displaced(file)
     return request.stopped_status if stopped else status

@@ -10,7 +10,6 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from tccli import resources
 from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.deck.basis import resolve_basis
@@ -23,6 +22,7 @@ from tccli.errors import InputError
 from tccli.formats.fcidump.reader import read_fcidump
 from tccli.hamiltonian.given.integrals import Integrals
 from tccli.methods import METHODS, Method
+from tccli.resources import ALONE
 from tccli.system.elements import core_orbitals
 from tccli.system.geometry import Geometry
 from tccli.system.library import Shells
@@ -99,15 +99,6 @@ class Job:
             for key, value in entries.items()
             if value not in (None, {}, [])
         }
-
-
-def allowed_memory(deck: Deck) -> float:
-    """Bytes."""
-    return (
-        min(deck.max_memory * resources.MB, resources.addressable_memory())
-        if deck.max_memory
-        else resources.memory_limit()
-    )
 
 
 def resolve(deck: Deck, task: str, source: DeckSource) -> Job:
@@ -202,7 +193,7 @@ def _from_integrals(deck: Deck, task: str, folder: Path) -> Job:
     path = folder / os.path.expanduser(deck.fcidump or "")
     if not os.path.isfile(path):
         raise InputError(f"the file {str(path)!r} does not exist", "Paths start from the deck's folder.", key="fcidump")
-    integrals, moved, note, warnings = read_fcidump(path, allowed_memory(deck))
+    integrals, moved, note, warnings = read_fcidump(path, ALONE.allowed(deck.max_memory))
     with path.open("rb") as stream:
         checksum = hashlib.file_digest(stream, "sha256").hexdigest()
     closed = integrals.restricted and integrals.occupied[0] == integrals.occupied[1]

@@ -11,6 +11,7 @@ from tccli.errors import Stopped
 from tccli.executor.stop import Stop
 from tccli.executor.tasks import SavedResults, T, Task, Unfinished, Work
 from tccli.executor.workers import ThisProcess, Workers
+from tccli.resources import ALONE, Share
 
 _POLL = 0.2  # seconds between looks at the signals
 
@@ -21,9 +22,9 @@ class Executor:
     workers: Workers | None = None  # None for this process
 
     @property
-    def most_on_a_node(self) -> int:
-        """Tasks that run side by side in one machine's memory."""
-        return self.workers.most_on_a_node if self.workers else 1
+    def shares(self) -> tuple[Share, ...]:
+        """Each kind that a worker has."""
+        return self.workers.shares if self.workers else (ALONE,)
 
     def in_this_process(self) -> Self:
         """For tasks that must run one after another."""

@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 
 from tccli.errors import InputError, Stopped
 from tccli.executor.stop import Stop
+from tccli.resources import Share
 
 T = TypeVar("T")
 K = TypeVar("K")
@@ -20,6 +21,7 @@ class Place:
 
     stop: Stop  # long work asks it now and then
     checkpoint: Callable[[Any], None] | None = None  # saves an unfinished result. Only the leading process can
+    share: Share | None = None  # of its machine's memory, where workers' shares may differ
     _kept: dict[type, Any] = field(default_factory=dict)
 
     def kept(self, kind: type[K]) -> K:

@@ -17,6 +17,7 @@ from tccli import resources
 from tccli.errors import InputError
 from tccli.executor.stop import Stop
 from tccli.executor.tasks import Place, T, Work
+from tccli.resources import ALONE, Share
 
 _HERE = Place(Stop())  # this process, when it is a worker
 
@@ -25,7 +26,7 @@ class Workers(ABC):
     """Each worker takes one piece of work at a time."""
 
     count = 1
-    most_on_a_node = 1  # that divide one machine's memory
+    shares: tuple[Share, ...] = (ALONE,)  # each kind that a worker has
 
     @abstractmethod
     def submit(self, worker: int, work: Work[T], stop: Stop, checkpoint: Callable[[T], None]) -> Future[T]:
@@ -72,7 +73,7 @@ class _LocalProcesses(Workers):
     """Each has a pool of its own, because a death breaks a whole pool."""
 
     def __init__(self, count: int) -> None:
-        self.count = self.most_on_a_node = count
+        self.count, self.shares = count, (Share(count),)
         self._pools: dict[int, ProcessPoolExecutor] = {}
         self._processes: set[BaseProcess] = set()
 
@@ -100,8 +101,8 @@ class _LocalProcesses(Workers):
 
 
 class _MpiRanks(Workers):
-    def __init__(self, pool: Any, count: int, most_on_a_node: int) -> None:
-        self._pool, self.count, self.most_on_a_node = pool, count, most_on_a_node
+    def __init__(self, pool: Any, shares: list[Share]) -> None:
+        self._pool, self.count, self.shares = pool, len(shares), tuple(dict.fromkeys(shares))
 
     def submit(self, worker: int, work: Work[T], stop: Stop, checkpoint: Callable[[T], None]) -> Future[T]:
         return self._pool.submit(_work_here, work, stop.deadline)
@@ -129,12 +130,14 @@ def mpi_workers() -> Iterator[Workers | None]:
         raise InputError("mpi4py could not be loaded", fix, key="--mpi") from None
     world = MPI.COMM_WORLD
     # Ranks that the launcher has not bound to cores of their own divide the ones that they share.
-    mask = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
+    mask = resources.affinity()
     neighbours = [m for rank, m in world.Split_type(MPI.COMM_TYPE_SHARED).allgather((world.rank, mask)) if rank]
-    sharing = max(1, len([other for other in neighbours if mask & other]))
-    resources.use_threads(max(1, min(resources.threads(), resources.cores() // sharing)))
-    most_on_a_node = max(1, world.allreduce(len(neighbours), MPI.MAX))
+    on_this_node, sharing = max(1, len(neighbours)), max(1, len([other for other in neighbours if mask & other]))
+    own_cores = min(len(mask) / sharing, resources.quota() / on_this_node)
+    resources.use_threads(max(1, min(resources.threads(), int(own_cores))))
+    _HERE.share = Share.of_this_node(on_this_node)
+    shares = world.allgather(_HERE.share)
     if world.rank:
         _HERE.stop.listen()
-    with MPICommExecutor(world, root=0) as pool:
-        yield None if pool is None else _MpiRanks(pool, max(1, world.size - 1), most_on_a_node)
+    with MPICommExecutor(world, root=0) as pool:  # rank 0 works too only if it is alone
+        yield None if pool is None else _MpiRanks(pool, shares[1:] or shares)

@@ -11,6 +11,7 @@ from tccli.deck.job import Job
 from tccli.errors import InputError, Stopped
 from tccli.executor.executor import Executor
 from tccli.executor.workers import Workers
+from tccli.passing_faults import exists
 from tccli.pipeline import restart, verdict
 from tccli.pipeline.control import Checkpoints, Monitor
 from tccli.pipeline.memory import plan_memory
@@ -42,7 +43,7 @@ class Unsaved(InputError):
 
 def earlier_record(job: Job, output: Path, resume: bool, force: bool) -> Record | None:
     check_output(output, resume or force, EXISTS_FIX)
-    if not (resume and output.exists()):
+    if not (resume and exists(output)):
         return None
     record = read_run(output)
     restart.check_same_identity(record, job, str(output))

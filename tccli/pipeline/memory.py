@@ -4,14 +4,14 @@ Sizes are in bytes. A job holds some arrays throughout, and its steps declare th
 """
 
 from tccli.correlator.contract import Correlator
-from tccli.deck.job import Job, allowed_memory
+from tccli.deck.job import Job
 from tccli.errors import InputError
 from tccli.hamiltonian.coulomb.repulsion import stored_bytes
 from tccli.hamiltonian.discretisation import COULOMB_SHARE
 from tccli.hamiltonian.two_body.strips import STRIP_BYTES
 from tccli.options import GridOptions
 from tccli.pipeline.plan import costly_parts
-from tccli.resources import MB, addressable_memory
+from tccli.resources import ALONE, MB, Share, addressable_memory
 from tccli.steps.costs.correlation import slab_memory
 from tccli.steps.costs.estimate import Estimate, Memory
 from tccli.steps.costs.grid import WantedPairs, grid_memory, has_factors
@@ -29,9 +29,9 @@ _ONE_BODY_BLOCKS = 7  # with two occupied orbitals, which give the one-body part
 _TRANSFORMING = 1.5  # arrays of n⁴ numbers, if all integrals are built at once
 
 
-def plan_memory(job: Job, share: int = 1, limit: float | None = None) -> Memory:
-    """`share` is the number of jobs that run side by side, unless the `limit` of one is given."""
-    limit = limit or allowed_memory(job.deck) / share
+def plan_memory(job: Job, share: Share = ALONE, limit: float | None = None) -> Memory:
+    """Within a worker's `share`, unless the `limit` is known already."""
+    limit = limit or share.allowed(job.deck.max_memory)
     plan = _plan(Estimate(job, on_demand=False), limit)
     if job.system and job.method.correlated and has_factors(job.correlator, job.deck.grid):
         in_blocks = _plan(Estimate(job, on_demand=True), limit)
@@ -61,12 +61,14 @@ def _held_throughout(job: Job) -> float:
     return _LIBRARIES
 
 
-def _require(needed: float, limit: float, share: int = 1) -> None:
+def _require(needed: float, limit: float, share: Share = ALONE) -> None:
     if needed <= limit:
         return
     cause = f"this job needs about {needed / MB:.0f} MB, and {limit / MB:.0f} MB is allowed"
-    if share > 1:
-        cause += f" for each of {share} workers"
+    if share.workers > 1:
+        cause += f" for each of {share.workers} workers"
+    if share.node:
+        cause += f" on {share.node}"
     if needed > addressable_memory():
         cause += " (`ulimit -v` or `-d` also counts the libraries' address space)"
     raise InputError(cause, "Allow more memory, or use a smaller basis or grid.", key="max_memory")

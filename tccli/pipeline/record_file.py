@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 
 from tccli.errors import InputError
+from tccli.passing_faults import patiently
 from tccli.pipeline.record import Record
 from tccli.steps.order import STEPS
 from tccli.steps.result import Results
@@ -69,12 +70,14 @@ def from_image(image: bytes) -> Record:
         return _record(run_tree(file))
 
 
+@patiently
 def write_run(path: Path, record: Record) -> None:
     content = to_image(record)
     with replacing(path) as stream:
         stream.write(content)
 
 
+@patiently
 def read_run(path: Path) -> Record:
     with reading_run(path) as tree:
         return _record(tree)
@@ -84,6 +87,7 @@ def point_record(scan: ScanReader, key: str) -> Record | None:
     return scan.read(key, _record)
 
 
+@patiently
 def read_equilibrium(path: Path) -> tuple[Equilibrium, Record | None]:
     """With the record of the final geometry, once there is one."""
     state = read_search(path)
@@ -91,6 +95,7 @@ def read_equilibrium(path: Path) -> tuple[Equilibrium, Record | None]:
         return state, point_record(scan, state.final)
 
 
+@patiently
 def finished_equilibrium(path: Path) -> tuple[Equilibrium, Record]:
     state = finished_search(path)
     with reading_scan(path) as scan:

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from tccli.errors import InputError
 from tccli.pipeline.preflight import resolve_job
 from tccli.reaction.equation import ATOMS, BARE, Composition, Equation, parse_equation
 from tccli.reaction.thermal import saved_gas, thermal_changes
+from tccli.resources import Share
 from tccli.scan.plan import CheckedScan, check_points
 from tccli.store.equilibrium import Thermochemistry
 from tccli.store.reactions import Reaction
@@ -24,7 +25,7 @@ from tccli.text import quoted
 _OF_ONE_SYSTEM = ("atom", "molecule", "fcidump", "scan")
 
 
-def check_reactions(source: DeckSource, workers: int, shard: tuple[int, int]) -> CheckedScan:
+def check_reactions(source: DeckSource, shares: Sequence[Share], shard: tuple[int, int]) -> CheckedScan:
     with source.locating():
         deck = source.deck()
         for key, example in (("species", "{water: water.xyz}"), ("reactions", '["water -> atoms"]')):
@@ -58,7 +59,7 @@ def check_reactions(source: DeckSource, workers: int, shard: tuple[int, int]) ->
         for text, equation in zip(deck.reactions, equations, strict=True)
     ]
     varied = (Variation({"species": name}, own) for name, own in sources.items())
-    checked = check_points(source, Scan(), varied, workers, shard)
+    checked = check_points(source, Scan(), varied, shares, shard)
     return replace(checked, plan=replace(checked.plan, reactions=tuple(reactions)))
 
 

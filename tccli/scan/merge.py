@@ -5,10 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from tccli.errors import InputError
-from tccli.store.files import check_output, claiming
+from tccli.passing_faults import patiently
+from tccli.store.files import check_output, claiming, replacing
 from tccli.store.scan_file import reading_scan, write_scan
 
 
+@patiently
 def merge_shards(paths: list[Path], output: Path, force: bool) -> None:
     check_output(output, force)
     with ExitStack() as stack:
@@ -29,5 +31,5 @@ def merge_shards(paths: list[Path], output: Path, force: bool) -> None:
             found[index] = shard.path
         if missing := [f"{index}/{count}" for index in range(1, count + 1) if index not in found]:
             raise InputError(f"shards are missing: {', '.join(missing)}", "Run them, and merge all the files together.")
-        with claiming(output):
-            write_scan(output, replace(first, shard=(1, 1)), shards)
+        with claiming(output), replacing(output) as stream:
+            write_scan(stream, replace(first, shard=(1, 1)), shards)

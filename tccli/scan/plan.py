@@ -1,7 +1,7 @@
 """Every point of a scan, checked before the first one runs."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from tccli.deck.source import DeckSource
 from tccli.errors import InputError
 from tccli.pipeline.preflight import prepare
 from tccli.pipeline.restart import identity, solver_settings
+from tccli.resources import ALONE, Share
 from tccli.steps.costs.estimate import Memory
 from tccli.store.scan_file import Plan
 from tccli.system.identity import digest, system_identity
@@ -38,11 +39,11 @@ class CheckedScan:
     chain: bool
 
 
-def check_point(variation: Variation, task: str, workers: int, before: str = "") -> Point:
-    """`workers` divide a node's memory. In a chain, `before` is the key of the point that this one starts from."""
+def check_point(variation: Variation, task: str, shares: Sequence[Share], before: str = "") -> Point:
+    """In a chain, `before` is the key of the point that this one starts from."""
     settings = json.dumps(variation.settings, default=str)
     try:
-        job, memory = prepare(variation.source, task, workers)
+        job, memory = prepare(variation.source, task, shares)
     except InputError as error:
         error.cause += f" (at the point {settings[:_LONGEST_NAME]})"
         raise
@@ -58,7 +59,7 @@ def keyed_by_isotopes(point: Point) -> Point:
 
 
 def check_points(
-    source: DeckSource, scan: Scan, varied: Iterable[Variation], workers: int, shard: tuple[int, int]
+    source: DeckSource, scan: Scan, varied: Iterable[Variation], shares: Sequence[Share], shard: tuple[int, int]
 ) -> CheckedScan:
     if scan.chain and shard[1] > 1:
         with source.locating():
@@ -67,7 +68,7 @@ def check_points(
     first_alike: dict[object, Job] = {}
     for variation in varied:
         before = points[-1].key if scan.chain and points else ""
-        point = keyed_by_isotopes(check_point(variation, scan.task, 1 if scan.chain else workers, before))
+        point = keyed_by_isotopes(check_point(variation, scan.task, (ALONE,) if scan.chain else shares, before))
         points.append(replace(point, job=_sharing(point, first_alike)))
     keys, settings = [point.key for point in points], [point.settings for point in points]
     return CheckedScan(Plan(scan.task, source.entries.get("title", ""), keys, settings, shard), points, scan.chain)

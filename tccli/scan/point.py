@@ -9,6 +9,7 @@ from tccli.errors import InputError
 from tccli.executor.tasks import Place, Unfinished
 from tccli.pipeline.calculation import calculate
 from tccli.pipeline.control import Checkpoints, Monitor
+from tccli.pipeline.memory import plan_memory
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import to_image
 from tccli.pipeline.restart import new_record
@@ -39,7 +40,8 @@ def run_point(point: Point, record: Record | None, place: Place) -> Outcome:
     sums = (point.output, point.key) if point.output else None
     record, checkpoints = record or new_record(point.job), Checkpoints(keep, place.stop, _CHECKPOINT_SPACING, sums)
     try:
-        record = calculate(point.job, point.memory, record, place.kept(Workspace), Monitor(), checkpoints)
+        memory = plan_memory(point.job, place.share) if place.share else point.memory
+        record = calculate(point.job, memory, record, place.kept(Workspace), Monitor(), checkpoints)
     except Exception as error:  # one bad point must not cost the rest
         return Outcome(*failure(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"))
     if not record.finished:

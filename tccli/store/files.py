@@ -3,27 +3,40 @@
 import errno
 import fcntl
 import glob
+import hashlib
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from tccli.errors import InputError
+from tccli.passing_faults import exists, raise_if_passing
 from tccli.text import reason
+
+_LONGEST_STEM = 100  # bytes of a name, of which most file systems allow 255
 
 
 def unwritable(path: Path, error: Exception) -> InputError:
+    raise_if_passing(error, path)
     return InputError(
         f"cannot be written ({reason(error)})", "Free some space, or choose another with -o.", file=str(path)
     )
 
 
 def beside(path: Path, suffix: str) -> Path:
-    """A hidden file that belongs to this one."""
+    """A hidden file that belongs to this one alone."""
     target = Path(os.path.realpath(path))
-    return target.with_name(f".{target.name[:100]}.{suffix}")
+    return target.with_name(f".{shortened(target.name)}.{suffix}")
+
+
+def shortened(name: str) -> str:
+    """With room for a suffix. Names that differ anywhere stay different."""
+    raw = os.fsencode(name)
+    if len(raw) <= _LONGEST_STEM:
+        return name
+    return f"{raw[:_LONGEST_STEM].decode(errors='ignore')}-{hashlib.sha256(raw).hexdigest()[:16]}"
 
 
 @contextmanager
@@ -32,17 +45,35 @@ def replacing(path: Path, owner: Path | None = None) -> Iterator[BinaryIO]:
 
     What a kill leaves is cleared by the next run that claims the `owner`, by default the path itself.
     """
-    target = Path(os.path.realpath(path))
-    temporary = beside(owner or path, f"{secrets.token_hex(4)}.tmp")
+    with drafting(owner or path, path) as draft:
+        yield draft.stream
+        draft.sync()
+        draft.rename(path)
+
+
+class Draft(NamedTuple):
+    path: Path
+    stream: BinaryIO
+
+    def sync(self) -> None:
+        self.stream.flush()
+        os.fsync(self.stream.fileno())
+
+    def rename(self, path: Path) -> None:
+        target = Path(os.path.realpath(path))
+        os.replace(self.path, target)
+        _sync_folder(target.parent)
+
+
+@contextmanager
+def drafting(owner: Path, named: Path) -> Iterator[Draft]:
+    """A hidden file beside the `owner`, which is deleted unless it is renamed. Errors speak of the file `named`."""
+    temporary = beside(owner, f"{secrets.token_hex(4)}.tmp")
     try:
         with temporary.open("x+b") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        os.replace(temporary, target)
-        _sync_folder(target.parent)
+            yield Draft(temporary, stream)
     except OSError as error:
-        raise unwritable(path, error) from None
+        raise unwritable(named, error) from None
     finally:
         with suppress(OSError):
             temporary.unlink()
@@ -64,7 +95,7 @@ def check_not_input(output: Path, path: Path, name: str = "input") -> None:
 
 
 def check_output(path: Path, may_exist: bool, fix: str = "Use --force to replace it.") -> None:
-    if os.path.exists(path):
+    if exists(path):
         if not os.path.isfile(path):
             raise InputError("is not a regular file", "Choose another output with -o.", file=str(path))
         if not may_exist:
@@ -79,9 +110,9 @@ def check_output(path: Path, may_exist: bool, fix: str = "Use --force to replace
 
 
 @contextmanager
-def claiming(path: Path) -> Iterator[None]:
-    """Turn a second writer away. Without locks both go on, and each replacement is still whole."""
-    lock = beside(path, "lock")
+def claiming(path: Path) -> Iterator[bool]:
+    """Turn a second writer away. It yields whether it can: without locks both go on, and each replacement is whole."""
+    lock, is_locked = beside(path, "lock"), False
     try:
         descriptor = os.open(lock, os.O_CREAT | os.O_RDWR, 0o666)
     except OSError as error:
@@ -94,11 +125,12 @@ def claiming(path: Path) -> Iterator[None]:
                 fix = "Wait for it, or choose another output with -o."
                 raise InputError("is being written by another run", fix, file=str(path)) from None
         else:
+            is_locked = True
             for leftover in glob.glob(glob.escape(str(beside(path, ""))) + "[0-9a-f]" * 8 + ".tmp"):
                 with suppress(OSError):
                     os.unlink(leftover)  # from a writer that was killed
         try:
-            yield
+            yield is_locked
         finally:
             with suppress(OSError):
                 lock.unlink()

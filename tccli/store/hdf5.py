@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from tccli.errors import InputError
+from tccli.passing_faults import patiently, raise_if_passing
 from tccli.text import reason
 
 FORMAT = "transcorrelated"
@@ -76,33 +77,45 @@ def damage_reported(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError) as error:
+        raise_if_passing(error, path)
         raise InputError(f"is damaged ({reason(error)})", "Run the job again with --force.", file=str(path)) from None
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[tuple[h5py.File, BinaryIO]]:
-    """One of our files, for reading. Going through a Python stream needs no lock, and pins the file as it is now."""
+    """One of our files, for reading. Going through a Python stream needs no lock, and pins the file as it is now.
+
+    Over NFS it does not: if another node replaces the file, the handle goes stale. So callers read `patiently`.
+    """
     try:
         if os.path.exists(path) and not os.path.isfile(path):
             raise OSError("it is not a regular file")
         stream = path.open("rb")
     except OSError as error:
+        raise_if_passing(error, path)
         raise InputError(f"cannot be read ({reason(error)})", "Check the path.", file=str(path)) from None
-    with stream:
-        try:
-            file = h5py.File(stream, "r")
-        except (OSError, OverflowError, ValueError):
-            raise InputError("is not a whole HDF5 file", "Name a file that tc wrote.", file=str(path)) from None
-        with file:
-            with damage_reported(path):
-                if str(file.attrs.get("format")) != FORMAT:
-                    raise InputError("is an HDF5 file that tc did not write", "Name another file.", file=str(path))
-                if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                    cause = f"has format version {version}, and this tc reads up to {FORMAT_VERSION}"
-                    raise InputError(cause, "Upgrade tc.", file=str(path))
-            yield file, stream
+    with stream, checked_file(path, stream) as file:
+        yield file, stream
 
 
+@contextmanager
+def checked_file(path: Path, stream: BinaryIO) -> Iterator[h5py.File]:
+    try:
+        file = h5py.File(stream, "r")
+    except (OSError, OverflowError, ValueError) as error:
+        raise_if_passing(error, path)
+        raise InputError("is not a whole HDF5 file", "Name a file that tc wrote.", file=str(path)) from None
+    with file:
+        with damage_reported(path):
+            if str(file.attrs.get("format")) != FORMAT:
+                raise InputError("is an HDF5 file that tc did not write", "Name another file.", file=str(path))
+            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+                cause = f"has format version {version}, and this tc reads up to {FORMAT_VERSION}"
+                raise InputError(cause, "Upgrade tc.", file=str(path))
+        yield file
+
+
+@patiently
 def kind_of(path: Path) -> str:
     """run, som, scan, reaction or geometry"""
     with opened(path) as (file, _), damage_reported(path):

@@ -17,6 +17,7 @@ class Reaction(Struct, frozen=True, kw_only=True, omit_defaults=True):
     equation: str
     reactants: Counts  # those that are calculated, which a bare proton or electron is not
     products: Counts
+    bare: list[str] = []  # the deck's own species that have no electrons
     thermal: Thermal | None = None
     warnings: list[str]
 

@@ -9,6 +9,7 @@ import h5py
 
 from tccli.correlator.contract import Correlator
 from tccli.errors import InputError
+from tccli.passing_faults import patiently
 from tccli.store.hdf5 import MANY, Tree, at, damage_reported, opened, read_tree
 from tccli.store.layout import read_starting_correlator, read_system
 from tccli.store.migration import migrate
@@ -36,6 +37,7 @@ class SavedCoefficients(NamedTuple):
     converged: bool | None  # None unless an optimiser has ended
 
 
+@patiently
 def saved_coefficients(path: Path) -> SavedCoefficients:
     """For a deck that takes its values from an earlier run."""
     with reading_run(path) as tree:

@@ -11,7 +11,7 @@ import os
 import struct
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, Self, TypeVar
@@ -20,8 +20,8 @@ import h5py
 import msgspec
 
 from tccli.errors import InputError
+from tccli.passing_faults import patiently
 from tccli.store.equilibrium import Equilibrium
-from tccli.store.files import replacing, unwritable
 from tccli.store.hdf5 import (
     MANY,
     Tree,
@@ -152,6 +152,7 @@ def reading_scan(path: Path) -> Iterator[ScanReader]:
         yield ScanReader(path, file, stream)
 
 
+@patiently
 def read_search(path: Path) -> Equilibrium:
     if (kind := kind_of(path)) != "geometry":
         raise InputError(f"is from `tc {kind}`", "Name a file from `tc geometry`.", file=str(path))
@@ -168,47 +169,20 @@ def finished_search(path: Path) -> Equilibrium:
     return state
 
 
-def write_scan(path: Path, plan: Plan, sources: list[ScanReader]) -> None:
+def write_scan(stream: BinaryIO, plan: Plan, sources: list[ScanReader]) -> None:
     """A plain HDF5 file with this plan and every point of the sources."""
-    with replacing(path) as stream:
-        with h5py.File(stream, "w", userblock_size=_USER_BLOCK) as file:
-            mark(file, plan.kind)
-            write_tree(file, {"plan": plan.tree()})
-            points = file.create_group("points")
-            for source in sources:
-                for key in sorted(source.keys - set(points)):
-                    with source.group(key) as group:
-                        group.copy(group, points, key, without_attrs=True)
-        end = stream.seek(0, os.SEEK_END)
-        stream.seek(0)
-        stream.write(b"%s frames start at byte %d" % (_MARK, end))
+    with h5py.File(stream, "w", userblock_size=_USER_BLOCK) as file:
+        mark(file, plan.kind)
+        write_tree(file, {"plan": plan.tree()})
+        points = file.create_group("points")
+        for source in sources:
+            for key in sorted(source.keys - set(points)):
+                with source.group(key) as group:
+                    group.copy(group, points, key, without_attrs=True)
+    end = stream.seek(0, os.SEEK_END)
+    stream.seek(0)
+    stream.write(b"%s frames start at byte %d" % (_MARK, end))
 
 
-@contextmanager
-def appending(path: Path) -> Iterator["Journal"]:
-    try:
-        descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
-    except OSError as error:
-        raise unwritable(path, error) from None
-    try:
-        yield Journal(path, descriptor)
-    finally:
-        os.close(descriptor)
-
-
-@dataclass(frozen=True)
-class Journal:
-    path: Path
-    descriptor: int
-
-    def add(self, key: str, image: bytes) -> None:
-        frame = _FRAME.pack(_MARK, key.encode(), len(image), zlib.crc32(image)) + image
-        end = os.fstat(self.descriptor).st_size
-        try:
-            while frame:
-                frame = frame[os.write(self.descriptor, frame) :]
-            os.fsync(self.descriptor)
-        except OSError as error:
-            with suppress(OSError):
-                os.ftruncate(self.descriptor, end)  # a torn frame would hide later ones
-            raise unwritable(self.path, error) from None
+def frame_of(key: str, image: bytes) -> bytes:
+    return _FRAME.pack(_MARK, key.encode(), len(image), zlib.crc32(image)) + image

@@ -3,6 +3,8 @@
 A restart runs the same search again. The energies come from the file, so it is soon where it stopped.
 """
 
+from pathlib import Path
+
 import numpy as np
 from msgspec import to_builtins
 from pyscf.data.nist import BOHR
@@ -10,12 +12,12 @@ from pyscf.data.nist import BOHR
 from tccli.deck.source import DeckSource
 from tccli.errors import InputError, Stopped
 from tccli.options import GeometryOptions
+from tccli.passing_faults import exists, patiently
 from tccli.pipeline.calculation import EXISTS_FIX
 from tccli.pipeline.record_file import point_record
 from tccli.pipeline.restart import check_same_identity, identity
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.store.equilibrium import Visit
-from tccli.store.files import check_output, claiming
 from tccli.store.scan_file import read_search, reading_scan
 from tccli.structure.degeneracy import orbital_degeneracy
 from tccli.structure.descent import descend, symmetrised_start
@@ -29,6 +31,7 @@ from tccli.system.isotopes import check_known, mass
 
 _EXACT = 1e-7  # bohr: the symmetry of the final geometry has been made exact
 _SOFT = 150.0  # cm⁻¹, below which the noise of the energies can matter
+_RULES = 2  # of convergence and thermochemistry. A restart judges a search that ended under earlier ones again
 
 
 class EquilibriumSearch:
@@ -48,26 +51,25 @@ class EquilibriumSearch:
             labels=[centre.label for centre in surface.start.centres],
             charge=job.deck.charge,
             multiplicity=job.deck.multiplicity,
-            request=digest([identity(self.first.job), self.settings]),
+            request=digest([identity(self.first.job), self.settings, _RULES]),
         )
 
     def run(self, resume: bool, force: bool) -> None:
-        output = self._file.path
-        check_output(output, resume or force, EXISTS_FIX)
-        with claiming(output):
-            check_output(output, resume or force, EXISTS_FIX)
-            if not (resume and output.exists()):
+        output = self._file.output
+        with output.claimed(resume or force, EXISTS_FIX):
+            if not (resume and exists(output.path)):
                 self._file.begin()
-            elif self._is_done():
+            elif self._is_done(output.path):
                 return
             self._search()
 
-    def _is_done(self) -> bool:
+    @patiently
+    def _is_done(self, path: Path) -> bool:
         """Refuses a file of other physics."""
-        earlier = read_search(self._file.path)
-        with reading_scan(self._file.path) as scan:
+        earlier = read_search(path)
+        with reading_scan(path) as scan:
             if scan.plan.keys and (first := point_record(scan, scan.plan.keys[0])):
-                check_same_identity(first, self.first.job, str(self._file.path))
+                check_same_identity(first, self.first.job, str(path))
         return earlier.status == "converged" and earlier.request == self._file.state.request
 
     def _warn(self, text: str) -> None:

@@ -94,7 +94,7 @@ class TotalEnergy:
         if near:
             settings["geometry"] = digest(angstroms.round(9).tolist())
         source = source.with_geometry(Geometry.of(self.start.centres, angstroms, "angstrom"))
-        point = check_point(Variation(settings, source), "run", self.file.executor.most_on_a_node)
+        point = check_point(Variation(settings, source), "run", self.file.executor.shares)
         if near and near.record.system and point.job.system and (known := near.record.results.get(HartreeFockResult)):
             moved = in_frame(near.record.system, known.solution.determinant, point.job.system.coordinates)[1]
             point = replace(point, job=replace(point.job, guess=pyscf_density(moved)))

@@ -12,7 +12,7 @@ from tccli.arrays import Array
 from tccli.data import table
 from tccli.system.elements import ground_multiplicity, species_name
 from tccli.system.geometry import Centre, Geometry
-from tccli.system.isotopes import mass, nuclide
+from tccli.system.isotopes import nuclide
 from tccli.system.library import Shells
 from tccli.system.symmetry import basis_parities, mirror_axes
 
@@ -132,7 +132,6 @@ class System:
         )
         if mol.atom_charges().tolist() != [centre.charge for centre in self.centres]:
             raise ValueError("a centre has replaced electrons, and no pseudopotential stands for them")
-        mol.nucprop = {place + 1: {"mass": mass(self.centres[place])} for place in self.isotopes}
         return mol
 
     @cached_property

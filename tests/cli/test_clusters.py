@@ -1,7 +1,9 @@
 """The batch scripts against stand-ins for the schedulers' commands, and the limits that clusters set."""
 
+import importlib.util
 import os
 import resource
+import shutil
 import signal
 import stat
 import subprocess
@@ -105,3 +107,56 @@ def test_the_folder_is_synced_after_the_rename(monkeypatch):
     with replacing(Path("a")) as stream:
         stream.write(b"1")
     assert synced == [(False, False), (True, True)]
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "memory", "cores"),
+    [
+        (
+            "0::/job/step",
+            {"job/memory.high": "7000", "job/step/memory.max": "max", "job/cpu.max": "150000 100000"},
+            7000,
+            2,
+        ),
+        ("0::/", {"memory.high": "max", "memory.max": "9000", "cpu.max": "max 100000"}, 9000, 64),
+        (
+            "2:cpu,cpuacct:/job\n1:memory:/job",
+            {
+                "cpu,cpuacct/job/cpu.cfs_quota_us": "300000",
+                "cpu,cpuacct/job/cpu.cfs_period_us": "100000",
+                "cpu,cpuacct/cpu.cfs_quota_us": "-1",
+                "cpu,cpuacct/cpu.cfs_period_us": "100000",
+                "memory/job/memory.limit_in_bytes": "5000",
+            },
+            5000,
+            3,
+        ),
+    ],
+    ids=["version 2", "no quota", "version 1"],
+)
+def test_the_limits_of_control_groups(monkeypatch, membership, files, memory, cores):
+    for name, text in files.items():
+        Path("groups", name).parent.mkdir(parents=True, exist_ok=True)
+        write(text + "\n", f"groups/{name}")
+    for reader in (resources._control_group_limits, resources._control_group_quotas):
+        monkeypatch.setattr(reader, "__defaults__", (Path(write(membership, "membership")), Path("groups")))
+    monkeypatch.setattr(resources, "quota", resources.quota.__wrapped__)
+    monkeypatch.setattr(resources, "affinity", lambda: set(range(64)))
+    monkeypatch.delenv("OMP_NUM_THREADS")
+    assert (resources.memory_limit(), resources.threads()) == (memory, cores)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("megabytes", "status"), [((200, 200, 2000, 2000), 0), ((2000, 2000, 200, 200), 2)])
+def test_mpi_plans_for_the_memory_of_each_node(megabytes, status):
+    """MPICH pretends that ranks 0 and 1 are on one node, and 2 and 3 on another. A point needs about 150 MB."""
+    launcher = shutil.which("mpiexec", path=os.path.dirname(sys.executable))
+    if not (launcher and importlib.util.find_spec("mpi4py")):
+        pytest.skip("needs pip install mpi4py mpich")
+    deck = write("parameters: none\nbasis: sto-3g\nscan: {over: {atom: [H, He, Li]}}")
+    job = [sys.executable, "-m", "tccli", "scan", deck, "--mpi"]
+    ranks = [[":", "-n", "1", "-env", "SLURM_MEM_PER_NODE", str(limit), *job] for limit in megabytes]
+    environment = os.environ | {"MPIR_CVAR_NUM_CLIQUES": "2", "MPIR_CVAR_CLIQUES_BY_BLOCK": "1"}
+    command = [launcher, *[word for rank in ranks for word in rank][1:]]
+    ran = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+    assert (ran.returncode, "105 MB is allowed for each of 2 workers on" in ran.stderr) == (status, bool(status))

@@ -210,6 +210,8 @@ def test_files_of_released_formats_open_and_continue(tc, name):
     shown = tc("show", name, "--json").json
     if stem.startswith("v1") and shown.get("converged"):  # `total` is newer than those files
         assert shown.pop("total") == list(stored["energy"].values())[-1]
+    if stem == "v2-geometry":  # that release showed its deuterium as H
+        stored["geometry"][1][0] = "D"
     assert shown == stored
     kind = stem.split("-")[-1]
     figure = "reaction" if kind == "reaction" else "convergence"
@@ -223,6 +225,13 @@ def test_files_of_released_formats_open_and_continue(tc, name):
         assert tc("export", "fcidump", name, "-o", "dump").status == 0
         again = tccli.run({"fcidump": "dump"}).energy["tc_at_hf"]
         assert again == pytest.approx(fresh.json["energy"].get("tc", fresh.json["energy"]["tc_at_hf"]), abs=1e-7)
+
+
+@pytest.mark.slow
+def test_a_search_that_an_earlier_release_finished_is_judged_again(tc):
+    shutil.copy(FIXTURES / "v2-geometry.h5", "old.h5")
+    again = tc("geometry", FIXTURES / "geometry.yaml", "-o", "old.h5", "--restart", "--json").json
+    assert again["thermochemistry"]["electronic_degeneracy"] == 1
 
 
 def calculations(summary):

@@ -31,7 +31,7 @@ def deck(name="deck.yaml", **keys):
 
 
 def mole(geometry, basis="sto-3g", **keys):
-    return gto.M(atom=[(symbol, at) for symbol, *at in geometry], basis=basis, verbose=0, **keys)
+    return gto.M(atom=[(symbol.replace("D", "H"), at) for symbol, *at in geometry], basis=basis, verbose=0, **keys)
 
 
 def bond(geometry):
