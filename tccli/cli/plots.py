@@ -13,10 +13,11 @@ from tccli.cli.property_plots import geometry_progress, spectrum
 from tccli.cli.tables import one_line
 from tccli.errors import InputError
 from tccli.formats.geometry.pasted import parse_pasted
+from tccli.passing_faults import patiently
 from tccli.pipeline.export import default_orbitals, saved_correlator, saved_orbitals
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import finished_equilibrium, point_record, read_run
-from tccli.reaction.energies import KCAL_MOL, level_labels, reaction_summary
+from tccli.reaction.energies import KCAL_MOL, Reacted, level_labels, reaction_summary
 from tccli.sampling import cuts
 from tccli.sampling.wavefunction import Slater
 from tccli.scan.table import best_energy, best_method, error, label, setting_keys
@@ -38,6 +39,7 @@ _STYLE = {
 }
 
 
+@patiently
 def draw(
     kind: str, path: Path, output: Path, force: bool, orbitals: str | None, radius: float | None, x_key: str | None
 ) -> None:
@@ -209,7 +211,7 @@ def _reactions(figure: Figure, path: Path) -> None:
     if kind_of(path) != "reaction":
         raise InputError("holds no reactions", "Name a file from `tc reaction`.")
     with reading_scan(path) as scan:
-        title, every = scan.plan.title, reaction_summary(scan.plan, scan.results())["reactions"]
+        title, every = scan.plan.title, reaction_summary(Reacted.of(scan))["reactions"]
     if not (reactions := [reaction for reaction in every if reaction["converged"]]):
         raise InputError("no reaction has an energy yet", "Continue with --restart, or merge the shards.")
     figure.set_figwidth(min(max(7.2, 2.2 * len(reactions) + 2), 100))

@@ -43,23 +43,6 @@ def opening(record: Record, notes: Iterable[str] = ()) -> list[Paragraph]:
     return paragraphs
 
 
-def methods(records: list[Record]) -> list[Paragraph]:
-    """What the species of a reaction were calculated with."""
-    used: dict[str, list[str]] = {"basis": [], "reference basis": [], "coefficients": [], "correlation": []}
-    for record in records:
-        for key in ("basis", "reference_basis"):
-            basis = record.deck.get(key, "none")
-            parts = [basis] if isinstance(basis, str) else [{symbol: entry} for symbol, entry in basis.items()]
-            used[key.replace("_", " ")] += map(basis_name, parts)
-        used["coefficients"] += record.sources
-        used["correlation"].append("{method} on {orbitals} orbitals".format(**record.deck["correlation"]))
-    return (
-        [Table("Method", [], [[name, ", ".join(dict.fromkeys(texts))] for name, texts in used.items()])]
-        if records
-        else []
-    )
-
-
 def basis_name(basis: Any) -> str:
     if isinstance(basis, str):
         return basis

@@ -5,11 +5,12 @@ import os
 import sys
 from pathlib import Path
 
-from tccli.cli import report, tables
+from tccli.cli import reaction, report, tables
 from tccli.cli.status import NOT_CONVERGED
 from tccli.cli.terminal import Paragraph, Terminal
-from tccli.pipeline.record import Record
-from tccli.pipeline.record_file import point_record, read_equilibrium, read_run
+from tccli.passing_faults import patiently
+from tccli.pipeline.record_file import read_equilibrium, read_run
+from tccli.reaction.energies import Reacted, flat_reactions, reaction_summary
 from tccli.scan.jumps import flag_jumps
 from tccli.scan.table import Summary, describe, flat_table, scan_tables
 from tccli.store.hdf5 import MANY, kind_of
@@ -39,41 +40,30 @@ def show_file(path: Path, form: str) -> None:
 
 def show_many(path: Path, form: str) -> int:
     """The exit status that the points call for."""
-    with reading_scan(path) as scan:
-        plan, points = scan.plan, scan.results()
-        records = [record for key in plan.keys if plan.reactions and (record := point_record(scan, key))]
-        if not plan.reactions:
-            flag_jumps(scan, points)
+    plan, points, reacted = _read_many(path)
     failed = [point for point in points if not point["converged"]]
     for point in failed:
         point.setdefault("error", point["warnings"][0] if point["warnings"] else "not run yet")
     title = [plan.title + "\n"] if plan.title else []
     shard = " of shard {}/{}".format(*plan.shard) if plan.shard[1] > 1 else ""
-    noun = "species" if plan.reactions else "points"
+    noun = "species" if reacted else "points"
     ending = [*_warnings(points), f"{len(points) - len(failed)} of {len(points)} {noun}{shard} converged."]
-    if plan.reactions:
-        _show_reactions(plan, points, records, form, title, ending)
+    if reacted:
+        summary = reaction_summary(reacted)
+        _print(form, summary, flat_reactions(summary), [*title, *reaction.paragraphs(reacted, summary), *ending])
     else:
         _print(form, {"points": points}, flat_table(points), [*title, *scan_tables(points, plan.task), *ending])
     return NOT_CONVERGED if failed else os.EX_OK
 
 
-def _show_reactions(
-    plan: Plan, points: list[Summary], records: list[Record], form: str, title: list[str], ending: list[str]
-) -> None:
-    from tccli.reaction.energies import flat_reactions, reaction_summary, reaction_tables
-
-    summary = reaction_summary(plan, points)
-    notes = []
-    if any(record.start and record.start.form.transferable for record in records):
-        notes.append(report.TRANSFERABLE_NOTE)
-    notes += [f"Warning: {r['equation']}: {text}" for r in summary["reactions"] for text in r["warnings"]]
-    if plan.shard[1] > 1:
-        notes.append("`tc merge` joins the shards, and then gives every reaction.")
-    else:
-        notes += [f"Warning: {r['equation']}: {r['error']}." for r in summary["reactions"] if "error" in r]
-    paragraphs = [*title, *report.methods(records), *reaction_tables(summary), *notes, *ending]
-    _print(form, summary, flat_reactions(summary), paragraphs)
+@patiently
+def _read_many(path: Path) -> tuple[Plan, list[Summary], Reacted | None]:
+    with reading_scan(path) as scan:
+        if scan.plan.reactions:
+            reacted = Reacted.of(scan)
+            return scan.plan, reacted.points, reacted
+        flag_jumps(scan, points := scan.results())
+        return scan.plan, points, None
 
 
 def _warnings(points: list[Summary]) -> list[str]:

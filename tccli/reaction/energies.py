@@ -1,14 +1,18 @@
 """Reaction energies, products less reactants, from the summaries of the species."""
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from scipy.constants import N_A, calorie, physical_constants
 
+from tccli.pipeline.record import Record
+from tccli.pipeline.record_file import point_record
+from tccli.reaction.likeness import unbalanced_cores
 from tccli.scan.table import Summary
+from tccli.steps.mp2 import Mp2
 from tccli.steps.order import quantities
 from tccli.steps.result import Role
 from tccli.store.reactions import Reaction
-from tccli.store.scan_file import Plan
+from tccli.store.scan_file import Plan, ScanReader
 from tccli.text import Table
 
 _JOULE = physical_constants["Hartree energy"][0]
@@ -29,13 +33,36 @@ def level_labels() -> dict[str, str]:
     return {key: quantity.label for key, quantity in shown.items()} | {"total": "total"}
 
 
-def reaction_summary(plan: Plan, points: list[Summary]) -> dict[str, Any]:
+class Reacted(NamedTuple):
+    """What the file of `tc reaction` holds."""
+
+    plan: Plan
+    points: list[Summary]
+    records: dict[str, Record]  # of the species that have one
+
+    @classmethod
+    def of(cls, scan: ScanReader) -> Self:
+        names = (settings["species"] for settings in scan.plan.settings)
+        records = {name: point_record(scan, key) for name, key in zip(names, scan.plan.keys, strict=True)}
+        return cls(scan.plan, scan.results(), {name: record for name, record in records.items() if record})
+
+    @property
+    def frozen(self) -> dict[str, tuple[str, ...]]:
+        """The character of each species' frozen orbitals."""
+        results = {name: record.results.get(Mp2) for name, record in self.records.items()}
+        return {name: result.frozen_characters for name, result in results.items() if result}
+
+
+def reaction_summary(reacted: Reacted) -> dict[str, Any]:
     """The object that --json prints. A shard lists only its own species."""
-    species = {point["settings"]["species"]: {k: v for k, v in point.items() if k != "settings"} for point in points}
-    return {"species": species, "reactions": [_reaction(reaction, species) for reaction in plan.reactions]}
+    species = {p["settings"]["species"]: {k: v for k, v in p.items() if k != "settings"} for p in reacted.points}
+    reactions = [_reaction(reaction, species, reacted.frozen) for reaction in reacted.plan.reactions]
+    bare = {"converged": True, "status": "converged", "energy": {}, "total": 0.0, "warnings": []}
+    species |= {name: bare for reaction in reacted.plan.reactions for name in reaction.bare}
+    return {"species": species, "reactions": reactions}
 
 
-def _reaction(reaction: Reaction, species: dict[str, Summary]) -> dict[str, Any]:
+def _reaction(reaction: Reaction, species: dict[str, Summary], frozen: dict[str, tuple[str, ...]]) -> dict[str, Any]:
     counts = reaction.signed_counts
     if lacking := list(dict.fromkeys(name for _, name in counts if "total" not in species.get(name, {}))):
         error = f"no converged energy for {', '.join(lacking)}"
@@ -55,7 +82,7 @@ def _reaction(reaction: Reaction, species: dict[str, Summary]) -> dict[str, Any]
         "converged": True,
         **in_units,
         "levels": levels,
-        "warnings": reaction.warnings,
+        "warnings": unbalanced_cores(counts, frozen) + reaction.warnings,
     }
 
 

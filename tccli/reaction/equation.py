@@ -17,12 +17,12 @@ _MOST_TERMS = 100
 
 
 class Composition(NamedTuple):
-    elements: Mapping[str, int]
+    elements: Mapping[str, int]  # an isotope such as D or 13C counts apart
     charge: int
 
 
 # With no electrons or no nucleus there is nothing to calculate: their energy is zero.
-BARE = {"e-": Composition({}, -1), "H+": Composition({"H": 1}, 1)}
+BARE = {"e-": Composition({}, -1)} | {f"{name}+": Composition({name: 1}, 1) for name in ("H", "D", "T")}
 
 Terms = list[tuple[Fraction, str]]
 
@@ -30,7 +30,7 @@ Terms = list[tuple[Fraction, str]]
 class Equation(NamedTuple):
     reactants: Terms
     products: Terms
-    atoms: dict[str, Fraction]  # what `atoms` stands for, by element
+    atoms: dict[str, Fraction]  # what `atoms` stands for, by element or isotope
     atoms_are_products: bool
 
 

@@ -1,9 +1,8 @@
 """The species of a reaction deck as the points of a scan, checked with the equations before the first one runs."""
 
-import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tccli.deck.job import Job
@@ -11,15 +10,17 @@ from tccli.deck.points import Variation
 from tccli.deck.reader import Section
 from tccli.deck.schema import Scan
 from tccli.deck.source import DeckSource, at_key
+from tccli.deck.species import BareNucleus
 from tccli.errors import InputError
 from tccli.pipeline.preflight import resolve_job
 from tccli.reaction.equation import ATOMS, BARE, Composition, Equation, parse_equation
+from tccli.reaction.likeness import Treated, check_frozen_count, uncancelled
 from tccli.reaction.thermal import saved_gas, thermal_changes
 from tccli.resources import Share
 from tccli.scan.plan import CheckedScan, check_points
 from tccli.store.equilibrium import Thermochemistry
 from tccli.store.reactions import Reaction
-from tccli.system.isotopes import parse_species
+from tccli.system.isotopes import nuclide, parse_species
 from tccli.text import quoted
 
 _OF_ONE_SYSTEM = ("atom", "molecule", "fcidump", "scan")
@@ -34,36 +35,56 @@ def check_reactions(source: DeckSource, shares: Sequence[Share], shard: tuple[in
         for key in set(_OF_ONE_SYSTEM) & set(source.entries):
             raise InputError("this has no meaning beside `species`", "Remove it, or move it there.", key=key)
         common = replace(source, entries={k: v for k, v in source.entries.items() if k not in ("species", "reactions")})
-        sources = {
-            name: _species(common, name, entry)
-            for name, entry in source.entries["species"].items()
-            if not (name in BARE and entry == name)
-        }
-        jobs = {name: _job(name, own) for name, own in sources.items()}
+        species = _Species(common)
+        for name, entry in source.entries["species"].items():
+            if not (name in BARE and entry == name):
+                species.add(name, _source(common, name, entry))
         with at_key("reactions"):
-            compositions = {name: _composition(job) for name, job in jobs.items()}
-            equations = [parse_equation(text, compositions) for text in deck.reactions]
-
-    atom_names = {}
-    for symbol in dict.fromkeys(symbol for equation in equations for symbol in equation.atoms):
-        own = common.changed({"atom": symbol, "charge": None, "multiplicity": None})
-        job = _job(symbol, own)
-        name = next((name for name in jobs if jobs[name].settings == job.settings), symbol)
-        while name in jobs and jobs[name].settings != job.settings:
-            name += " atom"
-        atom_names[symbol], sources[name], jobs[name] = name, own, job
-
-    gases = {name: gas for name, own in sources.items() if (gas := saved_gas(own, jobs[name]))}
-    reactions = [
-        _described(text, equation, atom_names, jobs, gases)
-        for text, equation in zip(deck.reactions, equations, strict=True)
-    ]
-    varied = (Variation({"species": name}, own) for name, own in sources.items())
+            equations = [parse_equation(text, species.compositions) for text in deck.reactions]
+        atom_names = {name: species.add_atom(name) for equation in equations for name in equation.atoms}
+        gases = {name: gas for name, own in species.sources.items() if (gas := saved_gas(own, species.jobs[name]))}
+        reactions = [
+            _described(text, equation, atom_names, species, gases)
+            for text, equation in zip(deck.reactions, equations, strict=True)
+        ]
+    varied = (Variation({"species": name}, own) for name, own in species.sources.items())
     checked = check_points(source, Scan(), varied, shares, shard)
     return replace(checked, plan=replace(checked.plan, reactions=tuple(reactions)))
 
 
-def _species(common: DeckSource, name: str, entry: Any) -> DeckSource:
+@dataclass
+class _Species:
+    """By name. A bare nucleus has only a composition."""
+
+    common: DeckSource
+    sources: dict[str, DeckSource] = field(default_factory=dict)
+    jobs: dict[str, Job] = field(default_factory=dict)
+    compositions: dict[str, Composition] = field(default_factory=dict)
+
+    def add(self, name: str, source: DeckSource) -> None:
+        try:
+            job = _job(name, source)
+        except BareNucleus as bare:
+            self.compositions[name] = Composition({nuclide(bare.centre): 1}, bare.centre.charge)
+            return
+        assert job.system is not None
+        self.sources[name], self.jobs[name] = source, job
+        self.compositions[name] = Composition(Counter(map(nuclide, job.system.nuclei.centres)), job.system.charge)
+
+    def add_atom(self, atom: str) -> str:
+        """Its name. A species that is the same calculation serves."""
+        source = self.common.changed({"atom": atom, "charge": None, "multiplicity": None})
+        settings = _job(atom, source).settings
+        if name := next((name for name, job in self.jobs.items() if job.settings == settings), None):
+            return name
+        name = atom
+        while name in self.compositions:
+            name += " atom"
+        self.add(name, source)
+        return name
+
+
+def _source(common: DeckSource, name: str, entry: Any) -> DeckSource:
     key = f"species.{name}"
     if name == ATOMS or not name.strip() or not entry:
         cause = "this species is blank" if not entry else f"{quoted(name)} cannot name a species"
@@ -94,57 +115,28 @@ def _job(name: str, source: DeckSource) -> Job:
     return job
 
 
-def _composition(job: Job) -> Composition:
-    assert job.system is not None
-    return Composition(Counter(job.system.symbols), job.system.charge)
-
-
 def _described(
-    text: str, equation: Equation, atom_names: dict[str, str], jobs: dict[str, Job], gases: dict[str, Thermochemistry]
+    text: str, equation: Equation, atom_names: dict[str, str], species: _Species, gases: dict[str, Thermochemistry]
 ) -> Reaction:
-    atoms = [(count, atom_names[symbol]) for symbol, count in equation.atoms.items()]
+    atoms, jobs = [(count, atom_names[atom]) for atom, count in equation.atoms.items()], species.jobs
     if equation.atoms_are_products:
         left, right = equation.reactants, equation.products + atoms
     else:
         left, right = equation.reactants + atoms, equation.products
-    involved = {name: jobs[name] for _, name in left + right if name in jobs}
+    involved = {name: Treated(species.sources[name].deck(), jobs[name]) for _, name in left + right if name in jobs}
     if not involved:
         raise InputError(f"{quoted(text)} has nothing to calculate", "Remove it.", key="reactions")
     signed = [(-float(count), name) for count, name in left] + [(float(count), name) for count, name in right]
     thermal, doubts = thermal_changes(signed, jobs, gases)
-    return Reaction(
+    reaction = Reaction(
         equation=text,
         reactants=[(float(count), name) for count, name in left if name in jobs],
         products=[(float(count), name) for count, name in right if name in jobs],
+        bare=[name for _, name in signed if name in species.compositions and name not in jobs],
         thermal=thermal,
-        warnings=_uncancelled(involved) + doubts,
+        warnings=uncancelled(involved) + doubts,
     )
-
-
-def _uncancelled(jobs: dict[str, Job]) -> list[str]:
-    """Errors cancel only between species that are treated alike."""
-    warnings = []
-    if own := [name for name, job in jobs.items() if job.correlator and not job.transferable]:
-        warnings.append(
-            f"The Boys–Handy correlators of {', '.join(own)} are fitted to one species each, so their errors do not"
-            " cancel. `parameters: universal` is made for reactions."
-        )
-    seen: dict[str, set[str]] = {}
-    for job in jobs.values():
-        assert job.system is not None
-        form, correlation = job.correlator and job.correlator.form, job.deck.correlation
-        traits = {
-            "correlator": form and (form.name, form.settings),
-            "correlation method": (correlation.method, correlation.orbitals),
-            "reference correction": job.reference_basis is None,
-            **{f"basis of {symbol}": shells for symbol, shells in job.system.basis.items()},
-        }
-        for trait, value in traits.items():
-            seen.setdefault(trait, set()).add(json.dumps(value))
-    if unlike := [trait for trait, values in seen.items() if len(values) > 1]:
-        warnings.append(f"The species differ in their {' and '.join(unlike)}, so their errors do not cancel.")
-    if not all(job.method.correlated for job in jobs.values()):
-        warnings.append(
-            "An SCF alone does not give reaction energies to chemical accuracy; add `correlation: ccsd(t)`."
-        )
-    return warnings
+    for_all = species.common.deck().correlation.frozen_core
+    if not isinstance(for_all, bool) and all(own.correlation.frozen_core == for_all for own, _ in involved.values()):
+        check_frozen_count(reaction.signed_counts, jobs)
+    return reaction

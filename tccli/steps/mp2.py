@@ -39,6 +39,11 @@ class Mp2(StepResult):
         return None if energy is None else cls(energy, tuple(tree.get("frozen", ())), dropped_energy)
 
     @property
+    def frozen_characters(self) -> tuple[str, ...]:
+        """Such as `N 1s`."""
+        return tuple(name.partition("(")[2].rstrip(")") for name in self.frozen)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return (f"Frozen orbitals: {', '.join(self.frozen)}.",) if self.frozen else ()
 

@@ -1,0 +1,46 @@
+"""The report of `tc reaction`."""
+
+from collections import Counter
+from typing import Any
+
+from tccli.cli import report
+from tccli.cli.terminal import Paragraph
+from tccli.reaction.energies import Reacted, reaction_tables
+from tccli.reaction.likeness import by_value, flat_settings
+from tccli.text import Table
+
+
+def paragraphs(reacted: Reacted, summary: dict[str, Any]) -> list[Paragraph]:
+    notes = []
+    if any(record.start and record.start.form.transferable for record in reacted.records.values()):
+        notes.append(report.TRANSFERABLE_NOTE)
+    notes += [f"Warning: {r['equation']}: {text}" for r in summary["reactions"] for text in r["warnings"]]
+    if reacted.plan.shard[1] > 1:
+        notes.append("`tc merge` joins the shards, and then gives every reaction.")
+    else:
+        notes += [f"Warning: {r['equation']}: {r['error']}." for r in summary["reactions"] if "error" in r]
+    method = [Table("Method", [], _method_rows(reacted))] if reacted.records else []
+    return [*method, *reaction_tables(summary), *notes]
+
+
+def _method_rows(reacted: Reacted) -> list[list[str]]:
+    """What the species were calculated with."""
+    used: dict[str, list[str]] = {"basis": [], "reference basis": [], "coefficients": []}
+    for record in reacted.records.values():
+        for key in ("basis", "reference_basis"):
+            basis = record.deck.get(key, "none")
+            parts = [basis] if isinstance(basis, str) else [{symbol: entry} for symbol, entry in basis.items()]
+            used[key.replace("_", " ")] += map(report.basis_name, parts)
+        used["coefficients"] += record.sources
+    rows = [[name, ", ".join(dict.fromkeys(texts))] for name, texts in used.items()]
+    settings = {name: flat_settings(record.deck) for name, record in reacted.records.items()}
+    for key in dict.fromkeys(key for own in settings.values() for key in own):
+        if not key.startswith("parameters."):
+            rows.append([key, by_value({name: own.get(key) for name, own in settings.items()})])
+    if reacted.frozen:
+        rows.append(["frozen orbitals", by_value({name: _listed(own) for name, own in reacted.frozen.items()})])
+    return rows
+
+
+def _listed(characters: tuple[str, ...]) -> str | None:
+    return " + ".join(f"{count} × {name}" if count > 1 else name for name, count in Counter(characters).items()) or None
