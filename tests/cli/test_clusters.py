@@ -81,6 +81,7 @@ def test_a_limit_on_resident_memory(monkeypatch):
     assert resources.memory_limit() == 10**8
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written():
     script = (
         "import numpy as np; from tccli.quadrature.pair_kernel import measure; distances = np.empty((1, 1));"

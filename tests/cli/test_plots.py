@@ -31,6 +31,7 @@ def test_curves_are_normalised_alike():
     assert cuts.mean_radius(cuts.hylleraas("He")) == pytest.approx(0.9295, abs=3e-3)  # Pekeris's value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "name", "mark"),
     [

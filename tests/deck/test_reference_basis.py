@@ -18,6 +18,7 @@ def test_the_hydride_ion(basis):
     assert result.to_dict()["reference_correction"] < 0 and not any("basis" in text for text in result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "basis"),
     [

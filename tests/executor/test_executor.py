@@ -90,6 +90,7 @@ def test_a_signal_to_the_leader_stops_the_workers_and_saves_what_they_have():
     assert (ledger.ended, ledger.unfinished) == ({"b": "sent"}, {"a": "so far"})
 
 
+@pytest.mark.slow
 def test_an_error_comes_back_whole_and_the_workers_serve_again():
     ledger = Ledger()
     with local_workers(2) as workers:
@@ -100,6 +101,7 @@ def test_an_error_comes_back_whole_and_the_workers_serve_again():
         assert executor.gather({"c": partial(visit, "c")}, {}, lambda _: None) == {"c": ("c",)}
 
 
+@pytest.mark.slow
 def test_a_lost_worker_is_an_error_or_is_replaced():
     class Tolerant(Ledger):
         def add_lost(self, key):

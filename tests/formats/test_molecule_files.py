@@ -142,6 +142,7 @@ def pyscfs_energy(text, charge, multiplicity):
     return solver.e_tot, np.abs(solver.Gradients().kernel()).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("molecule", [NEUTRAL, ANION, TRIPLET], ids=lambda molecule: molecule.smiles)
 @pytest.mark.parametrize("name", WRITERS)
 def test_files_of_other_libraries_give_the_clean_energy(name, molecule):
@@ -404,6 +405,7 @@ def test_a_damaged_file_is_read_or_refused_at_its_line(name, edits):
         assert np.isfinite(system.core_hamiltonian).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parameters", ["none", "universal"])
 def test_an_exported_result_is_valid_qcschema_and_runs_again(tc, parameters):
     keys = {"basis": "sto-3g", "parameters": parameters, "correlation": "ccsd", "reference_basis": "none"}

@@ -160,6 +160,7 @@ def test_moment_gradient_against_finite_differences(keys, auxiliary):
         assert gradient @ direction == pytest.approx((ahead - behind) / 2e-5, rel=1e-6, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("atom", ["Li", "B", "C", "N", "O", "F", "Ne"])
 def test_few_directions_serve_a_symmetric_atom(atom):
     space, correlator, guess = prepared(atom=atom, basis="cc-pVQZ", parameters="SM17", grid={"level": 4})

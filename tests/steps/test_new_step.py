@@ -42,6 +42,7 @@ def tasks_run():
     return sorted(int(number) for number, _ in rows), {int(process) for _, process in rows}
 
 
+@pytest.mark.slow
 def test_a_toy_correction_is_planned_run_stored_shown_restarted_and_spread_over_workers(tc, monkeypatch, request):
     class DeckWithToy(schema.Deck, frozen=True, kw_only=True):
         toy_terms: int | None = None

@@ -17,6 +17,7 @@ def hydrogen(length, calculator=None):
     return Atoms("H2", [[0, 0, 0], [0, 0, length]], calculator=calculator)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, lambda given: pickle.loads(pickle.dumps(given))])
 def test_a_copy_is_a_calculator_of_its_own(duplicate):
     first = hydrogen(0.7)

@@ -38,6 +38,7 @@ def test_the_entropies_of_atoms(atom, expected):
     assert JOULE * gas["entropy"] == pytest.approx(expected, abs=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("atoms", "keys", "expected"),
     [
