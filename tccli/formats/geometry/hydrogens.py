@@ -12,9 +12,9 @@ _FIRST_ROW_VALENCES = {"B": 3, "C": 4, "N": 3, "O": 2, "F": 1}
 _LEAST_VALENCES = {"Al": 3, "Si": 4, "P": 3, "S": 2, "Cl": 1, "Ge": 4, "As": 3, "Se": 2, "Br": 1}
 _SINGLE_BOND_RADII = {"C": 0.77, "N": 0.72, "O": 0.70, "F": 0.64}  # Å. PySCF's are averages over all bond orders
 _PEROXIDE = 1.47  # Å, far more than twice oxygen's radius
-# The order of a bond that is shorter than this share of a single one. C2H2 has 0.79, C2H4 0.87 and benzene 0.90.
-_ORDERS = {0.805: 3.0, 0.89: 2.0, 0.925: 1.5, 1.3: 1.0}
-_ORDERS_WITH_OXYGEN = {0.785: 3.0, 0.89: 2.0, 0.925: 1.5, 1.3: 1.0}  # CO has 0.77, and ketene 0.79
+# The order of a bond that is shorter than this share of a single one. C2H4 has 0.87, and benzene 0.90.
+_ORDERS = {0.89: 2.0, 0.925: 1.5, 1.3: 1.0}
+_TRIPLE, _TRIPLE_TO_OXYGEN = 0.805, 0.785  # C2H2 has 0.79 and CO 0.77, but ketene's C=O has 0.79 too
 _SHORTENS_LESS = 1.45  # a multiple bond does, by this factor for each atom past neon
 
 
@@ -45,7 +45,7 @@ def _order(first: Atom, second: Atom) -> float:
     share, symbols = stretch(first, second), (first.centre.element, second.centre.element)
     if share < 1 and "O" not in symbols:
         share = 1 - (1 - share) * prod(_SHORTENS_LESS for symbol in symbols if symbol in _LEAST_VALENCES)
-    orders = _ORDERS_WITH_OXYGEN if "O" in symbols else _ORDERS
+    orders = {_TRIPLE_TO_OXYGEN if "O" in symbols else _TRIPLE: 3.0} | _ORDERS
     order = next((order for longest, order in orders.items() if share < longest), 0.0)
     return min(order, 1.0) if "H" in symbols or "F" in symbols else order
 
