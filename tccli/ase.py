@@ -21,11 +21,11 @@ from tccli.methods import CCSD_T
 from tccli.pipeline.control import Monitor
 from tccli.pipeline.record import Record
 from tccli.store.scan_output import ScanOutput
-from tccli.structure.point_group import PointGroup
 from tccli.structure.search_file import SearchFile
 from tccli.structure.surface import NoEquilibrium
 from tccli.structure.total_energy import TotalEnergy
 from tccli.system.geometry import Atom, Geometry
+from tccli.system.point_group import PointGroup
 
 __all__ = ["Transcorrelated"]
 

@@ -12,10 +12,10 @@ from tccli.arrays import Array
 from tccli.options import GeometryOptions
 from tccli.structure.bonding import Bonding, Parting, stiff_pieces
 from tccli.structure.optimiser import LEAST_CURVATURE, NoStep, Optimiser
-from tccli.structure.point_group import PointGroup
 from tccli.structure.soft_modes import SoftModes, Survey, measured_soft_modes, surveyed
 from tccli.structure.surface import NoEquilibrium, S, Surface, longest
 from tccli.system.geometry import Geometry
+from tccli.system.point_group import PointGroup
 
 # Bohr by which an atom may miss its symmetric place: in the input, with its rounded numbers, and at the end.
 _ROUNDING, _NEARLY = 2e-3, 0.03

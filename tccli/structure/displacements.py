@@ -15,8 +15,8 @@ from pyscf.data.elements import COMMON_ISOTOPE_MASSES
 
 from tccli.arrays import Array
 from tccli.structure.optimiser import model_hessian
-from tccli.structure.point_group import PointGroup
 from tccli.system.elements import atomic_number
+from tccli.system.point_group import PointGroup
 
 # The rise in Eh and the longest step in bohr, for smooth energies and for noisy ones. Interpolation points jump from
 # one geometry to the next, which scatters the universal correlator's energies by up to a microhartree.

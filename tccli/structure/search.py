@@ -21,13 +21,13 @@ from tccli.store.equilibrium import Visit
 from tccli.store.scan_file import read_search, reading_scan
 from tccli.structure.degeneracy import orbital_degeneracy
 from tccli.structure.descent import descend, symmetrised_start
-from tccli.structure.point_group import PointGroup
 from tccli.structure.saddle import least_curvature
 from tccli.structure.surface import NoEquilibrium
 from tccli.structure.total_energy import Calculated, TotalEnergy
 from tccli.structure.vibrations import vibrations
 from tccli.system.identity import digest
 from tccli.system.isotopes import check_known, mass
+from tccli.system.point_group import PointGroup
 
 _EXACT = 1e-7  # bohr: the symmetry of the final geometry has been made exact
 _SOFT = 150.0  # cm⁻¹, below which the noise of the energies can matter

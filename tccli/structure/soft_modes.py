@@ -14,8 +14,8 @@ from tccli.arrays import Array
 from tccli.structure.bonding import stiff_pieces
 from tccli.structure.displacements import symmetric_basis
 from tccli.structure.optimiser import curved_steps, stiff_wilson
-from tccli.structure.point_group import PointGroup
 from tccli.structure.surface import S, Surface
+from tccli.system.point_group import PointGroup
 
 _PROBE = 0.2  # bohr
 _RIPPLE = 6e-6  # Eh from trough to crest, that the grid adds to the energy of two loose atoms

@@ -6,7 +6,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from tccli.arrays import Array
-from tccli.structure.point_group import Operation, PointGroup
+from tccli.system.point_group import Operation, PointGroup
 
 
 class NoEquilibrium(Exception):

@@ -19,12 +19,12 @@ from tccli.scan.plan import Point, check_point, keyed_by_isotopes
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.order import STEPS
 from tccli.structure.displacements import ForceStencil, HessianStencil
-from tccli.structure.point_group import Operation, PointGroup
 from tccli.structure.search_file import SearchFile
 from tccli.structure.surface import NoEquilibrium, longest
 from tccli.system.frame import in_frame
 from tccli.system.geometry import Geometry
 from tccli.system.identity import digest
+from tccli.system.point_group import Operation, PointGroup
 
 _ROUGH = 0.01  # Eh/bohr: where the force is larger, one-sided differences will do
 _CENTRE = "centre"  # in the file, the name of a point about which differences are taken

@@ -7,8 +7,8 @@ from tccli.arrays import Array
 from tccli.options import GeometryOptions
 from tccli.store.equilibrium import Vibrations
 from tccli.structure.ideal_gas import Molecule, ideal_gas
-from tccli.structure.point_group import PointGroup
 from tccli.system.frame import rotation_between
+from tccli.system.point_group import PointGroup
 from tccli.system.system import System
 
 

@@ -19,7 +19,7 @@ from support import WATER, write
 import tccli
 from tccli.ase import Transcorrelated
 from tccli.structure.displacements import ForceStencil, HessianStencil, internal_basis
-from tccli.structure.point_group import PointGroup
+from tccli.system.point_group import PointGroup
 
 PLAIN = {"parameters": "none", "basis": "sto-3g"}
 FREQUENCIES = {"geometry": {"frequencies": True}}
