@@ -19,10 +19,13 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from tccli.arrays import Array
+from tccli.system.abelian import Action
 from tccli.system.system import System
 
 # The first axis of functions of a position, with their derivatives.
 VALUE, GRADIENT, LAPLACIAN = 0, slice(1, 4), 4
+
+FAST_FACTORS = 8  # the most that the loop for squared powers takes
 
 
 class Product(NamedTuple):
@@ -56,6 +59,8 @@ class Form(ABC):
     citations: ClassVar[tuple[str, ...]] = ()
     pinned: ClassVar[tuple[str, ...]] = ()  # terms that no optimiser changes, such as the cusp
     transferable: ClassVar[bool] = False  # made for differences between species, not for one species' total energy
+    # Whether the pair functions are t, t², t⁴, ... with t = (1 − r12/cutoff)⁴, for which there is a faster loop.
+    has_squared_powers: ClassVar[bool] = False
 
     @abstractmethod
     def factors(self, points: Array, derivatives: bool) -> Array:
@@ -78,6 +83,10 @@ class Form(ABC):
         """The functions b, laid out as `factors`. Most forms have none."""
         return np.empty((5 if derivatives else 1, 0, *points.shape[1:]))
 
+    def one_body_action(self, operation: int) -> Action:
+        """What a symmetry of the nuclei does to the functions b."""
+        raise NotImplementedError(f"{self.name} does not say how its one-body functions transform")
+
     @property
     def short_labels(self) -> tuple[str, ...]:
         """The terms as reports name them."""
@@ -96,6 +105,10 @@ class Form(ABC):
         """
         fewest_electrons = 2 if self.transferable else 3
         return 1.0 if self.system.electrons >= fewest_electrons else 0.0
+
+    @property
+    def has_fast_kernel(self) -> bool:
+        return self.has_squared_powers and self.factors(np.ones((3, 1)), False).shape[1] <= FAST_FACTORS
 
     @cached_property
     def one_body_count(self) -> int:

@@ -20,6 +20,7 @@ import numpy as np
 
 from tccli.arrays import Array
 from tccli.correlator.contract import Form, Product, with_derivatives
+from tccli.system.abelian import Action
 from tccli.system.elements import atomic_number
 from tccli.system.system import System
 
@@ -47,6 +48,7 @@ class Universal(Form):
     name = "universal"
     pinned = (CUSP,)
     transferable = True
+    has_squared_powers = True
 
     @property
     def cutoff(self) -> float:
@@ -137,6 +139,9 @@ class Universal(Form):
             values[4] += values[7] + values[9]
         even = values[:5, gaussians.parities == 0]
         return even.reshape(*even.shape[:2], *points.shape[1:])
+
+    def one_body_action(self, operation: int) -> Action:
+        return Action.on_basis(self._gaussians.mol, operation).among(self._gaussians.parities == 0)
 
     def as_mapping(self, values: Iterable[float]) -> dict[str, Any]:
         return {"set": self.name} | {key: self.settings[key] for key in ("version", "from") if key in self.settings}

@@ -10,8 +10,11 @@ from tccli.correlator.contract import VALUE, Correlator
 from tccli.quadrature import pair_kernel
 from tccli.quadrature.interpolation import Interpolation, interpolate
 from tccli.quadrature.maps import Points, Progress
-from tccli.quadrature.molecular_grid import FACTORISED_BLOCK, boxes, electron_grid, points_per_block
+from tccli.quadrature.molecular_grid import FACTORISED_BLOCK, Grid, boxes, electron_grid, points_per_block
 from tccli.quadrature.pair_densities import PairDensities, compress, largest_rank
+from tccli.quadrature.short_range import ShortRangeKernel
+from tccli.quadrature.symmetric_grid import FOR_A_DETERMINANT, folded_grids
+from tccli.system.abelian import AbelianGroup
 from tccli.system.system import System
 
 _RANK_TOLERANCE = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6)  # by level
@@ -21,10 +24,11 @@ _CACHED_PAIRS = 24_000  # of points, whose pair functions stay in the second-lev
 
 class BeckeQuadrature:
     shares: tuple[float, ...] = ()
+    precision: type = float  # of the fields of orbitals
 
-    def __init__(self, system: System, level: int, factorised: bool) -> None:
+    def __init__(self, system: System, level: int, factorised: bool, grids: tuple[Grid, Grid] | None = None) -> None:
         self._system, self._level, self.size = system, level, system.mol.nao
-        self._first, self.second = (electron_grid(system, level, electron, factorised) for electron in (1, 2))
+        self._first, self.second = grids or (electron_grid(system, level, electron, factorised) for electron in (1, 2))
         self.second_basis = np.ascontiguousarray(system.mol.eval_gto("GTOval_sph", self.second.coordinates))  # [j, m]
         self.blocks = [
             Points.of(system.mol, self._first.coordinates[box], self._first.weights[box])
@@ -57,6 +61,15 @@ def _rounded(values: Array, precision: np.dtype) -> Array:
     return values * (np.abs(values) > 1e-9) if precision == np.float32 else values
 
 
+class FoldedQuadrature(BeckeQuadrature):
+    """For the energy of a determinant beside fitted integrals."""
+
+    precision = np.float32
+
+    def __init__(self, system: System, group: AbelianGroup, level: int) -> None:
+        super().__init__(system, level, True, folded_grids(system, group, FOR_A_DETERMINANT[level]))
+
+
 class BeckeKernel:
     def __init__(self, grid: BeckeQuadrature, correlator: Correlator) -> None:
         self._grid, self._form, channels = grid, correlator.form, correlator.form.channels
@@ -69,6 +82,7 @@ class BeckeKernel:
         self._matrix = np.tensordot(correlator.values, self._weights, 1)
         self._second = np.ascontiguousarray(grid.second.coordinates.T)
         self._partners = self._form.factors(self._second, False)[VALUE, channels.partner[order]]
+        self._fast = ShortRangeKernel(correlator, grid.second.coordinates) if self._form.has_fast_kernel else None
 
     def _factors(self, block: int) -> Array:
         """(∇f, f)[i, k, 4]"""
@@ -116,6 +130,8 @@ class BeckeKernel:
 
     def apply(self, block: int, functions: Array) -> Array:
         """The fields [k, 4, g] of functions[j, k], on electron 2's grid and times its weights, in their precision."""
+        if self._fast:
+            return self._fast.apply(self._grid.blocks[block].coordinates, functions)
         points, amplitudes = self._grid.blocks[block].coordinates.T, self._matrix @ self._factors(block)
         fields = np.empty((len(points), 4, functions.shape[1]), functions.dtype)
         for tile, near in self._tiles(block):
@@ -134,10 +150,10 @@ class BeckeKernel:
             products.append(values[:, i] * values[:, j] * self._grid.second.weights[:, None])
             places.append(start + self._grid.packed[:count, :count])
             start += len(i)
-        functions = np.ascontiguousarray(np.hstack(products))
+        functions = _rounded(np.hstack(products), np.dtype(self._grid.precision))
 
         def on_block(block: int) -> list[Array]:
-            fields = self.apply(block, functions)
+            fields = self.apply(block, functions).astype(float, copy=False)
             return [fields[place] for place in places]
 
         return on_block

@@ -17,6 +17,7 @@ from tccli.correlator.contract import GRADIENT, Correlator, Form
 from tccli.hamiltonian.mean_field.occupied import Occupied, Traces
 from tccli.quadrature.maps import Points, Progress, Quadrature
 from tccli.quadrature.sums import SavedSums, summed
+from tccli.system.abelian import AbelianGroup
 from tccli.system.orbitals import Determinant
 
 _RIDGE = 1e-6  # on a unit diagonal: the functions of neighbouring atoms are nearly dependent
@@ -28,8 +29,12 @@ def with_counter_term(
     determinant: Determinant,
     progress: Progress,
     saved: SavedSums | None = None,
+    folded_by: AbelianGroup | None = None,
 ) -> tuple[Correlator, float]:
-    """The correlator with its χ, and what it adds to the energy of the determinant, whose left and right are equal."""
+    """The correlator with its χ, and what it adds to the energy of the determinant, whose left and right are equal.
+
+    A group that has folded the grid may exchange χ's functions, and the sums are then completed by their images.
+    """
     form, orbitals = correlator.form, [o.right[:, : o.occupied] for o in determinant]
     fields: Callable[[int], list[Array]] = quadrature.kernel(correlator).orbital_fields(orbitals)
 
@@ -42,6 +47,10 @@ def with_counter_term(
 
     inputs = [*orbitals, np.array(correlator.values), *(points.coordinates for points in quadrature.blocks)]
     energies, matrix, right_side = summed(on_block, len(quadrature.blocks), progress, saved or SavedSums(), inputs)
+    if folded_by:
+        actions = [form.one_body_action(operation) for operation in folded_by.operations]
+        matrix = np.mean([action.on_matrix(matrix) for action in actions], axis=0)
+        right_side = np.mean([action.on_rows(right_side) for action in actions], axis=0)
     x = solve_normal_equations(matrix, right_side)
     gain = x @ right_side - 0.5 * x @ matrix @ x  # −∫ ∇χ·F + ½ρ |∇χ|²
     return replace(correlator, counter_term=tuple(x.tolist())), float(energies.sum() + gain)

@@ -3,7 +3,7 @@
 It is the derivative of E_K + E_L by the density: each term with one occupied orbital opened to the basis functions
 m (bra) and n (ket). Terms in λ come from L; λ is 1, or 0 where there is no third electron.
 
-    F_mn = − ∫ ρ_mn [½Q + ½λ (W·W − Σ W_jk·W_kj)] + j_mn·W + W_mn·[j + λF] + ½ρ Q_mn         `_direct`
+    F_mn = − ∫ ρ_mn [½Q + ½λ (W·W − Σ W_jk·W_kj)] + j_mn·W + W_mn·[j + λF] + ½ρ Q_mn         `_local`, `field_probe`
            + ∫ Σ j_mi·W_in + ½ρ_mi Q_in + λ [ρ_mi W − Σ ρ_mj W_ji]·W_in                      `_exchange`
            + ∫ Σ W_mi·j_in + ½Q_mi ρ_in + λ W_mi·[ρ_in W − Σ W_ij ρ_jn]                      `_exchange`, transposed
            + λ ∫ Σ ρ W_mi·W_in − Σ W_mi ρ_ij·W_jn                                            `_both_inside`
@@ -72,17 +72,27 @@ def correlator_terms(
 
 def terms_of(spins: list[Opened], points: Points, fields: BasisFields, three_body: float) -> tuple[Array, Array]:
     traces = Traces.of([spin.occupied for spin in spins])
-    fock = np.array([-_direct(traces, points, fields, three_body)] * len(spins))
-    field = traces.fields[VECTOR]
-    for matrix, spin in zip(fock, spins, strict=True):
-        o = spin.occupied
-        ket_sum = einsum("ig,inxg->nxg", o.right[:, SCALAR], spin.of_left[:, :, VECTOR])  # Σ_i φ_i W_in
-        bra_sum = einsum("ig,imxg->mxg", o.left[:, SCALAR], spin.of_right[:, :, VECTOR])  # Σ_i W_mi ψ_i
-        matrix += _exchange(o.right, o.right_sum, spin.of_left, ket_sum, field, points, 1, three_body)
-        matrix += _exchange(o.left, o.left_sum, spin.of_right, bra_sum, field, points, -1, three_body).T
-        if three_body:
-            matrix += _both_inside(spin, bra_sum, ket_sum, traces.density, points.weights)
+    through_fields = fields.contract(field_probe(traces, three_body) * points.weights)
+    fock = np.array([opened_terms(spin, traces, points, three_body) - through_fields for spin in spins])
     return traces.energies(points.weights, three_body), fock
+
+
+def field_probe(traces: Traces, three_body: float) -> Array:
+    """[4, g] what multiplies W_mn and Q_mn in the first line."""
+    return np.vstack([traces.current + three_body * traces.push, 0.5 * traces.density])
+
+
+def opened_terms(spin: Opened, traces: Traces, points: Points, three_body: float) -> Array:
+    """All of one spin's matrix but the terms with W_mn and Q_mn."""
+    o, field = spin.occupied, traces.fields[VECTOR]
+    ket_sum = einsum("ig,inxg->nxg", o.right[:, SCALAR], spin.of_left[:, :, VECTOR])  # Σ_i φ_i W_in
+    bra_sum = einsum("ig,imxg->mxg", o.left[:, SCALAR], spin.of_right[:, :, VECTOR])  # Σ_i W_mi ψ_i
+    matrix = -_local(points, 0.5 * traces.fields[SCALAR] + three_body * traces.pair_potential, field)
+    matrix += _exchange(o.right, o.right_sum, spin.of_left, ket_sum, field, points, 1, three_body)
+    matrix += _exchange(o.left, o.left_sum, spin.of_right, bra_sum, field, points, -1, three_body).T
+    if three_body:
+        matrix += _both_inside(spin, bra_sum, ket_sum, traces.density, points.weights)
+    return matrix
 
 
 def one_body_term(points: Points, slope: Array) -> Array:
@@ -100,12 +110,6 @@ def _local(points: Points, scalar: Array, vector: Array) -> Array:
     weighted = points.basis[:, SCALAR] * points.weights
     drift = _over_points(weighted, einsum("nxg,xg->ng", points.basis[:, VECTOR], vector))
     return _over_points(weighted * scalar, points.basis[:, SCALAR]) + 0.5 * (drift - drift.T)
-
-
-def _direct(traces: Traces, points: Points, fields: BasisFields, three_body: float) -> Array:
-    scalar = 0.5 * traces.fields[SCALAR] + three_body * traces.pair_potential
-    probe = np.vstack([traces.current + three_body * traces.push, 0.5 * traces.density])
-    return _local(points, scalar, traces.fields[VECTOR]) + fields.contract(probe * points.weights)
 
 
 def _exchange(
