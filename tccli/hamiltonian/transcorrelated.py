@@ -41,6 +41,8 @@ class Blocks(NamedTuple):
 
     memory: float  # bytes for what could go to a scratch file
     doubles_only: bool = False  # whether only (ia|jb) and (ai|bj) will be asked for
+    frozen: int = 0  # the first orbitals, which no block will have
+    precision: type = float  # that will do for them. A route may give more
 
 
 def one_body_matrix(correlator: Correlator, blocks: list[Points]) -> Array:

@@ -25,7 +25,7 @@ from tccli.hamiltonian.factorised import pair_factors, sources
 from tccli.hamiltonian.factorised.terms import _InterpolatedFields
 from tccli.hamiltonian.given.integrals import Integrals
 from tccli.hamiltonian.transcorrelated import Blocks
-from tccli.hamiltonian.two_body import ladder, strips
+from tccli.hamiltonian.two_body import stored_ladder, strips
 from tccli.hartree_fock.density_fitting import DensityFitting
 from tccli.pipeline import control
 from tccli.pipeline.calculation import run_to_file
@@ -43,7 +43,7 @@ def small_pieces(monkeypatch):
     """So that a small molecule has many slabs, tiles and strips."""
     monkeypatch.setattr(direct, "SLAB", 2000)
     monkeypatch.setattr(pair_factors, "_PAIRS_AT_ONCE", 20)
-    monkeypatch.setattr(ladder, "_STRIP", 100)
+    monkeypatch.setattr(stored_ladder, "_SLAB", 100)
     monkeypatch.setattr(strips, "STRIP_BYTES", 1e5)
 
 

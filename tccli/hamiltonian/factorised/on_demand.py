@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from pyscf import ao2mo
 
 from tccli.arrays import Array
-from tccli.hamiltonian.coulomb.direct import SLAB, exchange, first_half_in_parts, second_half
+from tccli.hamiltonian.coulomb.direct import SLAB, exchange, first_half_in_parts, pair_place, second_half
 from tccli.hamiltonian.coulomb.repulsion import Coulomb
 from tccli.hamiltonian.factorised.pair_factors import PairFactors
 from tccli.hamiltonian.two_body.ladder import Ladder, SpinCase
 from tccli.hamiltonian.two_body.pair_matrices import PairMatrices, Ranges
+from tccli.hamiltonian.two_body.stored_ladder import Slabs, StoredLadder
 from tccli.scratch import Kept, Shelf
 from tccli.system.orbitals import Determinant, Orbitals
 
@@ -20,6 +22,16 @@ def _joined(shape: tuple[int, int], parts: list[tuple[Array, Kept]]) -> Array:
     for places, part in parts:
         half[:, places] = part()
     return half
+
+
+def stored_ladder_bytes(parities: list[Array], cases: list[SpinCase], functions: int) -> float:
+    """With the packed Coulomb integrals that it is made from, and their half-transformed ones."""
+    numbers = 0.0
+    for s, t, antisymmetric in cases:
+        whole = np.sum(np.bincount((parities[s][:, None] ^ parities[t]).ravel()).astype(float) ** 2)
+        numbers += whole / 4 if antisymmetric else whole / 2 if s == t else whole
+    pairs = max(map(len, parities)) ** 2 / 2
+    return 8 * (numbers + pairs * (pairs + functions**2 / 2))
 
 
 class OnDemand:
@@ -83,7 +95,29 @@ class OnDemand:
                     matrix[chunk] = whole[:, columns[0] - r[0], columns[1] - u[0]]
 
     def ladder(self, virtual: Sequence[slice], cases: list[SpinCase], shelf: Shelf) -> Ladder:
+        """Its matrix is built once if memory holds it. Else each product passes over the basis functions' integrals."""
+        parities = [self._determinant[-spin].parities[virtual[spin]] for spin in (0, 1)]
+        needed = stored_ladder_bytes(parities, cases, self._coulomb.system.functions)
+        if self._symmetric and self._coulomb.stored_bytes and 0 < needed <= shelf.room:
+            return StoredLadder(partial(self._slabs, virtual), parities, cases, shelf, self._coulomb.progress)
         return partial(self._ladder, virtual, cases)
+
+    def _slabs(self, virtual: Sequence[slice], s: int, t: int) -> Slabs:
+        first, second = (self._determinant[-spin].right[:, virtual[spin]] for spin in (s, t))
+        of_first, of_second = (self._determinant[-spin].parities[virtual[spin]] for spin in (s, t))
+        packed = ao2mo.incore.general(self._coulomb.repulsion, (first, first, second, second), compact=True)
+        correlator = self._factors and self._factors.virtual_products(virtual, s, t)
+
+        def slab(a: Array, parity_b: int, count: int, parity_c: int) -> Array:
+            parity_d = of_first[a[0]] ^ parity_b ^ parity_c
+            b, c = np.flatnonzero(of_second == parity_b)[:count], np.flatnonzero(of_first == parity_c)
+            d = np.flatnonzero(of_second == parity_d)
+            matrix = packed[pair_place(a[:, None], c).ravel()].take(pair_place(b[:, None], d).ravel(), axis=1)
+            if correlator:
+                matrix -= correlator(a, c, parity_b, count, parity_d)
+            return matrix.reshape(len(a), len(c), len(b), len(d)).swapaxes(1, 2)
+
+        return slab
 
     def _ladder(
         self, virtual: Sequence[slice], cases: list[SpinCase], stacks: list[Array], transposed: bool

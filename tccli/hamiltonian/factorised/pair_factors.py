@@ -7,7 +7,7 @@ Pairs of each parity have points x_k of their own.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import Self, TypeVar
 
@@ -129,6 +129,25 @@ class PairFactors:
         if antisymmetric:
             return y - y.swapaxes(1, 2)
         return y + self._one_order(virtual, t, s, x.swapaxes(1, 2)).swapaxes(1, 2)
+
+    def virtual_products(self, virtual: Sequence[slice], s: int, t: int) -> Callable[..., Array | float]:
+        """A function for A Cᵀ + C Aᵀ as [ac, bd], with a and c of spin s. It takes what `stored_ladder.Slabs` do."""
+        of_second, starts = self._virtuals_by_parity(virtual, t), (virtual[s].start, virtual[t].start)
+
+        @lru_cache(len(of_second))  # as many as one strip of the ladder needs
+        def kets(parity_b: int, parity_d: int) -> Array:
+            factors = _of_spin(self.by_spin, t)[parity_b ^ parity_d]
+            b, d = np.ix_(of_second[parity_b] + starts[1], of_second[parity_d] + starts[1])
+            return np.concatenate([factors.products(b, d), factors.of(b, d)], axis=2)
+
+        def between(a: Array, c: Array, parity_b: int, count: int, parity_d: int) -> Array | float:
+            if (factors := _of_spin(self.by_spin, s).get(parity_b ^ parity_d)) is None:
+                return 0.0
+            p, q = np.ix_(a + starts[0], c + starts[0])
+            bras = np.concatenate([factors.of(p, q), factors.products(p, q)], axis=2)
+            return bras.reshape(-1, bras.shape[2]) @ kets(parity_b, parity_d)[:count].reshape(-1, bras.shape[2]).T
+
+        return between
 
     def _virtuals_by_parity(self, virtual: Sequence[slice], spin: int) -> dict[int, Array]:
         labels = _of_spin(self.parities, spin)[virtual[spin]]

@@ -6,8 +6,9 @@ from typing import Protocol
 
 from tccli.arrays import Array
 from tccli.hamiltonian.interface import MeanField
-from tccli.hamiltonian.two_body.ladder import Ladder, SpinCase, StoredLadder
+from tccli.hamiltonian.two_body.ladder import Ladder, SpinCase
 from tccli.hamiltonian.two_body.pair_matrices import PairMatrices, Ranges
+from tccli.hamiltonian.two_body.stored_ladder import Slabs, StoredLadder
 from tccli.scratch import Shelf
 from tccli.system.orbitals import Determinant
 
@@ -29,7 +30,19 @@ class AllIntegrals(PairMatrices):
         return self
 
     def ladder(self, virtual: Sequence[slice], cases: list[SpinCase], shelf: Shelf) -> Ladder:
-        return StoredLadder(self, virtual, cases, shelf)
+        parities = [self.parities[-spin][virtual[spin]] for spin in (0, 1)]
+
+        def slabs(s: int, t: int) -> Slabs:
+            first, second = (2 * self.members(spin, virtual) + spin for spin in (s, t))
+
+            def slab(a: Array, parity_b: int, count: int, parity_c: int) -> Array:
+                b, c = second[parities[t] == parity_b][:count], first[parities[s] == parity_c]
+                d = second[parities[t] == parities[s][a[0]] ^ parity_b ^ parity_c]
+                return self.elements(first[a, None, None, None], c[:, None], b[:, None, None], d)
+
+            return slab
+
+        return StoredLadder(slabs, parities, cases, shelf)
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,8 @@ class NormalOrdered:
     parities: list[Array]  # [spin][p]
     occupied: tuple[int, int]
     two_body: TwoBody
+    precision: type = float  # of the products in coupled cluster
+    is_semicanonical: bool = False  # whether the Fock diagonal stands for the orbital energies
 
     @classmethod
     def of(cls, determinant: Determinant, field: MeanField, two_body: TwoBody) -> "NormalOrdered":
