@@ -10,10 +10,18 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+_SUMMED_AT_ONCE = 8192  # so few that rounding in single precision stays small
+
 
 def single(values: Array) -> Array:
     """Single precision halves the time of a product. Its errors are random, so a long sum keeps eight digits."""
     return values.astype("complex64" if values.dtype.kind == "c" else "float32", order="C")
+
+
+def dot(first: Array, second: Array) -> float:
+    """Of two real arrays of one shape. The sum is in double precision, whatever theirs is."""
+    first, second = first.ravel(), second.ravel()
+    return sum(float(first[at] @ second[at]) for at in strips(len(first), _SUMMED_AT_ONCE))
 
 
 def strips(count: int, width: int) -> list[slice]:

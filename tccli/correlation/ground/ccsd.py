@@ -31,8 +31,9 @@ class CoupledCluster:
         self._layouts = singles, doubles = Layout(spaces, "ov"), Layout(spaces, "oovv")
         gaps = orbital_gaps(singles), orbital_gaps(doubles)
         # They only guide the iteration. Where a bond is broken they vanish, and the steps would leap to another state.
-        self._gaps = np.concatenate(
-            [np.where(np.abs(gap) < rank * _LEAST_GAP, -rank * _LEAST_GAP, gap) for rank, gap in enumerate(gaps, 1)]
+        self._gaps: Array = np.concatenate(
+            [np.where(np.abs(gap) < rank * _LEAST_GAP, -rank * _LEAST_GAP, gap) for rank, gap in enumerate(gaps, 1)],
+            dtype=spaces.precision,
         )
         # Norms run over all orders of the indices, and over half of a closed shell's spins.
         self._singles, self._scale = singles.size, 0.5**0.5 if spaces.restricted else 1.0
@@ -51,13 +52,28 @@ class CoupledCluster:
         with np.errstate(all="ignore"):
             return np.concatenate(parts) / self._gaps
 
-    def right(self, start: Array | None, iterations: int, callback: Callback) -> Solution:
+    def right(self, start: Array | None, iterations: int, callback: Callback, diis: Diis | None = None) -> Solution:
         start = self._first_order(left=False) if start is None else start
-        return self._solve(self._residuals.right, start, iterations, callback)
+        return self._solve(self._residuals.right, start, iterations, callback, diis or Diis(), self._tolerance)
 
-    def left(self, t: Solution, start: Array | None, iterations: int, callback: Callback) -> Solution:
+    def left(
+        self,
+        t: Solution,
+        start: Array | None,
+        iterations: int,
+        callback: Callback,
+        diis: Diis | None = None,
+        tolerance: float | None = None,
+    ) -> Solution:
         start, residuals = self._first_order(left=True) if start is None else start, self._residuals.left(t.amplitudes)
-        return self._solve(lambda left: (residuals(left), t.energy), start, iterations, callback)
+        return self._solve(
+            lambda left: (residuals(left), t.energy),
+            start,
+            iterations,
+            callback,
+            diis or Diis(),
+            tolerance or self._tolerance,
+        )
 
     def _solve(
         self,
@@ -65,13 +81,15 @@ class CoupledCluster:
         vector: Array,
         iterations: int,
         callback: Callback,
+        diis: Diis,
+        tolerance: float,
     ) -> Solution:
-        diis, energy = Diis(), np.nan
+        energy, vector = np.nan, vector.astype(self._spaces.precision, copy=False)
         with np.errstate(all="ignore"):  # divergence shows in the norm
             for _ in range(iterations):
                 residual, energy = residuals(vector)
                 error, step = float(np.linalg.norm(self._weighted(residual))), residual / self._gaps
-                converged, diverged = error < self._tolerance, not np.linalg.norm(step) < 1e8
+                converged, diverged = error < tolerance, not np.linalg.norm(step) < 1e8
                 if not (converged or diverged):
                     vector = diis.extrapolate(vector + step, self._weighted(step))
                 callback(energy, error, vector)

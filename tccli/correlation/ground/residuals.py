@@ -7,7 +7,7 @@ doubles, in the layouts `ov` and `oovv`.
 
 from collections.abc import Callable
 
-from tccli.arrays import Array
+from tccli.arrays import Array, dot
 from tccli.correlation.tensors.equations import Equations, Written, parse
 from tccli.correlation.tensors.spaces import Spaces
 from tccli.correlation.tensors.spins import SpinOrbital, SpinSummed
@@ -93,8 +93,8 @@ class Residuals:
     def right(self, t: Array) -> tuple[Array, float]:
         """With the correlation energy."""
         values = self._equations.evaluate(self._given(t))
-        energy = self._energy[0] @ values["t1"] + self._energy[1] @ values["tau"]
-        return self._spins.residuals(values["R1"], values["R2"]), float(energy)
+        energy = dot(self._energy[0], values["t1"]) + dot(self._energy[1], values["tau"])
+        return self._spins.residuals(values["R1"], values["R2"]), energy
 
     def left(self, t: Array) -> Callable[[Array], Array]:
         """As a function of Λ."""

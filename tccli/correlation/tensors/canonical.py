@@ -1,5 +1,7 @@
 """Orbitals that make the occupied and the virtual block of the Fock matrix diagonal. They can be complex."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
@@ -9,6 +11,9 @@ from tccli.correlation.tensors.spaces import Spaces
 from tccli.scf.eigen import real_eigenbasis
 
 _NOISE = 1e-6
+# Eh. The grid's noise splits degenerate orbitals into complex pairs. If no eigenvalue has a larger imaginary part than
+# this, those parts are left out. That changes an energy by about 1e-8 Eh, and spares three quarters of the work.
+_NEARLY_REAL = 3e-3
 
 
 class Canonical:
@@ -16,18 +21,17 @@ class Canonical:
 
     def __init__(self, spaces: Spaces, change: bool = True) -> None:
         self.spaces, hamiltonian = spaces, spaces.hamiltonian
-        self.right, self.left = [], []  # [spin][old, new]
-        for spin, (fock, parities) in enumerate(zip(hamiltonian.fock, hamiltonian.parities, strict=True)):
-            right = np.eye(len(fock))
-            for space in "ov" if change else "":
-                orbitals = np.arange(len(fock))[spaces.ranges[space][spin]]
-                for parity in np.unique(parities[orbitals]):
-                    where = np.ix_(*[orbitals[parities[orbitals] == parity]] * 2)
-                    vectors = _eigenvectors(fock[where])
-                    right = right.astype(np.result_type(right, vectors))
-                    right[where] = vectors
+        self._changes = change = change and not hamiltonian.is_semicanonical
+        blocks = [list(_blocks(spaces, spin)) if change else [] for spin in range(len(hamiltonian.fock))]
+        parts = [fock[where] for fock, own in zip(hamiltonian.fock, blocks, strict=True) for where in own]
+        is_real = all(np.abs(np.linalg.eigvals(part).imag).max() < _NEARLY_REAL for part in parts)
+        self.right = []  # [spin][old, new]
+        for fock, own in zip(hamiltonian.fock, blocks, strict=True):
+            right = np.eye(len(fock), dtype=float if is_real else complex)
+            for where in own:
+                right[where] = _eigenvectors(fock[where], is_real)
             self.right.append(right)
-            self.left.append(np.linalg.inv(right).T)
+        self.left = [np.linalg.inv(right).T for right in self.right]
         self.fock = [l.T @ f @ r for l, f, r in zip(self.left, hamiltonian.fock, self.right, strict=True)]
 
     def energies(self, space: str, spin: int) -> Array:
@@ -35,6 +39,8 @@ class Canonical:
 
     def transform(self, tensor: Array, axes: str, spins: tuple[int, ...]) -> Array:
         """`axes` has the space of each axis, as a capital for a bra index."""
+        if not self._changes:
+            return tensor
         for space, spin in zip(axes, spins, strict=True):
             at = self.spaces.ranges[space.lower()][spin]
             tensor = np.tensordot(tensor, (self.left if space.isupper() else self.right)[-spin][at, at], (0, 0))
@@ -67,14 +73,24 @@ class Canonical:
         return np.array([left.T @ matrix @ right for matrix in (old, spaces.fock)])
 
 
-def _eigenvectors(fock: Array) -> Array:
-    """Real unless a pair of eigenvalues is complex by more than noise."""
+def _blocks(spaces: Spaces, spin: int) -> Iterator[tuple[Array, ...]]:
+    """Where the Fock matrix has the occupied or the virtual orbitals of one parity."""
+    parities = spaces.hamiltonian.parities[spin]
+    for space in "ov":
+        orbitals = np.arange(len(parities))[spaces.ranges[space][spin]]
+        for parity in np.unique(parities[orbitals]):
+            yield np.ix_(*[orbitals[parities[orbitals] == parity]] * 2)
+
+
+def _eigenvectors(fock: Array, is_real: bool) -> Array:
+    """If `is_real`, a complex pair keeps a real basis of its plane."""
     basis = real_eigenbasis(fock)[1]
     clustered = np.linalg.solve(basis, fock @ basis)
     count, labels = connected_components(np.abs(clustered) > _NOISE, directed=False)
     for members in (np.flatnonzero(labels == label) for label in range(count)):
         if len(members) > 1:
             vectors = np.linalg.eig(clustered[np.ix_(members, members)])[1]
-            basis = basis.astype(np.result_type(basis, vectors))
-            basis[:, members] = basis[:, members] @ vectors
+            if not (is_real and np.iscomplexobj(vectors)):
+                basis = basis.astype(np.result_type(basis, vectors))
+                basis[:, members] = basis[:, members] @ vectors
     return basis

@@ -125,7 +125,7 @@ class Equations:
         self, values: dict[str, Array], weights: dict[str, Array], constant: Collection[str] = ()
     ) -> dict[str, Array]:
         """The derivatives of Σ weights[name] · values[name] by the given tensors that are not `constant`."""
-        adjoints = {name: weight.astype(float) for name, weight in weights.items()}
+        adjoints: dict[str, Array] = {name: weight.astype(self._spaces.precision) for name, weight in weights.items()}
         remaining = Counter(term.target for term in self._terms)
         for term in reversed(self._terms):
             remaining[term.target] -= 1

@@ -59,15 +59,15 @@ class Layout:
     def put(self, places: Array, values: Array) -> Array:
         """The transpose of `take`. Elements that antisymmetry relates add up, which makes P(ij) and P(ab)."""
         if not self.spaces.has_spin:  # then no place comes twice
-            vector = np.zeros(self.size)
+            vector = np.zeros(self.size, values.dtype)
             vector[places] = values
             return vector
         sums = np.bincount(places, values, 2 * self.size + 1)
-        return sums[: self.size] - sums[self.size : -1]
+        return (sums[: self.size] - sums[self.size : -1]).astype(values.dtype, copy=False)
 
 
 def signed(vector: Array) -> Array:
-    return np.concatenate([vector, -vector, [0.0]])
+    return np.concatenate([vector, -vector, np.zeros(1, vector.dtype)])
 
 
 def orbital_gaps(layout: Layout) -> Array:

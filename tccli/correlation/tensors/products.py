@@ -18,6 +18,7 @@ from tccli.hamiltonian.two_body.pair_matrices import Elements, in_chunks
 from tccli.scratch import Shelf
 
 TARGET = -1
+_HALF, _WHOLE = np.float32(0.5), np.float32(1)  # exact, and they leave single precision as it is
 
 
 class Product(Protocol):
@@ -62,7 +63,7 @@ class _Matrices:
         return [flat[start:end].reshape(shape) for start, end, shape in zip(ends, ends[1:], self._shapes, strict=False)]
 
     def scatter_products(self, factors: Iterator[tuple[Array, Array]]) -> Array:
-        flat = np.empty(len(self._places))
+        flat: Array = np.empty(len(self._places), self.layout.spaces.precision)
         for (first, second), matrix in zip(factors, self.split(flat), strict=True):
             np.matmul(first, second, out=matrix)
         return self.layout.put(self._places, flat)
@@ -160,7 +161,7 @@ class ParticleLadder:
         assert vector is not None
         stacks = []
         for used, places, halved in self._stacks:
-            stacks.append(np.zeros(used.shape))
-            stacks[-1][used] = self._layout.take(vector, places) * np.where(halved, 0.5, 1.0)
+            stacks.append(np.zeros(used.shape, vector.dtype))
+            stacks[-1][used] = self._layout.take(vector, places) * np.where(halved, _HALF, _WHOLE)
         results = zip(self._ladder(stacks, wanted != TARGET), self._stacks, strict=True)
         return np.sum([self._layout.put(places, y[used]) for y, (used, places, _) in results], axis=0)

@@ -55,7 +55,7 @@ class Spaces(Labels):
     def __init__(self, hamiltonian: NormalOrdered, frozen: int, memory: float = math.inf) -> None:
         super().__init__(hamiltonian.parities, hamiltonian.occupied, frozen)
         self.hamiltonian, self.memory, self.has_spin = hamiltonian, memory, True
-        self.fock = self.spin_orbital_matrix(hamiltonian.fock)
+        self.fock, self.precision = self.spin_orbital_matrix(hamiltonian.fock), hamiltonian.precision
         self._blocks: dict[str, PairMatrices] = {}
 
     def spin_free(self) -> "Spaces":
@@ -91,7 +91,7 @@ class Spaces(Labels):
     def integrals(self, axes: str, exchanged: bool = False) -> Elements:
         """f_pq; <pq||rs> = (pr|qs) − (ps|qr); or with no spin <pq|rs>, and 2<pq|rs> − <pq|sr> if `exchanged`."""
         if len(axes) == 2:
-            return lambda *orbitals: self.fock[orbitals]
+            return lambda *orbitals: self.fock[orbitals].astype(self.precision)
         direct = self._plain(axes)
         if not (self.has_spin or exchanged):
             return direct

@@ -72,7 +72,7 @@ class SpinSummed(SpinOrbital):
 
     def residuals(self, singles: Array, doubles: Array) -> Array:
         """The equations give one half of the doubles, whose other half has both pairs swapped."""
-        whole = np.append(doubles + doubles.take(self._swapped), 0.0)
+        whole = np.append(doubles + doubles.take(self._swapped), np.zeros(1, doubles.dtype))
         direct, exchange = (whole.take(places) for places in self._doubles_out)
         return np.concatenate([singles.take(self._singles_out), direct - exchange])
 
