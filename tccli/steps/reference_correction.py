@@ -7,10 +7,11 @@ from typing import Self
 from tccli.deck.job import Job
 from tccli.hartree_fock import density_fitting
 from tccli.hartree_fock.basis_limit import NoCorrection, basis_correction
+from tccli.hartree_fock.three_index import BAND
 from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.costs.sizes import NUMBER
-from tccli.steps.costs.units import COULOMB_INTEGRAL
+from tccli.steps.costs.units import coulomb_integral
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.result import Kinds, Quantity, Role, StepResult
 from tccli.store.hdf5 import Tree, at
@@ -69,13 +70,13 @@ class ReferenceCorrectionStep(Step[ReferenceCorrection]):
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
         n, fitting = _functions(estimate.job)
-        slabs = 2 * min(density_fitting.SLAB, fitting * n**2)
+        slabs = 2 * min(BAND, fitting * n**2)
         each_spin = fitting * n * estimate.job.electrons_by_spin[0] + _SOLVER_MATRICES * n**2
         yield estimate.after_grid(NUMBER * (slabs + estimate.orbitals.spins * each_spin), NUMBER * fitting * n**2 / 2)
 
     def operations(self, estimate: Estimate) -> float:
         n, fitting = _functions(estimate.job)
-        return fitting * n**2 * (2 * COULOMB_INTEGRAL + _EXCHANGE_PRODUCTS * sum(estimate.job.electrons_by_spin))
+        return fitting * n**2 * (2 * coulomb_integral() + _EXCHANGE_PRODUCTS * sum(estimate.job.electrons_by_spin))
 
     def run(
         self, inputs: Inputs, partial: ReferenceCorrection | None, report: Reporter[ReferenceCorrection]

@@ -1,0 +1,51 @@
+"""A system with its fitted integrals, and with grids that its point group folds."""
+
+from typing import TYPE_CHECKING
+
+from tccli.correlator.contract import Correlator, Form
+from tccli.hamiltonian.discretisation import Discretisation
+from tccli.hamiltonian.fitted.repulsion import FittedCoulomb
+from tccli.options import GridOptions
+from tccli.quadrature.maps import Progress, Quadrature
+from tccli.quadrature.symmetric_grid import FOR_CORRELATION, folded_grids
+from tccli.system.abelian import AbelianGroup
+from tccli.system.system import System
+
+if TYPE_CHECKING:
+    from tccli.hamiltonian.fitted.hamiltonian import FittedHamiltonian
+
+FIELDS_SHARE = 0.5  # of the memory for storage. MP2's integrals are kept beside them
+
+
+class FittedDiscretisation(Discretisation):
+    coulomb: FittedCoulomb
+
+    def __init__(self, system: System, grid: GridOptions, memory: float, progress: Progress = lambda *_: None) -> None:
+        super().__init__(system, grid, memory, progress)
+        self.coulomb, self.spare_memory = FittedCoulomb(system, self._tell), memory
+        self.group = AbelianGroup.of(system.geometry)  # that of the electronic state, which may have less
+        self._hamiltonian: tuple[Correlator | None, AbelianGroup, FittedHamiltonian] | None = None
+
+    def quadrature(self, form: Form, four_virtual: bool = False, tables: bool = False) -> Quadrature:
+        """For the energy of a determinant, which needs finer grids than its correlation does."""
+        from tccli.quadrature.becke import FoldedQuadrature  # loads numba
+
+        return FoldedQuadrature(self.system, self.group, self.grid.level)
+
+    def fitted_hamiltonian(self, correlator: Correlator | None) -> "FittedHamiltonian":
+        from tccli.hamiltonian.fitted.fields import Fields  # loads numba
+        from tccli.hamiltonian.fitted.hamiltonian import FittedHamiltonian
+
+        if self._hamiltonian is None or self._hamiltonian[:2] != (correlator, self.group):
+            fields = None
+            if correlator:
+                grids = folded_grids(self.system, self.group, FOR_CORRELATION[self.grid.level])
+                fields = Fields(self.coulomb.functions, grids, correlator, FIELDS_SHARE * self.spare_memory, self._tell)
+            made = FittedHamiltonian(self.coulomb, self.group, correlator, fields, self._tell, lambda: self.saved)
+            self._hamiltonian = correlator, self.group, made
+        return self._hamiltonian[2]
+
+    def release_tables(self) -> None:
+        super().release_tables()
+        self._hamiltonian = None
+        self.coulomb.release()

@@ -1,0 +1,69 @@
+"""W and Q of the fitting functions η_k on electron 1's grid. The pair kernel is applied once, and they are kept."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tccli.arrays import Array, single, strips
+from tccli.correlator.contract import Correlator
+from tccli.hamiltonian.fitted.repulsion import FittingFunctions
+from tccli.quadrature.maps import Points, Progress, add_counter_term
+from tccli.quadrature.molecular_grid import FACTORISED_BLOCK, Grid, boxes
+from tccli.quadrature.short_range import ShortRangeKernel, flushed
+from tccli.scratch import Kept, Shelf
+
+_POINTS_AT_ONCE = 2048  # of electron 2, whose fitting functions are evaluated together
+
+
+@dataclass(frozen=True)
+class Block:
+    """Neighbouring points of electron 1. All is in single precision."""
+
+    points: Points  # with the basis functions
+    fields: Array  # [k, 4, g] W_k and Q_k, with the counter-term's part of Q
+    functions: Array  # [k, g] η_k
+
+
+class Fields:
+    def __init__(
+        self,
+        functions: FittingFunctions,
+        grids: tuple[Grid, Grid],
+        correlator: Correlator,
+        memory: float,
+        progress: Progress,
+    ) -> None:
+        """The fields take up to `memory` bytes, and the rest go to a scratch file."""
+        self._functions, (self._first, self._second) = functions, grids
+        self._correlator, self._progress, self._shelf = correlator, progress, Shelf(memory)
+        self._boxes = boxes(self._first.coordinates, FACTORISED_BLOCK)
+        self._kernel = ShortRangeKernel(correlator, self._second.coordinates)
+        self._kept: dict[int, Kept] = {}
+        self._weighted: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self._boxes)
+
+    def prepare(self) -> None:
+        """Before the blocks are asked for."""
+        if len(self._kept) == len(self):
+            self._weighted = None
+        elif self._weighted is None:
+            coordinates, weights = self._second.coordinates, self._second.weights
+            weighted = np.empty((len(weights), len(self._functions.parities)), np.float32)
+            for at in strips(len(weights), _POINTS_AT_ONCE):
+                self._progress("Fitting functions", at.start, len(weights))
+                weighted[at] = flushed((self._functions.values(coordinates[at]) * weights[at]).T)
+            self._weighted = weighted
+
+    def block(self, index: int) -> Block:
+        box = self._boxes[index]
+        points = Points.of(self._correlator.form.system.mol, self._first.coordinates[box], self._first.weights[box])
+        if index not in self._kept:
+            assert self._weighted is not None
+            fields = add_counter_term(self._kernel.apply(points.coordinates, self._weighted), self._correlator, points)
+            functions = flushed(self._functions.values(points.coordinates.T))
+            self._kept[index] = self._shelf.put(np.concatenate([fields, functions[:, None]], axis=1))
+        kept = self._kept[index]()
+        rounded = Points(points.coordinates, single(points.weights), flushed(points.basis))
+        return Block(rounded, kept[:, :4], kept[:, 4])

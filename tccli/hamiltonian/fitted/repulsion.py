@@ -1,0 +1,83 @@
+"""The ordinary Hamiltonian with fitted products:
+
+    χ_m χ_n ≈ Σ_k B_mn,k η_k        (mn|rs) ≈ Σ_k B_mn,k B_rs,k        B_mn,k = (mn|η_k)
+
+The η_k are orthonormal in the Coulomb metric, and each belongs to one irrep of the nuclei's group.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, partial
+
+import numpy as np
+
+from tccli.arrays import Array, strips
+from tccli.hamiltonian.coulomb.repulsion import Coulomb
+from tccli.hamiltonian.fitted.fitting_basis import fitting_mol, inverse_root
+from tccli.hartree_fock.three_index import ThreeIndex, coulomb_and_exchange
+from tccli.quadrature.maps import Progress
+from tccli.scratch import Shelf
+from tccli.system.abelian import AbelianGroup
+from tccli.system.system import System
+
+SLAB = 2_000_000  # numbers that are transformed together
+_DEPENDENT = 1e-9  # eigenvalue of the metric, on a unit diagonal, below which a combination is dropped
+
+
+class FittingFunctions:
+    def __init__(self, system: System) -> None:
+        self.mol = fitting_mol(system)
+        self._adapted, parities = AbelianGroup.of(system.geometry).adapted(self.mol)
+        metric = self._adapted @ (self._adapted @ self.mol.intor("int2c2e", hermi=1)).T
+        classes = [np.flatnonzero(parities == parity) for parity in np.unique(parities)]
+        self._roots = [(slice(at[0], at[-1] + 1), inverse_root(metric[np.ix_(at, at)], _DEPENDENT)) for at in classes]
+        self.parities = np.repeat(np.unique(parities), [len(root) for _, root in self._roots])  # [k]
+
+    def combined(self, rows: Array) -> Array:
+        """From something linear in each Gaussian of `mol`, [P, ...], to the same in each η, [k, ...]."""
+        adapted = self._adapted @ rows
+        return np.vstack([root @ adapted[at] for at, root in self._roots])
+
+    def values(self, points: Array) -> Array:
+        """η[k, g] at points[g, x]"""
+        return self.combined(self.mol.eval_gto("GTOval_sph", np.ascontiguousarray(points)).T)
+
+
+class FittedCoulomb(Coulomb):
+    def __init__(self, system: System, progress: Progress = lambda *_: None) -> None:
+        super().__init__(system, 0.0, progress)
+
+    @cached_property
+    def functions(self) -> FittingFunctions:
+        return FittingFunctions(self.system)
+
+    @cached_property
+    def factors(self) -> ThreeIndex:
+        """B"""
+        progress = partial(self.progress, "Coulomb integrals")
+        return ThreeIndex(self.system.mol, self.functions.mol, Shelf(math.inf), progress, self.functions.combined)
+
+    def release(self) -> None:
+        """The factors are made again if they are needed."""
+        self.__dict__.pop("factors", None)
+
+    def transformed(self, left: Array, right: Array) -> Iterator[tuple[slice, Array]]:
+        """Some of the k, and B[k, p, q] for them, in the precision of the coefficients [m, p] and [m, q]."""
+        for at in strips(self.factors.count, max(SLAB // max(left.size, 1), 1)):
+            half = self.factors.half_transformed(left, at)
+            yield (
+                at,
+                (half.reshape(len(half) * left.shape[1], len(right)) @ right).reshape(*half.shape[:2], right.shape[1]),
+            )
+
+    def over(self, left: Array, right: Array) -> Array:
+        """B[k, p, q]. It is cheapest with the fewer orbitals on the left."""
+        return np.concatenate([part for _, part in self.transformed(left, right)])
+
+    def transform(self, p: Array, q: Array, r: Array, s: Array) -> Array:
+        first = self.over(p, q).reshape(self.factors.count, -1)
+        return first.T @ (first if p is r and q is s else self.over(r, s).reshape(len(first), -1))
+
+    def potentials(self, densities: Array, symmetric: bool = False) -> tuple[Array, Array]:
+        """Only for symmetric densities, which are all that Hartree–Fock has."""
+        return coulomb_and_exchange(self.factors, np.asarray(densities))

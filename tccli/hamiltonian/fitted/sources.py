@@ -1,0 +1,108 @@
+"""What the correlator adds to the factors of the integrals, for equal left and right orbitals of one spin:
+
+    A_pq,k = ∫ φ_p (e_q + ½∇φ_q)·W_k + φ_q (e_p − ½∇φ_p)·W_k + ½ φ_p φ_q Q_k − λ Σ_i W_pi·W_iq η_k
+             + ½λ Σ_l B_pq,l ∫ ρ W_l·W_k
+
+    e_q = λ (½ φ_q W − Σ_i φ_i W_iq)
+
+The dot products with W_k are taken before the sum over the grid, which leaves n²k a point for each of the two halves.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Self
+
+import numpy as np
+
+from tccli.arrays import Array, strips
+from tccli.hamiltonian.mean_field.occupied import SCALAR, VECTOR
+
+_CACHED = 1_500_000  # numbers over points, orbitals and fitting functions that are held together
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The pairs of orbitals that are wanted, in rectangles of two labels. The reverse of a pair is wanted too."""
+
+    labels: Array  # [p]
+    rectangles: list[tuple[Array, Array]]
+
+    @classmethod
+    def of(cls, labels: Array, spaces: list[tuple[slice, slice]]) -> Self:
+        def classes(space: slice) -> list[Array]:
+            members = np.arange(len(labels))[space]
+            return [members[labels[members] == label] for label in np.unique(labels[members])]
+
+        return cls(labels, [pair for first, second in spaces for pair in product(classes(first), classes(second))])
+
+    def label(self, rectangle: int) -> int:
+        p, q = self.rectangles[rectangle]
+        return int(self.labels[p[0]] ^ self.labels[q[0]])
+
+    def reverse(self, rectangle: int) -> int:
+        p, q = self.rectangles[rectangle]
+        return next(at for at, (r, s) in enumerate(self.rectangles) if (r[0], s[0]) == (q[0], p[0]))
+
+
+@dataclass(frozen=True)
+class OnBlock:
+    """The orbitals of one spin."""
+
+    values: Array  # [p, 4, g] ∇φ and φ
+    opened: Array  # [i, p, x, g] W_ip
+
+
+def sources(pairs: Pairs, orbitals: OnBlock, field: Array, three_body: float, probes: dict[int, Array]) -> list[Array]:
+    """All but A's last term, as [p, q, k] for each rectangle.
+
+    `field` is W[x, g]. `probes` has W_k, Q_k and η_k times the weights, as [g, 5, k] for each label.
+    """
+    phi, opened = orbitals.values[:, SCALAR], orbitals.opened
+    even = three_body * (0.5 * phi[:, None] * field - np.einsum("ig,ipxg->pxg", phi[: len(opened)], opened))
+    half_gradient, quarter = 0.5 * orbitals.values[:, VECTOR], 0.25 * phi[:, None]
+    forward, backward = (
+        np.ascontiguousarray(np.concatenate([vector, quarter], axis=1).transpose(2, 0, 1))  # [g, q, 4]
+        for vector in (even + half_gradient, even - half_gradient)
+    )
+    parts = []
+    for index, (p, q) in enumerate(pairs.rectangles):
+        fields = probes[pairs.label(index)][:, :4]
+        parts.append(_half(phi[p], forward[:, q], fields))
+        parts[-1] += _half(phi[q], backward[:, p], fields).swapaxes(0, 1)
+
+    by_point = np.ascontiguousarray(opened.transpose(3, 1, 0, 2))
+    by_point = by_point.reshape(*by_point.shape[:2], 3 * len(opened))  # [g, p, i x]
+    for index, (p, q) in enumerate(pairs.rectangles):
+        if index <= (reverse := pairs.reverse(index)):  # the term is even in p ↔ q
+            chained = _chained(by_point, p, q, three_body * probes[pairs.label(index)][:, 4])
+            parts[index] -= chained
+            if reverse != index:
+                parts[reverse] -= chained.swapaxes(0, 1)
+    return parts
+
+
+def _half(phi: Array, partners: Array, fields: Array) -> Array:
+    """[p, q, k] Σ_g φ[p, g] Σ_c partners[g, q, c] fields[g, c, k]"""
+    points, count, functions = len(fields), partners.shape[1], fields.shape[2]
+    result = np.empty((len(phi), count, functions), np.float32)
+    for some in strips(count, max(_CACHED // max(points * functions, 1), 1)):
+        dotted = partners[:, some] @ fields
+        result[:, some] = (phi @ dotted.reshape(points, dotted[0].size)).reshape(result[:, some].shape)
+    return result
+
+
+def _chained(by_point: Array, p: Array, q: Array, functions: Array) -> Array:
+    """[p, q, k] ∫ Σ_i W_pi·W_iq η_k"""
+    products = (by_point[:, p] @ by_point[:, q].swapaxes(1, 2)).reshape(len(by_point), -1)
+    if p[0] != q[0]:
+        return (products.T @ functions).reshape(len(p), len(q), functions.shape[1])
+    later, earlier = np.tril_indices(len(p))
+    result = np.empty((len(p), len(p), functions.shape[1]), np.float32)
+    result[later, earlier] = result[earlier, later] = products.take(later * len(p) + earlier, axis=1).T @ functions
+    return result
+
+
+def three_body_core(fields: Array, weighted_density: Array) -> Array:
+    """[l, k] ½ ∫ ρ W_l·W_k, from fields[k, 4, g]"""
+    scaled = (fields[:, VECTOR] * np.sqrt(weighted_density.clip(0))).reshape(len(fields), 3 * fields.shape[2])
+    return 0.5 * (scaled @ scaled.T)
