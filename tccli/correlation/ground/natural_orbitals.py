@@ -39,7 +39,7 @@ def truncated(spaces: Spaces, determinant: Determinant, threshold: float) -> Det
     """Without the virtual orbitals whose occupation is below the threshold. Both spins lose equally many."""
     natural = []
     for orbitals, density in zip(determinant, _densities(spaces), strict=True):
-        occupations, vectors = _by_parity(density, orbitals.parities[orbitals.occupied :])
+        occupations, vectors = by_parity(density, orbitals.parities[orbitals.occupied :])
         order = np.argsort(np.abs(occupations), kind="stable")
         natural.append((np.abs(occupations[order]), vectors, order))
     count = min(int(np.sum(sizes < threshold)) for sizes, *_ in natural)
@@ -51,7 +51,7 @@ def truncated(spaces: Spaces, determinant: Determinant, threshold: float) -> Det
     )
 
 
-def _by_parity(matrix: Array, parities: Array) -> tuple[Array, Array]:
+def by_parity(matrix: Array, parities: Array) -> tuple[Array, Array]:
     """Eigenvalues and eigenvectors, each of the parity of its place."""
     values, vectors = np.empty(len(matrix)), np.zeros(matrix.shape)
     for members in (np.flatnonzero(parities == parity) for parity in np.unique(parities)):
@@ -63,7 +63,7 @@ def _with_virtuals(orbitals: Orbitals, vectors: Array, kept: Array) -> Orbitals:
     """The orbital energies are made diagonal again, since they guide the amplitudes' iteration."""
     o, vectors = orbitals.occupied, vectors[:, kept]
     parities = orbitals.parities[o:][kept]
-    energies, turn = _by_parity(vectors.T * orbitals.energies[o:] @ vectors, parities)
+    energies, turn = by_parity(vectors.T * orbitals.energies[o:] @ vectors, parities)
     left, right = (np.hstack([side[:, :o], side[:, o:] @ vectors @ turn]) for side in (orbitals.left, orbitals.right))
     return replace(
         orbitals,
