@@ -102,10 +102,17 @@ class CorrelationOptions(Options, frozen=True, kw_only=True):
         Meta(description="Freeze the orbitals most like atomic cores (the default for `true`), or the lowest ones."),
     ] = None
     fno: Annotated[
-        Annotated[float, Meta(gt=0, le=1e-2)] | None,
+        Annotated[float, Meta(ge=0, le=1e-2)] | None,
         Meta(
             description="Frozen natural orbitals: coupled cluster drops the virtual ones whose MP2 occupation is"
-            " below this, such as 1e-5, and MP2 stands in for them."
+            " below this, such as 1e-5, and MP2 stands in for them. 0 keeps them all."
+        ),
+    ] = None
+    embedding: Annotated[
+        Literal["none", "mp2"] | None,
+        Meta(
+            description="`mp2` adds MP2 for the frozen core, lets natural orbitals fade smoothly, and corrects the"
+            " triples for those that are dropped. Default: `none`."
         ),
     ] = None
     tolerance: Annotated[float, Meta(gt=0, le=1e-2, description="Limit on the norm of the residual.")] = 1e-7

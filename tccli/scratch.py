@@ -1,6 +1,7 @@
 """Arrays that are made once and read often: in memory while it lasts, and beyond that in a scratch file."""
 
 import os
+import shutil
 import tempfile
 import threading
 import weakref
@@ -22,6 +23,14 @@ _VARIABLES = ("PYSCF_TMPDIR", "TMPDIR")
 
 def scratch_folder() -> str:
     return next(filter(None, map(os.environ.get, _VARIABLES)), "/tmp")
+
+
+def scratch_room() -> float:
+    """Bytes."""
+    try:
+        return shutil.disk_usage(scratch_folder()).free
+    except OSError:
+        return 0.0
 
 
 def scratch_error(error: OSError) -> InputError:

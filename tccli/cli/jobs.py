@@ -37,13 +37,20 @@ class Request:
     dry_run: bool
     settings: tuple[str, ...]
     stop: Stop
+    recipe: str | None = None
 
     def source(self) -> DeckSource:
         if self.restart and self.force:
             raise InputError("--restart and --force contradict each other", "--restart alone starts afresh if it must.")
         if resources.addressable_memory() < 100 * resources.MB:  # the libraries would crash as they load
             raise InputError("`ulimit -v` or `-d` leaves too little address space for any job", "Allow at least 1 GB.")
-        return DeckSource.read(self.deck).with_settings(self.settings)
+        source = DeckSource.read(self.deck)
+        if self.recipe is not None:
+            try:
+                source = source.changed({"recipe": self.recipe})
+            except InputError as error:
+                raise InputError(error.cause, error.fix, file="--recipe") from None
+        return source.with_settings(self.settings)
 
     def target(self, suffix: str = "") -> Path:
         output = self.output or Path(f"{self.deck.stem}{suffix}.h5")
@@ -64,6 +71,7 @@ def run_one(task: str, request: Request) -> int:
 
     from tccli.cli import report
     from tccli.pipeline.calculation import Unsaved, earlier_record, run_to_file
+    from tccli.pipeline.duration import recipe_advice
     from tccli.pipeline.preflight import prepare
 
     job, memory = prepare(source, task)
@@ -75,8 +83,11 @@ def run_one(task: str, request: Request) -> int:
     with Terminal(sys.stderr if request.as_json else sys.stdout) as terminal:
 
         def begin(record: "Record") -> Terminal:
+            advice = () if record.finished else recipe_advice(job, memory)
             if not request.as_json:
-                terminal.show(report.opening(record, job.notes))
+                terminal.show(report.opening(record, (*job.notes, *advice)))
+            elif advice:
+                terminal.show(list(advice))
             return terminal
 
         def finish(record: "Record") -> None:
@@ -100,7 +111,7 @@ def run_one(task: str, request: Request) -> int:
 def _print_dry_run(request: Request, entries: dict[str, Any], job: "Job", memory: "Memory", output: Path) -> None:
     import yaml
 
-    from tccli.pipeline.duration import estimated_seconds
+    from tccli.pipeline.duration import estimated_seconds, recipe_advice
 
     seconds = float(f"{estimated_seconds(job, memory):.2g}")
     megabytes = {name: round(getattr(memory, name) / 1e6) for name in ("expected", "least", "limit")}
@@ -122,6 +133,7 @@ def _print_dry_run(request: Request, entries: dict[str, Any], job: "Job", memory
         *([f"Basis functions: {job.system.functions}"] if job.system else []),
         "Memory: about {expected} MB, and at least {least} MB; the limit is {limit} MB.".format(**megabytes),
         f"Time: roughly {_duration(seconds)}{more}.",
+        *recipe_advice(job, memory),
         *(f"Warning: {warning}" for warning in warnings),
     ]
     # As comments, so that the whole output is itself a deck.

@@ -70,6 +70,7 @@ _deck_options = _options(
     click.option("--restart", is_flag=True, help="Continue the output if there is one, else start afresh."),
     _force,
     click.option("--dry-run", is_flag=True, help="Check the deck; print the resolved settings and the memory needed."),
+    click.option("--recipe", metavar="NAME", help="A set of defaults: full, or the much faster valence."),
     click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change a deck key; may be repeated."),
     click.option("--max-time", type=Duration(), help="Save and exit 75 after this long: 90, 30m, 2h or 01:30:00."),
 )
@@ -88,7 +89,7 @@ def _example(*lines: str) -> str:
 
 @click.group(
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog=_example("tc run water.xyz", "tc init be.yaml", "tc run be.yaml"),
+    epilog=_example("tc run water.xyz --recipe valence", "tc init be.yaml", "tc run be.yaml"),
 )
 @click.version_option(VERSION, prog_name="tc")
 def tc() -> None:
@@ -104,7 +105,7 @@ def _listening(max_time: float | None) -> Stop:
     return stop
 
 
-@tc.command(epilog=_example("tc run water.xyz", "tc run be.yaml --set scf.tolerance=1e-9 --restart"))
+@tc.command(epilog=_example("tc run water.xyz --recipe valence", "tc run be.yaml --set scf.tolerance=1e-9 --restart"))
 @_deck_options
 def run(max_time: float | None, **options: Any) -> int:
     """One energy, from a deck or from a file with a geometry."""

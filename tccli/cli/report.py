@@ -24,6 +24,7 @@ def opening(record: Record, notes: Iterable[str] = ()) -> list[Paragraph]:
         rows += [
             ["species", f"{record.name}, {system.electrons} electrons, multiplicity {system.multiplicity}"],
             *([] if system.is_atom else [["geometry", f"{deck['molecule']} ({deck['unit']})"]]),
+            ["recipe", "{name}, version {version}".format(**record.recipe)],
             ["basis", f"{basis_name(deck['basis'])}, {system.functions} functions"],
             *([["reference basis", basis_name(deck["reference_basis"])]] if "reference_basis" in deck else []),
             ["grid", "{method}, level {level}".format(**deck["grid"])],
@@ -112,6 +113,7 @@ def _energies(record: Record) -> Table:
         return [f"{1e3 * (value - exact):+.2f}", share] if exact else []
 
     rows: list[list[str]] = []
+    corrections: list[list[str]] = []
     blank = ["", ""] if exact else []
     for result in record.in_order:
         for quantity, value in result.numbers.items():
@@ -121,9 +123,11 @@ def _energies(record: Record) -> Table:
                 rows[-1][0] += f", +/- {value:.6f}"
             elif result.is_spoilt(quantity):
                 rows.append([f"{quantity.label} (NOT CONVERGED)", f"{value:.9f}", *blank])
+            elif quantity.role is Role.CORRECTION:
+                corrections.append([quantity.label, f"{value:z.9f}", *blank])
             else:
-                rest = blank if quantity.role is Role.CORRECTION else compared(quantity.key, value)
-                rows.append([quantity.label, f"{value:.9f}", *rest])
+                rows.append([quantity.label, f"{value:.9f}", *compared(quantity.key, value)])
+    rows += corrections
     if record.corrections and record.total is not None:
         rows.append(["total", f"{record.total:.9f}", *compared("total", record.total)])
     if not exact:

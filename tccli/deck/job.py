@@ -13,9 +13,10 @@ from msgspec.structs import replace
 from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.deck.basis import resolve_basis
+from tccli.deck.fast_route import check_fast_route
 from tccli.deck.parameters import resolve_parameters
 from tccli.deck.reference_basis import ReferenceBasis, automatic_reference, named_reference
-from tccli.deck.schema import Deck, Parameters
+from tccli.deck.schema import Deck, Parameters, RecipeOptions
 from tccli.deck.source import DeckSource, at_key
 from tccli.deck.species import Species, resolve_species
 from tccli.errors import InputError
@@ -23,11 +24,14 @@ from tccli.formats.fcidump.reader import read_fcidump
 from tccli.hamiltonian.given.integrals import Integrals
 from tccli.methods import METHODS, Method
 from tccli.resources import ALONE
+from tccli.system.abelian import AbelianGroup
 from tccli.system.elements import core_orbitals
 from tccli.system.geometry import Geometry
 from tccli.system.library import Shells
 from tccli.system.system import System
 from tccli.text import fold
+
+_REACH_OF_SINGLE_PRECISION = 5e-6  # a residual well above its rounding error
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,8 @@ class Job:
     sources: tuple[str, ...] = ()  # of the coefficients
     notes: tuple[str, ...] = ()  # on what was chosen for the user
     warnings: tuple[str, ...] = ()
+    moved: float = 0.0  # bohr, by the nucleus that went furthest for the sake of a symmetry
+    state_group: AbelianGroup | None = None  # once Hartree–Fock has shown that it is less than the nuclei's
     guess: Array | None = dataclasses.field(default=None, compare=False)  # Hartree–Fock's density at a nearby geometry
 
     def without_planes(self, given_up: tuple[int, ...]) -> "Job":
@@ -73,14 +79,35 @@ class Job:
         return self.correlator is not None and self.correlator.form.transferable
 
     @property
+    def is_fitted(self) -> bool:
+        return self.deck.integrals == "fitted"
+
+    @property
+    def is_embedded(self) -> bool:
+        return self.deck.correlation.embedding == "mp2" and self.method.correlated
+
+    @property
+    def is_single_precision(self) -> bool:
+        """Whether the products of coupled cluster are."""
+        return self.is_fitted and self.deck.correlation.tolerance >= _REACH_OF_SINGLE_PRECISION
+
+    @property
+    def group(self) -> AbelianGroup:
+        """For fitted integrals. It is that of the nuclei until the state's is known."""
+        assert self.system is not None
+        return self.state_group or AbelianGroup.of(self.system.geometry)
+
+    @property
     def needs_moment(self) -> bool:
         """U is of interest where the coefficients could be optimised."""
         asked = "som" in self.deck.properties or self.auxiliary is not None
-        return self.system is not None and (asked or not self.transferable)
+        return self.system is not None and (asked or not (self.transferable or self.is_fitted))
 
     @property
     def needs_scf(self) -> bool:
         deck = self.deck
+        if self.is_fitted:
+            return False
         used = not self.method.correlated or "tc" in (deck.correlation.orbitals, deck.vmc and deck.vmc.orbitals)
         return used or "tc" in deck.properties or self.needs_moment or not self.transferable
 
@@ -112,10 +139,27 @@ def resolve(deck: Deck, task: str, source: DeckSource) -> Job:
     if len(given) != 1:
         cause = f"{' and '.join(given)} are both given" if given else "the system is missing"
         raise InputError(cause, "Give one of atom, molecule and fcidump.", key=given[-1] if given else "")
-    deck = replace(deck, geometry=None)
+    deck = _without_unused_keys(replace(deck, geometry=None))
+    check_fast_route(deck, task, None)
     if deck.fcidump is None:
         return _from_system(resolve_species(deck, source), task, source.folder)
     return _from_integrals(deck, task, source.folder)
+
+
+def _without_unused_keys(deck: Deck) -> Deck:
+    """Files know a job by its resolved deck, so that of `full` lacks each key of the recipes that says nothing."""
+    if deck.recipe not in (None, RecipeOptions(version=1)):
+        return deck
+    options = deck.correlation
+    return replace(
+        deck,
+        recipe=None,
+        integrals=None if deck.integrals == "exact" else deck.integrals,
+        symmetry=None if deck.symmetry == "exact" else deck.symmetry,
+        correlation=replace(
+            options, fno=options.fno or None, embedding=None if options.embedding == "none" else options.embedding
+        ),
+    )
 
 
 def _from_system(species: Species, task: str, folder: Path) -> Job:
@@ -128,8 +172,10 @@ def _from_system(species: Species, task: str, folder: Path) -> Job:
     choice = resolve_parameters(deck.parameters or Parameters(), system, task == "som", folder)
     if deck.grid.method == "radial" and not system.is_atom:
         raise InputError("the radial quadrature is for one nucleus", "Use becke or auto.", key="grid.method")
+    check_fast_route(deck, task, choice.correlator)
     if deck.grid.method == "auto":
-        deck = replace(deck, grid=replace(deck.grid, method="radial" if system.is_atom else "becke"))
+        is_radial = system.is_atom and deck.integrals != "fitted"
+        deck = replace(deck, grid=replace(deck.grid, method="radial" if is_radial else "becke"))
     auxiliary = None
     if deck.optimiser.auxiliary_basis:
         with at_key("optimiser.auxiliary_basis"):
@@ -157,6 +203,7 @@ def _from_system(species: Species, task: str, folder: Path) -> Job:
         auxiliary=auxiliary,
         reference_basis=reference.shells if reference else None,
         sources=choice.sources,
+        moved=species.moved,
         notes=tuple(species.notes),
         warnings=(*species.warnings, *choice.warnings, *(reference.warnings if reference else ())),
     )
@@ -165,7 +212,10 @@ def _from_system(species: Species, task: str, folder: Path) -> Job:
 def _with_orbitals(deck: Deck, transferable: bool) -> Deck:
     if deck.correlation.orbitals != "auto":
         return deck
-    return replace(deck, correlation=replace(deck.correlation, orbitals="hf" if transferable else "tc"))
+    needs_hartree_fock = deck.integrals == "fitted" or deck.correlation.embedding == "mp2"
+    return replace(
+        deck, correlation=replace(deck.correlation, orbitals="hf" if transferable or needs_hartree_fock else "tc")
+    )
 
 
 def _reference_basis(species: Species, transferable: bool, folder: Path) -> ReferenceBasis | None:
@@ -182,7 +232,7 @@ def _reference_basis(species: Species, transferable: bool, folder: Path) -> Refe
 def _from_integrals(deck: Deck, task: str, folder: Path) -> Job:
     if task == "som":
         raise InputError("an FCIDUMP has no correlator to optimise", "Use `tc run`.", key="fcidump")
-    for key in ("basis", "charge", "multiplicity", "parameters", "vmc"):
+    for key in ("basis", "charge", "multiplicity", "parameters", "vmc", "symmetry"):
         if getattr(deck, key) not in (None, Parameters(set="none")):
             raise InputError("this has no meaning beside `fcidump`", "Remove it.", key=key)
     if fold(deck.reference_basis or "none") not in ("auto", "none") or "som" in deck.properties:

@@ -49,6 +49,18 @@ class Parameters(Options, frozen=True, kw_only=True):
     ] = ()
 
 
+class RecipeOptions(Options, frozen=True, kw_only=True):
+    """A named set of defaults for the other keys. `recipe: valence` is short for `{name: valence}`."""
+
+    name: Annotated[
+        Literal["full", "valence"],
+        Meta(description="`full` correlates everything with exact integrals. `valence` is many times faster."),
+    ] = "full"
+    version: Annotated[
+        Annotated[int, Meta(ge=1, le=10**6)] | None, Meta(description="The version of the recipe. Default: the latest.")
+    ] = None
+
+
 class ExcitedStateOptions(Options, frozen=True, kw_only=True):
     """The lowest excited states, by EOM-CCSD. They make `ccsd` the default of `correlation`."""
 
@@ -140,6 +152,15 @@ class Deck(Options, frozen=True, kw_only=True):
             description="The memory limit, in MB or as in `4 GB`. Default: the limit of the job, container or machine."
         ),
     ] = None
+    integrals: Annotated[
+        Literal["exact", "fitted"] | None,
+        Meta(description="`fitted` uses density fitting and the molecule's point group. Default: `exact`."),
+    ] = None
+    symmetry: Annotated[
+        Literal["exact", "near"] | None,
+        Meta(description="`near` moves nuclei by up to 0.003 Å to restore a symmetry, and says so. Default: `exact`."),
+    ] = None
+    recipe: RecipeOptions | None = None
     parameters: Parameters | None = None
     scf: ScfOptions = ScfOptions()
     grid: GridOptions = GridOptions()
@@ -159,4 +180,4 @@ class Deck(Options, frozen=True, kw_only=True):
 
 
 # Sections that one word can stand for, and the key that the word sets.
-SHORTHANDS = {"parameters": "set", "correlation": "method", "grid": "method"}
+SHORTHANDS = {"recipe": "name", "parameters": "set", "correlation": "method", "grid": "method"}

@@ -12,6 +12,7 @@ import msgspec
 
 from tccli.deck import schema
 from tccli.deck.reader import parse_yaml
+from tccli.deck.recipes import named_recipe
 from tccli.deck.spelling import Lines, normalise
 from tccli.errors import InputError
 from tccli.methods import CCSD_T
@@ -60,12 +61,12 @@ class DeckSource:
             except InputError as error:
                 error.line = place
                 raise
-            # One system replaces another, and a bare set name replaces the whole correlator.
+            # One system replaces another, and a bare name replaces the whole correlator or recipe.
             dropped = _SYSTEMS if _SYSTEMS & set(change) else set()
             if dropped or fold(key) == "molecule":
                 geometry = None
-            if fold(key) == "parameters" and isinstance(value, str):
-                dropped = {"parameters"}
+            if fold(key) in ("parameters", "recipe") and isinstance(value, str):
+                dropped = {fold(key)}
             entries = _merged({k: v for k, v in entries.items() if k not in dropped}, change)
             if setting_value(key, value) is None:
                 entries = _without(entries, key)
@@ -90,8 +91,11 @@ class DeckSource:
         return source
 
     def deck(self) -> schema.Deck:
+        """With the defaults of its recipe."""
         try:
-            return msgspec.convert(self.entries, schema.Deck)
+            recipe = named_recipe(**self.entries.get("recipe", {}))
+            chosen = {"recipe": {"name": recipe.name, "version": recipe.version}}
+            return msgspec.convert(_merged(dict(recipe.defaults), self.entries) | chosen, schema.Deck)
         except msgspec.ValidationError as error:
             cause, _, place = str(error).partition(" - at `$.")
             raise InputError(cause.lower(), "See `tc schema`.", key=re.split(r"[`\[]", place)[0]) from None

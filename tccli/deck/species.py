@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from tccli.arrays import Array
 from tccli.deck.basis import resolve_basis
 from tccli.deck.geometry import read_molecule
 from tccli.deck.recommended import basis_for, basis_warnings
@@ -15,9 +16,11 @@ from tccli.errors import InputError
 from tccli.formats.geometry.hydrogens import has_hydrogen
 from tccli.formats.geometry.reading import Places, Reading, located
 from tccli.formats.geometry.xyz import ORIGIN as XYZ_ORIGIN
+from tccli.system.abelian import centre_kinds
 from tccli.system.elements import ground_multiplicity, species_name
 from tccli.system.geometry import Atom, Centre, Geometry
 from tccli.system.isotopes import nuclide, parse_species
+from tccli.system.principal_frame import EXACT, longest_move, nearly_symmetric, principal_orientation
 from tccli.system.symmetry import standard_orientation
 from tccli.system.system import System
 from tccli.text import quoted
@@ -44,6 +47,7 @@ class Species(NamedTuple):
     notes: list[str]
     warnings: list[str]
     is_basis_recommended: bool
+    moved: float  # bohr, by the nucleus that went furthest for the sake of a symmetry
 
 
 def resolve_species(deck: Deck, source: DeckSource) -> Species:
@@ -68,8 +72,10 @@ def resolve_species(deck: Deck, source: DeckSource) -> Species:
     elements = list(dict.fromkeys(given.symbols))
     with at_key("basis"):
         basis, shells = resolve_basis(deck.basis or basis_for(given, charge), elements, source.folder)
-    weights = [centre.atomic_number - (_GHOST_LIGHTER if centre.ghost else 0.0) for centre in given.centres]
-    oriented, left_handed = standard_orientation(np.array(weights), given.coordinates)
+    positions = given.coordinates
+    if deck.symmetry == "near":
+        positions = nearly_symmetric(centre_kinds(given), positions)
+    oriented, left_handed = _oriented(deck, given.moved_to(positions))
     system = System(given.moved_to(oriented), charge, multiplicity, shells, left_handed=left_handed)
     warnings = [*reading.warnings] + [
         f"The XYZ file's comment says {quoted(words)}, but the {key} is {getattr(system, key)}. If that is wrong, put"
@@ -81,7 +87,16 @@ def resolve_species(deck: Deck, source: DeckSource) -> Species:
         notes.append("The basis is the recommended one.")
         warnings += basis_warnings(system)
     resolved = replace(deck, charge=charge, multiplicity=multiplicity, basis=basis)
-    return Species(resolved, system, given, notes, warnings, is_basis_recommended=not deck.basis)
+    moved = longest_move(given.coordinates, positions)
+    return Species(resolved, system, given, notes, warnings, not deck.basis, moved if moved > EXACT else 0.0)
+
+
+def _oriented(deck: Deck, given: Geometry) -> tuple[Array, bool]:
+    """The positions in the frame of the calculation, and whether its grids are mirrored."""
+    weights = np.array([centre.atomic_number - (_GHOST_LIGHTER if centre.ghost else 0.0) for centre in given.centres])
+    if deck.integrals == "fitted":
+        return principal_orientation(centre_kinds(given), weights, given.coordinates), False
+    return standard_orientation(weights, given.coordinates)
 
 
 def _atom(deck: Deck) -> tuple[Centre, int]:

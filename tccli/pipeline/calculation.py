@@ -23,6 +23,7 @@ from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.costs.estimate import Memory
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.result import Results, StepResult
+from tccli.steps.symmetry import Symmetry
 from tccli.steps.workspace import Workspace
 from tccli.store.files import check_output, claiming
 from tccli.store.sums_file import discard_all_sums
@@ -148,7 +149,7 @@ class _Calculation:
                 used_later=used_later,
             )
             self._run(planned.step, inputs, own)
-            if planned.step.gives is HartreeFockResult:
+            if planned.step.gives in (HartreeFockResult, Symmetry):
                 self._take_on_symmetry()
 
     def _run(self, step: Step[Any], inputs: Inputs, so_far: StepResult | None) -> None:
@@ -175,7 +176,10 @@ class _Calculation:
     def _take_on_symmetry(self) -> None:
         """That of the Hartree–Fock solution, which can be less than the nuclei's."""
         found = self.record.results.get(HartreeFockResult)
-        if (lower := self.job.without_planes(found.solution.given_up if found else ())) is not self.job:
+        lower = self.job.without_planes(found.solution.given_up if found else ())
+        if (symmetry := self.record.results.get(Symmetry)) and symmetry.state and symmetry.state != lower.group:
+            lower = replace(lower, state_group=symmetry.state)
+        if lower is not self.job:
             self.job, self.memory = lower, plan_memory(lower, limit=self.memory.limit)
             self.record = replace(self.record, starting_orbitals=None)
         system, start = self.job.system, self.record.start

@@ -3,15 +3,20 @@
 Sizes are in bytes. A job holds some arrays throughout, and its steps declare the stages that each hold more.
 """
 
+import math
+from dataclasses import replace
+
 from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job
+from tccli.deck.recipes import FASTER_RECIPE
 from tccli.errors import InputError
 from tccli.hamiltonian.coulomb.repulsion import stored_bytes
 from tccli.hamiltonian.discretisation import COULOMB_SHARE
 from tccli.hamiltonian.two_body.strips import STRIP_BYTES
 from tccli.options import GridOptions
-from tccli.pipeline.plan import costly_parts
+from tccli.pipeline.plan import costly_parts, could_be_faster
 from tccli.resources import ALONE, MB, Share, addressable_memory
+from tccli.scratch import scratch_room
 from tccli.steps.costs.correlation import slab_memory
 from tccli.steps.costs.estimate import Estimate, Memory
 from tccli.steps.costs.grid import WantedPairs, grid_memory, has_factors
@@ -22,6 +27,8 @@ _LIBRARIES = 150 * MB  # Python with NumPy, SciPy, PySCF and h5py loaded, as mea
 _NUMBA = 170 * MB  # with the first compilation, as measured
 _STORAGE_SHARE = 0.8  # of what the limit leaves; the rest allows for the allocator and for error in the estimates
 _MOST_AT_ONCE = 1000 * MB  # of all n⁴ integrals. Up to here, building them once is faster than blocks on demand
+_FREELY_STORED, _FRUGAL_SHARE = 400 * MB, 0.5  # with fitted integrals: this, or that share of what is needed anyway
+_SCRATCH_MARGIN = 4  # times the room that is needed, since other jobs may share the folder
 
 # What an export holds beside the integrals.
 _STRIP_COPIES = 4  # a strip as a block and as a tensor, with its Coulomb part
@@ -32,25 +39,35 @@ _TRANSFORMING = 1.5  # arrays of n⁴ numbers, if all integrals are built at onc
 def plan_memory(job: Job, share: Share = ALONE, limit: float | None = None) -> Memory:
     """Within a worker's `share`, unless the `limit` is known already."""
     limit = limit or share.allowed(job.deck.max_memory)
-    plan = _plan(Estimate(job, on_demand=False), limit)
-    if job.system and job.method.correlated and has_factors(job.correlator, job.deck.grid):
+    plan = _plan(Estimate(job, on_demand=job.is_fitted), limit)
+    if not job.is_fitted and job.system and job.method.correlated and has_factors(job.correlator, job.deck.grid):
         in_blocks = _plan(Estimate(job, on_demand=True), limit)
         needs_few_blocks = not job.method.coupled_cluster and not job.system.is_atom
         is_faster = needs_few_blocks or OrbitalSizes.of(job).all_integrals > _MOST_AT_ONCE
         if is_faster or (plan.least > limit and in_blocks.least < plan.least):
             plan = in_blocks
-    _require(plan.least, limit, share)
+    _require(plan.least, limit, share, FASTER_RECIPE if could_be_faster(job) else "")
     return plan
 
 
 def _plan(estimate: Estimate, limit: float) -> Memory:
+    held, systems = _held_throughout(estimate.job), [] if estimate.job.is_fitted else estimate.systems
+    could_store = any(stored_bytes(system, COULOMB_SHARE * limit) for system in systems)
+    estimate = replace(estimate, stored_coulomb=could_store)
     stages = [stage for part in costly_parts(estimate.job) for stage in part.memory(estimate)]
-    held, systems = _held_throughout(estimate.job), estimate.systems
     least = held + max(stage.needed for stage in stages)
     storage = _STORAGE_SHARE * max(limit - least, 0)
+    if estimate.job.is_fitted and estimate.job.deck.max_memory is None:
+        storage = min(storage, _frugal_storage(least, max(stage.storable for stage in stages)))
     coulomb = sum(stored_bytes(system, COULOMB_SHARE * storage / len(systems)) for system in systems)
     most = max(stage.needed + min(stage.storable, storage - coulomb) for stage in stages)
     return Memory(least, storage, held + coulomb + most, limit, estimate.on_demand)
+
+
+def _frugal_storage(least: float, storable: float) -> float:
+    """These matrices are read once in each iteration, in order, so a scratch file serves nearly as well as memory."""
+    frugal = max(_FREELY_STORED, _FRUGAL_SHARE * least)
+    return frugal if scratch_room() > _SCRATCH_MARGIN * (storable - frugal) else math.inf
 
 
 def _held_throughout(job: Job) -> float:
@@ -61,7 +78,7 @@ def _held_throughout(job: Job) -> float:
     return _LIBRARIES
 
 
-def _require(needed: float, limit: float, share: Share = ALONE) -> None:
+def _require(needed: float, limit: float, share: Share = ALONE, hint: str = "") -> None:
     if needed <= limit:
         return
     cause = f"this job needs about {needed / MB:.0f} MB, and {limit / MB:.0f} MB is allowed"
@@ -71,7 +88,7 @@ def _require(needed: float, limit: float, share: Share = ALONE) -> None:
         cause += f" on {share.node}"
     if needed > addressable_memory():
         cause += " (`ulimit -v` or `-d` also counts the libraries' address space)"
-    raise InputError(cause, "Allow more memory, or use a smaller basis or grid.", key="max_memory")
+    raise InputError(cause, f"Allow more memory, or use a smaller basis or grid. {hint}".strip(), key="max_memory")
 
 
 def export_memory(

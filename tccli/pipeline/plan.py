@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from tccli.deck.fast_route import is_served
 from tccli.deck.job import Job
 from tccli.steps.contract import Declared, Step, Uses
 from tccli.steps.order import STEPS
@@ -40,3 +41,11 @@ def planned_steps(job: Job) -> list[Planned]:
 def costly_parts(job: Job) -> list[Declared]:
     """The steps, and each piece of shared work once."""
     return list(dict.fromkeys(part for planned in planned_steps(job) for part in (*planned.uses, planned.step)))
+
+
+def could_be_faster(job: Job) -> bool:
+    """Whether it is coupled cluster with the default recipe, and `valence` would serve."""
+    if job.deck.recipe or job.is_fitted or not (job.transferable and job.method.coupled_cluster):
+        return False
+    needs_exact_route = any(planned.step.needs_exact_route for planned in planned_steps(job))
+    return is_served(job.deck, job.task, job.correlator) and not needs_exact_route

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from tccli.deck.fast_route import refusal
 from tccli.deck.job import Job, resolve
 from tccli.deck.source import DeckSource
 from tccli.pipeline.memory import plan_memory
@@ -19,6 +20,8 @@ def resolve_job(source: DeckSource, task: str) -> Job:
             deck = step.with_defaults(deck)
         job = resolve(deck, task, source)
         for planned in planned_steps(job):
+            if planned.step.needs_exact_route and (job.is_fitted or job.is_embedded):
+                raise refusal(job.deck, planned.step.optional_key or "", planned.step.title)
             planned.step.check(job)
     return job
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from tccli.correlator.contract import Correlator
+from tccli.deck.recipes import FULL
 from tccli.steps.optimisation import Optimisation
 from tccli.steps.order import STEPS, quantities
 from tccli.steps.result import UNDER_ENERGY, Results, Role, StepResult
@@ -48,6 +49,11 @@ class Record:
         return self.system.isotopic_name if self.system else "FCIDUMP"
 
     @property
+    def recipe(self) -> dict[str, Any]:
+        """Its name and version."""
+        return self.deck.get("recipe", {"name": FULL, "version": 1})
+
+    @property
     def correlator(self) -> Correlator | None:
         return self.results.correlator(self.start)
 
@@ -86,9 +92,11 @@ class Record:
             "converged": self.status == "converged",
             "status": self.status,
             "system": self.name,
+            "recipe": self.recipe,
             "iterations": len(scf.history) if scf else 0,
             "energy": {key: numbers[key] for key in energies if key in numbers},
             **{key: numbers[key] for key in sorted(numbers) if key not in energies},
+            "corrections": {key: numbers[key] for key in self.corrections if key in numbers},
             **{key: value for key, value in (("total", self.total), ("exact", self.exact_energy)) if value is not None},
             "parameters": correlator.as_mapping() if correlator else {},
         }

@@ -20,6 +20,7 @@ from tccli.version import VERSION
 
 _MOST_NAMED = 3  # differences, in a refusal
 _OF_THE_IDENTITY = {"atom", "molecule", "fcidump", "unit", "charge", "multiplicity", "basis", "parameters", "grid"}
+_UNSTATED = {"integrals": "exact", "the recipe": "full 1"}  # what an identity without these entries means
 _OF_NO_CONSEQUENCE = {"title", "max_memory"}
 
 
@@ -31,6 +32,8 @@ def identity(job: Job) -> dict[str, str]:
     """
     deck, correlator = job.deck, job.correlator
     entries: dict[str, Any] = {"the command": job.task, "the FCIDUMP's checksum": job.checksum[:16] or None}
+    entries["the recipe"] = deck.recipe and f"{deck.recipe.name} {deck.recipe.version}"
+    entries["integrals"] = "fitted" if job.is_fitted else None
     entries["the occupation"] = job.occupation
     if job.system:
         entries |= system_identity(job.system)
@@ -74,6 +77,8 @@ def new_record(job: Job) -> Record:
 
 def check_same_identity(record: Record, job: Job, file: str) -> None:
     old, new = record.identity, identity(job)
+    for name, unstated in _UNSTATED.items():
+        old, new = {name: unstated} | old, {name: unstated} | new
     shown = {"the basis": "basis", "the geometry": "molecule"}
     differences = []
     for name in dict.fromkeys([*new, *old]):

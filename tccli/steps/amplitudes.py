@@ -8,6 +8,7 @@ import numpy as np
 
 from tccli.arrays import Array
 from tccli.deck.job import Job
+from tccli.diis import Diis
 from tccli.steps.contract import Inputs, Reporter, SharedWork, Step
 from tccli.steps.costs.correlation import CorrelationCosts
 from tccli.steps.costs.estimate import Estimate, Stage
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from tccli.correlation.ground.ccsd import Callback, CoupledCluster, Solution
 
 AMPLITUDE_LIMITS = ("correlation.tolerance", "correlation.max_iterations")
+_SAVED_STEPS = 6  # that DIIS keeps where every checkpoint holds them
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class Amplitudes(StepResult):
     converged: bool | None = None
     energy: float | None = None
     diagnostic: float | None = None
+    subspace: tuple[Array, ...] = ()  # of DIIS, while it is under way
 
     title: ClassVar[str]
     name: ClassVar[str]  # in a file
@@ -65,6 +68,7 @@ class Amplitudes(StepResult):
             f"diagnostics/{self.name}": self.diagnostic,
             f"restart/converged/{self.name}": self.converged,
             f"restart/amplitudes/{self.name}": self.amplitudes,
+            f"restart/subspace/{self.name}": {f"{at:02}": array for at, array in enumerate(self.subspace)} or None,
         }
 
     @classmethod
@@ -77,6 +81,7 @@ class Amplitudes(StepResult):
             at(tree, f"restart/converged/{cls.name}"),
             cls.quantities[0].read(tree) if cls.quantities else None,
             at(tree, f"diagnostics/{cls.name}"),
+            tuple(array for _, array in sorted((at(tree, f"restart/subspace/{cls.name}") or {}).items())),
         )
 
     @property
@@ -112,6 +117,9 @@ class _Solver(SharedWork["CoupledCluster"]):
         needed = costs.integrals + costs.read_back + max(iterating, gathering)
         yield estimate.after_grid(needed, costs.half_transformed + costs.matrices(costs.formulation))
 
+    def operations(self, estimate: Estimate) -> float:
+        return CorrelationCosts(estimate).building_the_ladder
+
     def build(self, inputs: Inputs) -> "CoupledCluster":
         from tccli.correlation.ground.ccsd import CoupledCluster
 
@@ -129,12 +137,15 @@ def base_energy(inputs: Inputs) -> float:
 class AmplitudeStep(Step[A]):
     limits = AMPLITUDE_LIMITS
 
+    def tolerance(self, job: Job) -> float:
+        return job.deck.correlation.tolerance
+
     def within_limits(self, result: A, job: Job) -> bool:
-        return bool(result.converged) and result.history[-1][1] < job.deck.correlation.tolerance
+        return bool(result.converged) and result.history[-1][1] < self.tolerance(job)
 
     def iterate(
         self,
-        solve: "Callable[[Array | None, int, Callback], Solution]",
+        solve: "Callable[[Array | None, int, Callback, Diis], Solution]",
         inputs: Inputs,
         partial: A | None,
         report: Reporter[A],
@@ -142,16 +153,20 @@ class AmplitudeStep(Step[A]):
         """The solution, and the result up to there."""
         from tccli.correlation.ground.ccsd import Solution
 
-        options, base = inputs.job.deck.correlation, base_energy(inputs)
+        job, base = inputs.job, base_energy(inputs)
         result = partial if partial and partial.amplitudes is not None else self.gives()
-        if result.amplitudes is not None and result.history[-1][1] < options.tolerance:
+        if result.amplitudes is not None and result.history[-1][1] < self.tolerance(job):
             return Solution(result.amplitudes, result.history[-1][0] - base, True), result  # stopped after the last one
+        # A loose tolerance leaves an error that depends on the path, so a restart must find the whole of DIIS's past.
+        keeps_path = job.is_single_precision
+        diis = Diis(_SAVED_STEPS, result.subspace) if keeps_path else Diis()
 
         def stepped(energy: float, error: float, amplitudes: Array) -> None:
             nonlocal result
-            result = self.gives((*result.history, (base + energy, error)), amplitudes)
+            subspace = diis.past if keeps_path and error >= self.tolerance(job) else ()
+            result = self.gives((*result.history, (base + energy, error)), amplitudes, subspace=subspace)
             report.row(result.title, {"iteration": len(result.history), "energy": base + energy, "residual": error})
             report.keep(result)
 
-        solution = solve(result.amplitudes, options.max_iterations - len(result.history), stepped)
+        solution = solve(result.amplitudes, job.deck.correlation.max_iterations - len(result.history), stepped, diis)
         return solution, result

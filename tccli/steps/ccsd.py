@@ -8,7 +8,7 @@ from tccli.steps.amplitudes import SOLVER, Amplitudes, AmplitudeStep, base_energ
 from tccli.steps.contract import Inputs, Reporter, SharedWork, Uses
 from tccli.steps.costs.correlation import CorrelationCosts
 from tccli.steps.costs.estimate import Estimate
-from tccli.steps.costs.units import ITERATIONS
+from tccli.steps.costs.units import iterations_to
 from tccli.steps.mp2 import Mp2
 from tccli.steps.orbital_integrals import INTEGRALS
 from tccli.steps.result import Kinds, Quantity, Role
@@ -38,7 +38,7 @@ class CcsdStep(AmplitudeStep[Ccsd]):
         return INTEGRALS, SOLVER
 
     def operations(self, estimate: Estimate) -> float:
-        return ITERATIONS * CorrelationCosts(estimate).iteration()
+        return iterations_to(estimate.job.deck.correlation.tolerance) * CorrelationCosts(estimate).iteration()
 
     def run(self, inputs: Inputs, partial: Ccsd | None, report: Reporter[Ccsd]) -> Ccsd:
         from tccli.correlation.ground.diagnostics import largest_double

@@ -116,6 +116,7 @@ class Step(Declared, ABC, Generic[R]):
     only_if_needed = False  # whether it runs only for a later step that needs its result
     # The deck key that asks for a step on which `total` does not depend. A geometry leaves it out until the end.
     optional_key: str | None = None
+    needs_exact_route = False  # whether fitted integrals or an embedding would spoil it
 
     def with_defaults(self, deck: Deck) -> Deck:
         """The deck with whatever the step's own keys imply for other keys. It is called for every deck."""

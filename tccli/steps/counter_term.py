@@ -14,6 +14,7 @@ from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.optimisation import Optimisation
 from tccli.steps.result import Kinds, Quantity, Role, StepResult
+from tccli.steps.symmetry import Symmetry
 from tccli.store.hdf5 import Tree, at
 
 AT_HARTREE_FOCK = Quantity("tc_at_hf", "TC at the starting orbitals", Role.ENERGY)
@@ -49,15 +50,21 @@ class CounterTermStep(Step[CounterTerm]):
         return job.correlator is not None and job.correlator.form.one_body_count > 0
 
     def needs(self, job: Job) -> Kinds:
-        return HartreeFockResult, Optimisation
+        return HartreeFockResult, Symmetry, Optimisation
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        yield estimate.beside_grid()
+        yield Stage(estimate.fitted.counter_term) if estimate.fitted else estimate.beside_grid()
+
+    def operations(self, estimate: Estimate) -> float:
+        return estimate.fitted.counter_term_operations if estimate.fitted else 0.0  # else it is among the grid's
 
     def run(self, inputs: Inputs, partial: CounterTerm | None, report: Reporter[CounterTerm]) -> CounterTerm:
         bare, solution = inputs.correlator, inputs.result(HartreeFockResult).solution
         assert bare is not None
         space = inputs.workspace.discretisation
         quadrature = space.quadrature(bare.form)
-        correlator, energy = with_counter_term(quadrature, bare, solution.determinant, report.progress, space.saved)
+        folded_by = inputs.job.group if inputs.job.is_fitted else None
+        correlator, energy = with_counter_term(
+            quadrature, bare, solution.determinant, report.progress, space.saved, folded_by
+        )
         return CounterTerm(correlator.counter_term, solution.energy + energy)

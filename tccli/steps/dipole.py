@@ -24,6 +24,7 @@ from tccli.steps.correlated_orbitals import correlated_orbitals, position_operat
 from tccli.steps.costs.correlation import LAMBDA_OVER_CCSD, CorrelationCosts
 from tccli.steps.costs.estimate import Estimate
 from tccli.steps.costs.units import ITERATIONS
+from tccli.steps.embedding import ActiveSpace
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.left_amplitudes import LeftAmplitudes
 from tccli.steps.mp2 import Mp2
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 
 _FIELD = 1e-3  # atomic units
 _LOOSER = 10  # times the tolerance, in a field. Only the triples' small part of the dipole sees that error
+_LOOSEST = 1e-5
 _ITERATIONS_IN_A_FIELD = 0.6 * ITERATIONS  # they start from the amplitudes without it
 _LEVELS = {
     each.key: each.label for kind in (Scf, Mp2, Ccsd, Triples) for each in kind.quantities if each.role is Role.LEVEL
@@ -124,12 +126,13 @@ class DipoleStep(Step[Dipole]):
     def check(self, job: Job) -> None:
         if job.system is None:
             raise InputError("an FCIDUMP has no dipole integrals", "Remove `dipole`.", key="properties")
-        require_all_virtuals(job, "dipoles")
+        if not job.is_embedded:
+            require_all_virtuals(job, "dipoles")
 
     def operations(self, estimate: Estimate) -> float:
         if not estimate.job.method.triples:
             return 0.0
-        costs, fields = CorrelationCosts(estimate), 2 * len(_polar_axes(estimate.systems[0]))
+        costs, fields = CorrelationCosts(estimate), 2 * len(_polar_axes(estimate.job))
         return fields * (
             costs.triples + _ITERATIONS_IN_A_FIELD * (costs.iteration() + costs.iteration(LAMBDA_OVER_CCSD))
         )
@@ -155,9 +158,12 @@ class DipoleStep(Step[Dipole]):
         return Dipole(levels, correction, charged=system.charge != 0)
 
 
-def _polar_axes(system: System) -> list[int]:
-    """Across a mirror plane the dipole is zero."""
-    return [axis for axis in range(3) if axis not in system.mirrors]
+def _polar_axes(job: Job) -> list[int]:
+    """Along an axis that a symmetry reverses, the dipole is zero."""
+    assert job.system is not None
+    if job.is_fitted:
+        return [axis for axis in range(3) if job.group.labels(np.array(1 << axis)) == 0]
+    return [axis for axis in range(3) if axis not in job.system.mirrors]
 
 
 def _moved_in_the_reference_basis(inputs: Inputs) -> Array | None:
@@ -175,7 +181,8 @@ class _Electrons:
     """<Σ r> at each level, in the standard frame."""
 
     def __init__(self, inputs: Inputs, partial: Dipole | None, report: Reporter[Dipole]) -> None:
-        self._inputs, self._report, self._axes = inputs, report, _polar_axes(inputs.system)
+        self._inputs, self._report, self._axes = inputs, report, _polar_axes(inputs.job)
+        self._active = active.determinant if (active := inputs.earlier.get(ActiveSpace)) else None
         self.in_fields = partial.in_fields if partial else ()
 
     def positions(self) -> dict[str, Array]:
@@ -191,7 +198,7 @@ class _Electrons:
         t, left = inputs.shared(GROUND_STATE).amplitudes, inputs.result(LeftAmplitudes).amplitudes
         assert left is not None
         for axis in self._axes:
-            matrix = spaces.spin_orbital_matrix(position_operator(inputs, axis))
+            matrix = spaces.spin_orbital_matrix(position_operator(inputs, axis, self._active))
             position[axis] += OneBody(spaces, matrix, 0, t, left).expectation()
         levels = {CCSD.level: position}
         if method.triples:
@@ -203,7 +210,7 @@ class _Electrons:
         from tccli.correlation.triples.correction import triples
 
         options, tick = self._inputs.job.deck.correlation, self._inputs.tick
-        solver = CoupledCluster(spaces, _LOOSER * options.tolerance, tick)
+        solver = CoupledCluster(spaces, min(_LOOSER * options.tolerance, max(options.tolerance, _LOOSEST)), tick)
         right = solver.right(t, options.max_iterations, lambda *_: None)
         solution = solver.left(right, left, options.max_iterations, lambda *_: None) if right.converged else right
         if not solution.converged:
@@ -219,9 +226,10 @@ class _Electrons:
         fields = [(axis, sign * _FIELD) for axis in self._axes for sign in (1, -1)]
         for axis, strength in fields[len(self.in_fields) :]:
             self._report.progress("Fields", len(self.in_fields), len(fields))
-            operator = position_operator(self._inputs, axis)
+            operator = position_operator(self._inputs, axis, self._active)
             fock = [f + strength * r for f, r in zip(spaces.hamiltonian.fock, operator, strict=True)]
-            self.in_fields += (energy(Spaces(replace(spaces.hamiltonian, fock=fock), frozen, spaces.memory)),)
+            in_field = replace(spaces.hamiltonian, fock=fock, is_semicanonical=False)
+            self.in_fields += (energy(Spaces(in_field, frozen, spaces.memory)),)
             self._report.keep(Dipole(in_fields=self.in_fields))
         slopes = np.zeros(3)
         slopes[self._axes] = np.subtract(self.in_fields[::2], self.in_fields[1::2]) / (2 * _FIELD)

@@ -155,6 +155,7 @@ class ExcitedStateStep(Step[ExcitedStates]):
     gives, title = ExcitedStates, "excited states"
     keys, limits = ("excited_states",), AMPLITUDE_LIMITS
     optional_key = "excited_states"
+    needs_exact_route = True
 
     def with_defaults(self, deck: Deck) -> Deck:
         if not _counts(deck):

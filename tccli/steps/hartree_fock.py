@@ -11,7 +11,7 @@ from tccli.hartree_fock.solvers import HartreeFock
 from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.costs.determinant import doubles_memory
 from tccli.steps.costs.estimate import Estimate, Stage
-from tccli.steps.costs.units import COULOMB_INTEGRAL, ITERATIONS
+from tccli.steps.costs.units import ITERATIONS, coulomb_integral
 from tccli.steps.result import Citation, Quantity, Role, StepResult
 from tccli.store.hdf5 import Tree
 from tccli.store.layout import orbitals_tree, read_orbitals
@@ -93,12 +93,16 @@ class HartreeFockStep(Step[HartreeFockResult]):
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
         job, system = estimate.job, estimate.systems[0]
-        if not system.is_atom and job.deck.scf.stability != "off":
+        if estimate.fitted:
+            yield Stage(estimate.fitted.hartree_fock)
+        elif not system.is_atom and job.deck.scf.stability != "off":
             yield Stage(doubles_memory(system, job.restricted))
 
     def operations(self, estimate: Estimate) -> float:
+        if estimate.fitted:
+            return estimate.fitted.coulomb_operations
         distinct_integrals = estimate.orbitals.n**4 / 8
-        return distinct_integrals * COULOMB_INTEGRAL + ITERATIONS * estimate.coulomb_pass / 2
+        return distinct_integrals * coulomb_integral() + ITERATIONS * estimate.coulomb_pass / 2
 
     def cautions(self, job: Job, result: HartreeFockResult) -> Iterator[str]:
         assert job.system is not None

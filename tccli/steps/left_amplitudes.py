@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from tccli.arrays import Array
 from tccli.deck.job import Job
+from tccli.diis import Diis
 from tccli.steps.amplitudes import SOLVER, Amplitudes, AmplitudeStep
 from tccli.steps.ccsd import GROUND_STATE
 from tccli.steps.contract import Inputs, Reporter, SharedWork, Uses
@@ -19,7 +20,7 @@ class LeftAmplitudes(Amplitudes):
 
 
 class _KnownLambda(SharedWork[Array | None]):
-    """Λ if the triples of this run have left it, so that one iteration confirms it."""
+    """Λ if the triples of this run have left it, so that a few iterations finish it."""
 
     def build(self, inputs: Inputs) -> None:
         return None
@@ -41,8 +42,8 @@ class LeftAmplitudeStep(AmplitudeStep[LeftAmplitudes]):
     def run(self, inputs: Inputs, partial: LeftAmplitudes | None, report: Reporter[LeftAmplitudes]) -> LeftAmplitudes:
         right, known = inputs.shared(GROUND_STATE), inputs.shared(KNOWN_LAMBDA)
 
-        def solve(start: Array | None, iterations: int, callback: "Callback") -> "Solution":
-            return inputs.shared(SOLVER).left(right, known if start is None else start, iterations, callback)
+        def solve(start: Array | None, iterations: int, callback: "Callback", diis: Diis) -> "Solution":
+            return inputs.shared(SOLVER).left(right, known if start is None else start, iterations, callback, diis)
 
         left, result = self.iterate(solve, inputs, partial, report)
         return replace(result, converged=left.converged)

@@ -10,9 +10,11 @@ from tccli.steps.contract import Inputs, Reporter, Step, Uses
 from tccli.steps.correlated_orbitals import correlated_orbitals
 from tccli.steps.costs.correlation import CorrelationCosts
 from tccli.steps.costs.estimate import Estimate, Stage
+from tccli.steps.embedding import ActiveSpace
 from tccli.steps.natural_orbitals import NaturalOrbitals
 from tccli.steps.orbital_integrals import INTEGRALS
-from tccli.steps.result import Citation, Quantity, Role, StepResult
+from tccli.steps.result import Citation, Kinds, Quantity, Role, StepResult
+from tccli.steps.scf import on_orbitals
 from tccli.store.hdf5 import Tree
 
 _DENSE_TEMPORARIES = 5  # over oovv, beside the two blocks (ai|bj) and (ia|jb)
@@ -58,9 +60,14 @@ class Mp2Step(Step[Mp2]):
         return job.method.correlated
 
     def uses(self, job: Job) -> Uses:
-        return (INTEGRALS,)
+        return () if job.is_embedded else (INTEGRALS,)
+
+    def needs(self, job: Job) -> Kinds:
+        return *on_orbitals(job.deck.correlation.orbitals), ActiveSpace
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
+        if estimate.job.is_embedded:  # it has found the energy already
+            return
         costs, sizes = CorrelationCosts(estimate), estimate.orbitals
         doubles = costs.doubles * (_DENSE_TEMPORARIES + 2 * sizes.even * sizes.spins**2)
         yield estimate.after_grid(costs.integrals + doubles, costs.half_transformed)
@@ -73,7 +80,10 @@ class Mp2Step(Step[Mp2]):
     def run(self, inputs: Inputs, partial: Mp2 | None, report: Reporter[Mp2]) -> Mp2:
         from tccli.correlation.ground.mp2 import second_order
 
-        spaces, frozen = inputs.shared(INTEGRALS), correlated_orbitals(inputs)[1]
+        frozen = correlated_orbitals(inputs)[1]
+        if active := inputs.earlier.get(ActiveSpace):
+            return Mp2(active.mp2, frozen)
+        spaces = inputs.shared(INTEGRALS)
         if natural := inputs.earlier.get(NaturalOrbitals):
             return Mp2(natural.mp2, frozen, natural.canonical_mp2 - second_order(spaces, canonical=True))
         energy = spaces.hamiltonian.energy + second_order(spaces, inputs.job.deck.correlation.orbitals == "tc")

@@ -42,7 +42,7 @@ class NaturalOrbitalStep(Step[NaturalOrbitals]):
     gives, title, keys = NaturalOrbitals, "natural orbitals", ORBITAL_KEYS
 
     def wanted(self, job: Job) -> bool:
-        return _drops_virtuals(job)
+        return _drops_virtuals(job) and not job.is_embedded
 
     def needs(self, job: Job) -> Kinds:
         return on_orbitals(job.deck.correlation.orbitals)
@@ -62,7 +62,7 @@ class NaturalOrbitalStep(Step[NaturalOrbitals]):
 
 
 def _drops_virtuals(job: Job) -> bool:
-    return job.deck.correlation.fno is not None and job.method.coupled_cluster
+    return bool(job.deck.correlation.fno) and job.method.coupled_cluster
 
 
 def require_all_virtuals(job: Job, spoilt: str) -> None:

@@ -6,6 +6,7 @@ from tccli.steps.ccsd import CcsdStep
 from tccli.steps.contract import Step
 from tccli.steps.counter_term import CounterTermStep
 from tccli.steps.dipole import DipoleStep
+from tccli.steps.embedding import EmbeddingStep
 from tccli.steps.excited_states import ExcitedStateStep
 from tccli.steps.hartree_fock import HartreeFockStep
 from tccli.steps.left_amplitudes import LeftAmplitudeStep
@@ -16,19 +17,24 @@ from tccli.steps.optimisation import OptimiserStep
 from tccli.steps.reference_correction import ReferenceCorrectionStep
 from tccli.steps.result import Quantity, Role
 from tccli.steps.scf import ScfStep
+from tccli.steps.symmetry import SymmetryStep
 from tccli.steps.triples import TriplesStep
+from tccli.steps.triples_correction import TriplesCorrectionStep
 from tccli.steps.vmc import VmcStep
 
 STEPS: list[Step[Any]] = [
     HartreeFockStep(),
+    SymmetryStep(),
     OptimiserStep(),
     CounterTermStep(),
     ScfStep(),
     MomentStep(),
     NaturalOrbitalStep(),
+    EmbeddingStep(),
     Mp2Step(),
     CcsdStep(),
     TriplesStep(),
+    TriplesCorrectionStep(),
     LeftAmplitudeStep(),
     ExcitedStateStep(),
     DipoleStep(),

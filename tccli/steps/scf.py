@@ -16,12 +16,13 @@ from tccli.steps.counter_term import AT_HARTREE_FOCK, CounterTerm
 from tccli.steps.hartree_fock import HartreeFockResult, hartree_fock_orbitals
 from tccli.steps.optimisation import Optimisation
 from tccli.steps.result import Curve, Kinds, Log, Quantity, Role, StepResult, iteration_log
+from tccli.steps.symmetry import Symmetry
 from tccli.store.hdf5 import Tree, at
 from tccli.store.layout import orbitals_tree, read_orbitals
 from tccli.system.orbitals import Determinant, spin_squared
 from tccli.text import Table
 
-_HAMILTONIAN: Kinds = (HartreeFockResult, Optimisation, CounterTerm)  # the results that fix H̄
+_HAMILTONIAN: Kinds = (HartreeFockResult, Symmetry, Optimisation, CounterTerm)  # the results that fix H̄
 _SPIN_SQUARED = Quantity("spin_squared", "<S^2>")
 _VIRTUALS_SHOWN = 4
 # The labels of the parts of the energy, in their order, which HDF5 does not keep.

@@ -3,12 +3,14 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job
+from tccli.diis import Diis
 from tccli.parallel import block_threads
 from tccli.scratch import Operands, Shelf
 from tccli.steps.amplitudes import SOLVER, Amplitudes, AmplitudeStep
@@ -17,13 +19,18 @@ from tccli.steps.contract import Inputs, Reporter, Uses
 from tccli.steps.costs.correlation import LAMBDA_OVER_CCSD, CorrelationCosts
 from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.costs.sizes import SINGLE_NUMBER
-from tccli.steps.costs.units import ITERATIONS
+from tccli.steps.costs.units import iterations_to
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.left_amplitudes import KNOWN_LAMBDA
 from tccli.steps.orbital_integrals import INTEGRALS
 from tccli.steps.result import Citation, Quantity, Role
 from tccli.store.hdf5 import Tree, at
 
+if TYPE_CHECKING:
+    from tccli.correlation.ground.ccsd import Callback, Solution
+
+# Λ serves only the triples, which are small. At so many times CCSD's residual, it leaves no larger an error.
+_LOOSER, _LOOSEST = 30, 3e-4
 _MADE_CANONICAL = 2.5  # dense arrays over ovvv: one block, and the temporaries of its change of orbitals
 _SPIN_PAIRS = 4  # of that block, which an open shell packs beside them
 
@@ -56,13 +63,16 @@ class TriplesStep(AmplitudeStep[Triples]):
     def wanted(self, job: Job) -> bool:
         return job.method.triples
 
+    def tolerance(self, job: Job) -> float:
+        return min(_LOOSER * job.deck.correlation.tolerance, max(_LOOSEST, job.deck.correlation.tolerance))
+
     def uses(self, job: Job) -> Uses:
         return INTEGRALS, SOLVER, GROUND_STATE, KNOWN_LAMBDA
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
         costs, sizes = CorrelationCosts(estimate), estimate.orbitals
         packed = 0.0 if estimate.job.restricted else _SPIN_PAIRS * sizes.even
-        setting_up = costs.block + costs.particles * (_MADE_CANONICAL + packed)
+        setting_up = costs.block + costs.particles * ((1.0 if estimate.job.is_embedded else _MADE_CANONICAL) + packed)
         summing = SINGLE_NUMBER * sizes.even * sizes.v**3 * costs.formulation.triples_cubes * (block_threads() + 1)
         one_side = SINGLE_NUMBER * sizes.even * sizes.o * sizes.v**2 * sizes.n * costs.formulation.spin_blocks
         needed = costs.integrals + costs.solver_at_rest + max(setting_up, summing)
@@ -70,7 +80,7 @@ class TriplesStep(AmplitudeStep[Triples]):
 
     def operations(self, estimate: Estimate) -> float:
         costs = CorrelationCosts(estimate)
-        return ITERATIONS * costs.iteration(LAMBDA_OVER_CCSD) + costs.triples
+        return iterations_to(self.tolerance(estimate.job)) * costs.iteration(LAMBDA_OVER_CCSD) + costs.triples
 
     def run(self, inputs: Inputs, partial: Triples | None, report: Reporter[Triples]) -> Triples:
         from tccli.correlation.triples.correction import sum_of_triples
@@ -97,7 +107,11 @@ class TriplesStep(AmplitudeStep[Triples]):
         from tccli.correlation.triples.correction import triples_operands
 
         spaces, right = inputs.shared(INTEGRALS), inputs.shared(GROUND_STATE)
-        left, result = self.iterate(lambda *rest: inputs.shared(SOLVER).left(right, *rest), inputs, partial, report)
+
+        def solve(start: Array | None, iterations: int, callback: "Callback", diis: Diis) -> "Solution":
+            return inputs.shared(SOLVER).left(right, start, iterations, callback, diis, self.tolerance(inputs.job))
+
+        left, result = self.iterate(solve, inputs, partial, report)
         if not left.converged:
             return result, None
         inputs.release(SOLVER)
@@ -119,6 +133,6 @@ class TriplesStep(AmplitudeStep[Triples]):
         job = inputs.job
         if job.system is None or INTEGRALS in inputs.used_later or result.amplitudes is None:
             return None
-        if not result.history[-1][1] < job.deck.correlation.tolerance:
+        if not result.history[-1][1] < self.tolerance(job):
             return None
         return f"{hashlib.sha256(result.amplitudes.tobytes()).hexdigest()}/{inputs.result(Ccsd).energy:.17g}"

@@ -7,6 +7,7 @@ from typing import Any
 from tccli.arrays import Array
 from tccli.deck.job import Job
 from tccli.hamiltonian.discretisation import Discretisation
+from tccli.hamiltonian.fitted.discretisation import FittedDiscretisation
 from tccli.hartree_fock.search import hartree_fock
 from tccli.hartree_fock.solvers import HartreeFock
 from tccli.optimise.objective import MomentSpace
@@ -38,10 +39,14 @@ class Workspace:
             return
         kept = self._discretisation
         storage = memory.storage / 2 if job.auxiliary else memory.storage  # the union of the bases gets a half
+        route = FittedDiscretisation if job.is_fitted else Discretisation
+        kept = kept if type(kept) is route else None
         if kept is None or replace(kept.system, given_up=job.system.given_up) != job.system:
             self._solutions = {}
         if kept is None or kept.system != job.system or kept.grid != job.deck.grid or kept.memory > _SLACK * storage:
-            kept = Discretisation(job.system, job.deck.grid, storage)
+            kept = route(job.system, job.deck.grid, storage)
+        if isinstance(kept, FittedDiscretisation):
+            kept.group = job.group
         self._discretisation, kept.progress, kept.saved = kept, progress, saved
         if job.auxiliary and len((union := unite(job.system, job.auxiliary)).parities):
             self._moment_space = MomentSpace(

@@ -76,6 +76,7 @@ class TotalEnergy:
             "charge": self.job.deck.charge,
             "multiplicity": self.job.deck.multiplicity,
             "correlation.method": self.job.method.name,
+            "symmetry": "exact",  # a small step away from a symmetric structure must stay a step
         }
         self._whole = source.changed(settled | {"variables": None, "geometry": None})
         self._energy_only = self._whole.changed({step.optional_key: None for step in STEPS if step.optional_key})

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from tccli.hamiltonian.coulomb.direct import SLAB
 from tccli.resources import MB
 from tccli.steps.costs.estimate import Estimate
-from tccli.steps.costs.sizes import NUMBER, BeckeSizes, OrbitalSizes
-from tccli.steps.costs.units import GATHER, SINGLE_PRODUCT
+from tccli.steps.costs.sizes import NUMBER, SINGLE_NUMBER, BeckeSizes, OrbitalSizes
+from tccli.steps.costs.units import SINGLE_PRODUCT, gather
 
+_SOLVER_IN_SINGLE = 0.55  # of its memory in double precision
 LAMBDA_OVER_CCSD = 1.5  # the products of an iteration of Λ or of a Jacobian, apart from the ladder
 
 
@@ -88,21 +89,43 @@ class CorrelationCosts:
     def k(self) -> int:
         """The functions that span the products of orbitals."""
         job = self.estimate.job
+        if self.estimate.fitted:
+            return self.estimate.fitted.functions
         if job.system is None or job.correlator is None or job.deck.grid.method != "becke":
             return 0
         return BeckeSizes.of(job.system, job.correlator, job.deck.grid).k
+
+    @property
+    def _number(self) -> int:
+        return SINGLE_NUMBER if self.estimate.job.is_single_precision else NUMBER
+
+    @property
+    def product(self) -> float:
+        """One multiply-add of coupled cluster."""
+        return SINGLE_PRODUCT if self.estimate.job.is_single_precision else 1.0
+
+    @property
+    def _is_direct(self) -> bool:
+        """Whether blocks are transformed from the basis functions' integrals."""
+        return self.estimate.on_demand and not self.estimate.job.is_fitted
+
+    @property
+    def has_stored_ladder(self) -> bool:
+        """Unless memory runs short."""
+        estimate = self.estimate
+        return not estimate.on_demand or estimate.job.is_fitted or (self.symmetric and estimate.stored_coulomb)
 
     # Bytes
 
     @property
     def doubles(self) -> float:
         """One dense array over oovv."""
-        return NUMBER * (self.sizes.o * self.sizes.v) ** 2
+        return self._number * (self.sizes.o * self.sizes.v) ** 2
 
     @property
     def particles(self) -> float:
         """One dense array over ovvv."""
-        return NUMBER * self.sizes.o * self.sizes.v**3
+        return self._number * self.sizes.o * self.sizes.v**3
 
     @property
     def integrals(self) -> float:
@@ -110,6 +133,8 @@ class CorrelationCosts:
         sizes = self.sizes
         if not self.estimate.on_demand:
             return sizes.all_integrals
+        if fitted := self.estimate.fitted:  # the ladder is built from a second copy
+            return 2 * fitted.factors(fitted.pairs(sizes, doubles_only=not self.estimate.job.method.coupled_cluster))
         pairs = sizes.n**2 if self.estimate.job.method.coupled_cluster else 2 * (sizes.n - sizes.v) * sizes.v
         return NUMBER * sizes.spins * pairs * self.k * sizes.even + slab_memory(sizes)
 
@@ -117,7 +142,7 @@ class CorrelationCosts:
     def half_transformed(self) -> float:
         """(iq|mn), which may go to a scratch file."""
         sizes, sides = self.sizes, 1 if self.symmetric else 2
-        return NUMBER * sizes.spins * sides * sizes.o * sizes.n**3 / 2 if self.estimate.on_demand else 0.0
+        return NUMBER * sizes.spins * sides * sizes.o * sizes.n**3 / 2 if self._is_direct else 0.0
 
     @property
     def block(self) -> float:
@@ -126,7 +151,9 @@ class CorrelationCosts:
 
     @property
     def solver(self) -> float:
-        return self.doubles * self.sizes.even * self.formulation.doubles
+        # The places of the elements take as much in single precision as in double.
+        share = _SOLVER_IN_SINGLE if self.estimate.job.is_single_precision else 1.0
+        return NUMBER * share * (self.sizes.o * self.sizes.v) ** 2 * self.sizes.even * self.formulation.doubles
 
     @property
     def solver_at_rest(self) -> float:
@@ -142,12 +169,14 @@ class CorrelationCosts:
         """Of a ladder that goes through the basis functions."""
         sizes = self.sizes
         one = NUMBER * sizes.even * (sizes.o * sizes.n) ** 2
-        return one * self.formulation.ladder_stacks if self.estimate.on_demand else 0.0
+        return one * self.formulation.ladder_stacks if self._is_direct else 0.0
 
     def matrices(self, formulation: Formulation) -> float:
         """The Hamiltonian as the products take it, which may go to a scratch file."""
         even = self.sizes.even
-        ladder = 0.0 if self.estimate.on_demand else NUMBER * even * self.sizes.v**4 * formulation.ladder_matrices
+        ladder = self._number * even * self.sizes.v**4 * formulation.ladder_matrices if self.has_stored_ladder else 0.0
+        if ladder and self._is_direct:  # the packed Coulomb integrals that it is made from
+            ladder += NUMBER * self.sizes.v**2 * (self.sizes.v**2 + self.sizes.n**2) / 4
         return ladder + self.particles * even * (formulation.arrangements + formulation.narrow_arrangements * even)
 
     # Operations
@@ -156,15 +185,24 @@ class CorrelationCosts:
         """One ladder, and so many times the other terms of CCSD."""
         sizes, even, counts = self.sizes, self.sizes.even, self.formulation
         holes, excitations = sizes.o**2 * counts.hole_pairs, sizes.o * sizes.v
-        if self.estimate.on_demand:
+        if not self.has_stored_ladder:
             ladder = self.estimate.coulomb_pass / 2 + holes * (even * sizes.n**4 + 6 * even**2 * sizes.v**2 * self.k)
         else:
-            ladder = sizes.v**4 * (holes * even**2 / 2 + even * GATHER / 4)
-        rest = even**2 * excitations**3 * counts.ring_products + GATHER * even * excitations**2 * counts.gathers
-        return ladder + other_terms * rest
+            ladder = sizes.v**4 * (holes * even**2 / 2 + even * gather() / 4)
+        rest = even**2 * excitations**3 * counts.ring_products + gather() * even * excitations**2 * counts.gathers
+        return self.product * (ladder + other_terms * rest)
+
+    @property
+    def building_the_ladder(self) -> float:
+        if not (self.estimate.on_demand and self.has_stored_ladder):
+            return 0.0
+        sizes = self.sizes
+        elements = sizes.v**4 * sizes.even * (0.5 if self.estimate.job.restricted else 2)
+        from_basis = sizes.spins**2 * 2 * sizes.n**5 if self._is_direct else 0.0
+        return from_basis + elements * (2 * SINGLE_PRODUCT * self.k * sizes.even + 2 * gather())
 
     @property
     def triples(self) -> float:
         sizes, counts = self.sizes, self.formulation
         products = SINGLE_PRODUCT * sizes.even**2 * sizes.n * counts.triples_products
-        return (sizes.o * sizes.v) ** 3 * (products + sizes.even * GATHER * counts.spin_blocks)
+        return (sizes.o * sizes.v) ** 3 * (products + sizes.even * gather() * counts.spin_blocks)

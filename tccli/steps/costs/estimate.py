@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tccli.deck.job import Job
 from tccli.steps.costs import units
+from tccli.steps.costs.fitted import FittedCosts
 from tccli.steps.costs.grid import WantedPairs, grid_memory
 from tccli.steps.costs.sizes import OrbitalSizes
 from tccli.system.auxiliary import union_system
@@ -45,6 +46,10 @@ class Estimate:
         return OrbitalSizes.of(self.job)
 
     @cached_property
+    def fitted(self) -> FittedCosts | None:
+        return FittedCosts(self.job) if self.job.is_fitted else None
+
+    @cached_property
     def systems(self) -> list[System]:
         """The job's own, and its union with any auxiliary basis. An FCIDUMP has none."""
         system, auxiliary = self.job.system, self.job.auxiliary
@@ -55,6 +60,9 @@ class Estimate:
     @cached_property
     def _grid(self) -> Stage:
         job = self.job
+        if fitted := self.fitted:
+            active = fitted.pairs(self.orbitals, doubles_only=not job.method.coupled_cluster)
+            return Stage(fitted.on_the_grid(max(active, fitted.pairs(fitted.whole, doubles_only=True))), fitted.fields)
         if not job.method.correlated:
             pairs = WantedPairs.NONE
         else:
@@ -78,4 +86,4 @@ class Estimate:
         """The operations of one pass over the integrals, with their fourfold symmetry."""
         if self.job.system is None:
             return 0.0
-        return self.job.system.functions**4 / 4 * (units.GATHER if self.stored_coulomb else units.COULOMB_INTEGRAL)
+        return self.job.system.functions**4 / 4 * (units.gather() if self.stored_coulomb else units.coulomb_integral())

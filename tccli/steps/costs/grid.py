@@ -11,7 +11,7 @@ from tccli.parallel import block_threads
 from tccli.quadrature.pair_densities import largest_rank
 from tccli.quadrature.radial import angular_rings, directions_per_block, radial_rule
 from tccli.steps.costs.sizes import NUMBER, SINGLE_NUMBER, BeckeSizes, OrbitalSizes
-from tccli.steps.costs.units import ITERATIONS, KERNEL_PAIR, SINGLE_PRODUCT
+from tccli.steps.costs.units import FAST_KERNEL_PAIR, ITERATIONS, KERNEL_PAIR, SINGLE_PRODUCT
 from tccli.system.system import System
 
 _FIELDS = 4 * NUMBER  # W and Q of one function at one point
@@ -98,8 +98,8 @@ def _factorised(sizes: OrbitalSizes, becke: BeckeSizes, pairs: WantedPairs) -> f
 
 
 def grid_operations(job: Job) -> float:
-    """An atom's radial quadrature takes too little time to count."""
-    if job.system is None or job.correlator is None or job.deck.grid.method == "radial":
+    """An atom's radial quadrature takes too little time to count, and with fitted integrals the steps count it."""
+    if job.system is None or job.correlator is None or job.deck.grid.method == "radial" or job.is_fitted:
         return 0.0
     sizes = OrbitalSizes.of_system(job.system, job.restricted)
     becke = BeckeSizes.of(job.system, job.correlator, job.deck.grid)
@@ -121,5 +121,5 @@ def _factorised_operations(job: Job, sizes: OrbitalSizes, becke: BeckeSizes) -> 
     passes = 1 + 2 * ITERATIONS if job.needs_scf else 1  # an SCF's are in double precision
     opened = passes * sizes.spins * sizes.o * sizes.n * (4 * becke.k * sizes.even + 15 * sizes.n)
     factors = becke.k * sizes.even * (4 * SINGLE_PRODUCT * sizes.spins * pairs.count(sizes) + 6 * becke.k)
-    kernel = _UNSCREENED * becke.near * (2.5 * KERNEL_PAIR + 4 * SINGLE_PRODUCT * becke.k + 2 * sizes.o**2)
+    kernel = _UNSCREENED * becke.near * (2.5 * FAST_KERNEL_PAIR + 4 * SINGLE_PRODUCT * becke.k + 2 * sizes.o**2)
     return becke.first * (kernel + opened + factors)

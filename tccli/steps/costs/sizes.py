@@ -1,21 +1,30 @@
 """The few numbers that a job's memory and time follow from."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job
 from tccli.hamiltonian.discretisation import is_factorised
 from tccli.options import GridOptions
+from tccli.system.abelian import AbelianGroup
 from tccli.system.system import System
 
 NUMBER, SINGLE_NUMBER = 8, 4  # bytes in double and in single precision
 
 _FOLDED = 0.58  # of a grid that is left by one mirror plane: a half, and the points in the plane
 _MOST_IN_RANGE = 16_000  # points of electron 2 near a tile of the default grid, as in benzene
+_ACTIVE_SHARE = 0.88  # of the virtual orbitals, which an embedding typically keeps
 _DEFAULT_LEVEL = GridOptions().level
+
+
+def _even_share(parities: Array) -> float:
+    shares = np.bincount(parities, minlength=8) / len(parities)
+    return float(sum((shares @ shares[np.arange(8) ^ parity]) ** 2 for parity in range(8)))
 
 
 @dataclass(frozen=True)
@@ -33,8 +42,11 @@ class OrbitalSizes:
 
     @classmethod
     def of_system(cls, system: System, restricted: bool, frozen: int = 0) -> Self:
-        shares = np.bincount(system.parities, minlength=8) / system.functions
-        even = float(sum((shares @ shares[np.arange(8) ^ parity]) ** 2 for parity in range(8)))
+        return cls._of(system.functions, system.electrons_by_spin, restricted, frozen, _even_share(system.parities))
+
+    @classmethod
+    def of_group(cls, system: System, group: AbelianGroup, restricted: bool, frozen: int = 0) -> Self:
+        even = _even_share(group.labels(group.adapted(system.mol)[1]))
         return cls._of(system.functions, system.electrons_by_spin, restricted, frozen, even)
 
     @classmethod
@@ -43,7 +55,13 @@ class OrbitalSizes:
         if job.integrals:
             return cls._of(job.integrals.size, job.integrals.occupied, job.restricted, frozen, 1.0)
         assert job.system is not None
-        return cls.of_system(job.system, job.restricted, frozen)
+        if job.is_fitted:
+            sizes = cls.of_group(job.system, job.group, job.restricted, frozen)
+        else:
+            sizes = cls.of_system(job.system, job.restricted, frozen)
+        if job.is_embedded and job.deck.correlation.fno and job.method.coupled_cluster:
+            return replace(sizes, v=math.ceil(_ACTIVE_SHARE * sizes.v))
+        return sizes
 
     @classmethod
     def _of(cls, n: int, electrons: tuple[int, int], restricted: bool, frozen: int, even: float) -> Self:

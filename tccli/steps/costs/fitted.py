@@ -1,0 +1,142 @@
+"""The costs of the route with fitted integrals, apart from coupled cluster's own. The factors are fitted to runs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from tccli.deck.job import Job
+from tccli.hamiltonian.fitted.fitting_basis import fitting_mol
+from tccli.hartree_fock.three_index import BAND
+from tccli.parallel import block_threads
+from tccli.quadrature.molecular_grid import FACTORISED_BLOCK
+from tccli.quadrature.symmetric_grid import FOR_A_DETERMINANT, FOR_CORRELATION, Sizes, point_counts
+from tccli.steps.costs.sizes import NUMBER, SINGLE_NUMBER, OrbitalSizes
+from tccli.steps.costs.units import FAST_KERNEL_PAIR, ITERATIONS, SINGLE_PRODUCT, coulomb_integral, gather
+from tccli.system.system import System
+
+_BANDED = 0.6  # of a square that `ThreeIndex` holds
+_BANDS_AT_ONCE = 3  # while one is computed and combined
+_IN_PLANES = 1.1  # times the points that each generator of the group would leave: some lie on its element
+_ATOMS_IN_RANGE = 5.0  # whose grids a tile of electron 1 meets in a large molecule
+_TILE = 4 * 64  # rows of the kernel
+_ONE_BODY_FUNCTIONS = 50  # of the counter-term on an atom
+_OPEN_SHELL_SOLUTIONS = 3  # Hartree–Fock is solved from several starts
+_THREE_CENTRES = 0.8  # of the time of a four-centre integral
+_HESSIAN_COPIES = 4
+
+
+@dataclass(frozen=True)
+class _Grids:
+    first: float
+    second: float
+    near: float  # points of electron 2 that a tile meets
+
+
+@dataclass(frozen=True)
+class FittedCosts:
+    job: Job
+
+    @property
+    def _system(self) -> System:
+        assert self.job.system is not None
+        return self.job.system
+
+    @cached_property
+    def whole(self) -> OrbitalSizes:
+        """With all electrons and all virtual orbitals."""
+        return OrbitalSizes.of_group(self._system, self.job.group, self.job.restricted)
+
+    @cached_property
+    def functions(self) -> int:
+        return fitting_mol(self._system).nao
+
+    def _grids(self, sizes: Sizes) -> _Grids:
+        if self.job.correlator is None:
+            return _Grids(0.0, 0.0, 0.0)
+        (first, second), group, atoms = point_counts(self._system, sizes), self.job.group, len(self._system.centres)
+        in_range = 0.7 * min(1.0, _ATOMS_IN_RANGE / atoms)
+        return _Grids(first * _IN_PLANES ** len(group.generators) / len(group), second, in_range * second)
+
+    @cached_property
+    def _fine(self) -> _Grids:
+        return self._grids(FOR_A_DETERMINANT[self.job.deck.grid.level])
+
+    @cached_property
+    def _coarse(self) -> _Grids:
+        return self._grids(FOR_CORRELATION[self.job.deck.grid.level])
+
+    @property
+    def _occupied_pairs(self) -> float:
+        return self.whole.spins * self.whole.o * (self.whole.o + 1) / 2
+
+    def pairs(self, sizes: OrbitalSizes, doubles_only: bool) -> float:
+        """Of orbitals, for both spins."""
+        return sizes.spins * (2 * sizes.o * sizes.v if doubles_only else (sizes.o + sizes.v) ** 2)
+
+    # Bytes
+
+    @property
+    def coulomb(self) -> float:
+        whole = _BANDED * self.functions * self.whole.n**2
+        return NUMBER * (whole + _BANDS_AT_ONCE * min(BAND, whole / 3) + 3 * self.functions**2)
+
+    @property
+    def hartree_fock(self) -> float:
+        """With its Hessian."""
+        sizes = self.whole
+        hessian = _HESSIAN_COPIES * (sizes.spins * sizes.o * sizes.v) ** 2 + 2 * self.functions * sizes.v**2
+        return self.coulomb + (NUMBER * hessian if self.job.deck.scf.stability != "off" else 0.0)
+
+    @property
+    def counter_term(self) -> float:
+        grids, n = self._fine, self.whole.n
+        held = NUMBER * (4 * n * grids.first + (n + 3 * self._occupied_pairs) * grids.second)
+        return self.coulomb + held + block_threads() * SINGLE_NUMBER * grids.near * (_TILE + self._occupied_pairs)
+
+    def factors(self, pairs: float) -> float:
+        """G and B."""
+        return 2 * SINGLE_NUMBER * pairs * self.functions * self.whole.even
+
+    def on_the_grid(self, pairs: float) -> float:
+        """The peak while factors are made."""
+        if self.job.correlator is None:
+            return self.coulomb + self.factors(pairs)
+        sizes, grids, threads = self.whole, self._coarse, block_threads()
+        opened = sizes.spins * 12 * sizes.o * sizes.n + (sizes.n * sizes.even) ** 2
+        block = FACTORISED_BLOCK * (25 * self.functions + 20 * sizes.n + opened) + grids.near * (_TILE + self.functions)
+        sums = self.factors(pairs) * (2 + (threads + 1) / 2)  # the factors, their sum and each thread's part of it
+        return self.coulomb + SINGLE_NUMBER * (self.functions * grids.second + threads * block) + sums
+
+    @property
+    def fields(self) -> float:
+        """They may go to a scratch file."""
+        return 5 * SINGLE_NUMBER * self.functions * self._coarse.first
+
+    # Operations
+
+    @property
+    def coulomb_operations(self) -> float:
+        sizes, elements = self.whole, _BANDED * self.functions * self.whole.n**2
+        solutions = 1 if self.job.restricted else _OPEN_SHELL_SOLUTIONS
+        fock_matrix = sizes.spins * elements * (4 * sizes.o + gather())
+        hessian = self.functions * sizes.spins * (sizes.n**3 + sizes.spins * 2 * (sizes.o * sizes.v) ** 2)
+        integrals = elements * (_THREE_CENTRES * coulomb_integral() + self.functions * sizes.even)
+        return integrals + solutions * ITERATIONS * fock_matrix + hessian + (sizes.spins * sizes.o * sizes.v) ** 3 / 6
+
+    @property
+    def counter_term_operations(self) -> float:
+        kernel = self._fine.near * (FAST_KERNEL_PAIR + 4 * SINGLE_PRODUCT * self._occupied_pairs)
+        return self._fine.first * (kernel + 3 * (_ONE_BODY_FUNCTIONS * len(self._system.symbols)) ** 2)
+
+    @property
+    def field_operations(self) -> float:
+        """The kernel, and the Fock matrix."""
+        sizes, grids = self.whole, self._coarse
+        kernel = grids.near * (FAST_KERNEL_PAIR + 4 * SINGLE_PRODUCT * self.functions)
+        fock = sizes.spins * sizes.o * sizes.n * (SINGLE_PRODUCT * (4 * self.functions * sizes.even + 3 * sizes.n) + 50)
+        return grids.first * (kernel + fock)
+
+    def factor_operations(self, pairs: float) -> float:
+        sizes, own = self.whole, self.functions * self.whole.even
+        on_a_point = SINGLE_PRODUCT * own * (3 * pairs + 3 * sizes.spins * sizes.o * sizes.n + 3 * self.functions)
+        dotted = sizes.spins * sizes.n * self.functions * gather() / 2
+        return self._coarse.first * (on_a_point + dotted) + self.functions * pairs * (sizes.n + gather())

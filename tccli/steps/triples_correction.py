@@ -1,0 +1,44 @@
+"""The triples of the virtual orbitals that an active space drops."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from tccli.deck.job import Job
+from tccli.steps.ccsd import Ccsd
+from tccli.steps.contract import Inputs, Reporter, Step
+from tccli.steps.embedding import ActiveSpace
+from tccli.steps.result import Kinds, Quantity, Role, StepResult
+from tccli.steps.triples import Triples
+from tccli.store.hdf5 import Tree
+
+
+@dataclass(frozen=True, eq=False)
+class TriplesCorrection(StepResult):
+    value: float
+
+    quantities = (Quantity("triples_correction", "triples of the dropped orbitals", Role.CORRECTION),)
+
+    @property
+    def values(self) -> tuple[float]:
+        return (self.value,)
+
+    @classmethod
+    def read(cls, tree: Tree) -> Self | None:
+        return None if (value := cls.quantities[0].read(tree)) is None else cls(value)
+
+
+class TriplesCorrectionStep(Step[TriplesCorrection]):
+    gives, title = TriplesCorrection, "Lambda and triples"
+
+    def wanted(self, job: Job) -> bool:
+        return job.is_embedded and job.method.triples
+
+    def needs(self, job: Job) -> Kinds:
+        return ActiveSpace, Ccsd, Triples
+
+    def run(
+        self, inputs: Inputs, partial: TriplesCorrection | None, report: Reporter[TriplesCorrection]
+    ) -> TriplesCorrection:
+        ccsd, with_triples = inputs.result(Ccsd).energy, inputs.result(Triples).energy
+        assert ccsd is not None and with_triples is not None
+        return TriplesCorrection((with_triples - ccsd) * (inputs.result(ActiveSpace).triples_ratio - 1) + 0.0)

@@ -1,0 +1,229 @@
+"""The recipes as users meet them, and the physics that `valence` must keep."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from pyscf import mp, scf
+from support import WATER, WATER_XYZ, job_of, write
+
+import tccli
+from tccli.errors import InputError
+from tccli.executor.stop import Stop
+from tccli.pipeline.calculation import calculate
+from tccli.pipeline.control import Checkpoints, Monitor
+from tccli.pipeline.memory import plan_memory
+from tccli.pipeline.record_file import from_image, to_image
+from tccli.pipeline.restart import new_record
+from tccli.reaction.energies import KCAL_MOL
+from tccli.steps.embedding import ActiveSpace
+from tccli.steps.workspace import Workspace
+
+SMALL = {"recipe": "valence", "basis": "6-31g", "reference_basis": "none", "grid.level": 0}
+HYDROXYL = "O 0 0 0; H 0 0 0.97"
+ROUNDED_WATER = "O 0 0 0; H 0 0.7573 0.587; H 0 -0.7568 0.587"
+
+
+def settings(keys):
+    return [f"--set={key}={value}" for key, value in keys.items() if key != "recipe"]
+
+
+def test_a_geometry_file_runs_with_the_flag_and_the_file_keeps_the_recipe(tc):
+    ran = tc("run", write(WATER_XYZ, "water.xyz"), "--recipe", "Valence", "--json", *settings(SMALL))
+    result = ran.json
+    assert (ran.status, result["recipe"]) == (0, {"name": "valence", "version": 1})
+    assert result["symmetry"] == {"group": "C2v", "moved": 0}
+    assert list(result["corrections"]) == ["core_correction", "virtual_correction", "triples_correction"]
+    assert result["total"] == pytest.approx(result["energy"]["ccsd_t"] + sum(result["corrections"].values()), abs=1e-12)
+    assert tc("show", "water.h5", "--json").json == result
+    report = tc("show", "water.h5").out
+    assert "valence, version 1" in report and "C2v" in report
+    refused = tc("run", "water.xyz", "--restart", *settings(SMALL))
+    assert refused.status == 2 and "the recipe was valence 1 and is now full 1" in refused.err
+
+
+def test_naming_the_default_recipe_changes_nothing():
+    plain = job_of(molecule=WATER, correlation="ccsd")
+    named = job_of(molecule=WATER, correlation={"method": "ccsd", "fno": 0}, recipe="full", integrals="exact")
+    assert named.settings == plain.settings
+    assert new_record(plain).summary()["recipe"] == {"name": "full", "version": 1}
+
+
+def test_a_decks_keys_go_over_the_recipe_and_its_resolved_deck_is_the_same_job():
+    job = job_of(molecule=WATER, recipe="valence", integrals="exact", correlation={"method": "ccsd", "fno": 0})
+    assert (job.is_fitted, job.method.name, job.deck.correlation.frozen_core) == (False, "ccsd", 1)
+    assert job_of(**job.settings).settings == job.settings
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"excited_states": {"singlets": 1}}, "excited states"),
+        ({"parameters": "SM7", "atom": "Be"}, "this correlator"),
+        ({"correlation": "none"}, "an SCF alone"),
+        ({"correlation.orbitals": "tc"}, "bi-variational orbitals"),
+        ({"properties": ["som"]}, "`som`"),
+        ({"vmc": True}, "VMC"),
+        ({"grid": "radial", "atom": "Be"}, "radial"),
+        ({"fcidump": "any"}, "FCIDUMP"),
+        ({"task": "som"}, "`tc som`"),
+    ],
+)
+def test_what_the_recipe_cannot_serve_is_refused_by_name(keys, words):
+    with pytest.raises(InputError, match=f"the recipe `valence` does not work with .*{words}.*`recipe: full`"):
+        job_of(**{"molecule": WATER, "recipe": "valence"} | keys)
+
+
+def test_unknown_recipes_and_versions_are_refused(tc):
+    ran = tc("run", write(WATER_XYZ, "water.xyz"), "--recipe", "valance")
+    assert ran.status == 2 and "--recipe" in ran.err and "valence" in ran.err
+    with pytest.raises(InputError, match="has no version 9"):
+        job_of(molecule=WATER, recipe={"name": "valence", "version": 9})
+
+
+def test_a_job_too_large_or_too_long_for_full_is_told_of_the_recipe(tc):
+    chain = "; ".join(f"N {0.3 * k**2} {0.7 * (k % 2)} {1.2 * k}" for k in range(4))
+    deck = write(yaml.safe_dump({"molecule": chain, "correlation": "ccsd(t)", "max_memory": "14 GB"}))
+    refused = tc("run", deck, "--set=max_memory=1000")
+    assert refused.status == 2 and "--recipe valence" in refused.err
+    assert "--recipe valence" in tc("run", deck, "--dry-run").out
+    assert "--recipe valence" not in tc("run", deck, "--dry-run", "--recipe=valence").out
+    assert "--recipe valence" not in tc("run", deck, "--set=max_memory=1000", "--set=excited_states.singlets=1").err
+
+
+def test_moved_nuclei_are_reported_and_cost_no_energy(tc):
+    near, exact = (
+        tccli.run({"molecule": ROUNDED_WATER}, symmetry=how, output=f"{how}.h5", **SMALL) for how in ("near", "exact")
+    )
+    assert [each.to_dict()["symmetry"]["group"] for each in (near, exact)] == ["C2v", "Cs"]
+    assert 1e-4 < near.to_dict()["symmetry"]["moved"] < 5e-4
+    assert "The nuclei were moved" in tc("show", "near.h5").out
+    assert near.total == pytest.approx(exact.total, abs=1e-6)
+
+
+@pytest.mark.parametrize("molecule", [WATER, HYDROXYL])
+def test_the_corrections_complete_ordinary_mp2(molecule):
+    keys = {
+        "recipe": "valence",
+        "basis": "cc-pVDZ",
+        "parameters": "none",
+        "integrals": "exact",
+        "correlation.fno": 1e-3,
+    }
+    result = tccli.run({"molecule": molecule}, **keys)
+    reference = (scf.UHF if result.mol.spin else scf.RHF)(result.mol).run(conv_tol=1e-11)
+    whole, valence = (mp.MP2(reference, frozen=frozen).run().e_tot for frozen in (0, 1))
+    corrections = result.to_dict()["corrections"]
+    assert corrections["virtual_correction"] < -1e-3
+    assert result.energy["mp2"] + corrections["virtual_correction"] == pytest.approx(valence, abs=2e-7)
+    assert corrections["core_correction"] == pytest.approx(whole - valence, abs=2e-7)
+    every_orbital = tccli.run({"molecule": molecule}, **keys | {"correlation.fno": 0})
+    triples, all_triples = (each.energy["ccsd_t"] - each.energy["ccsd"] for each in (result, every_orbital))
+    assert abs(triples + corrections["triples_correction"] - all_triples) < abs(triples - all_triples)
+
+
+def in_memory(job, record=None, save=None):
+    return calculate(
+        job, plan_memory(job), record or new_record(job), Workspace(), Monitor(), Checkpoints(save, Stop())
+    )
+
+
+def test_the_energy_has_no_step_where_an_orbital_is_dropped():
+    def at(threshold):
+        keys = {"molecule": "H 0 0 0; H 0 0 0.74", "basis": "cc-pVDZ", "parameters": "none", "recipe": "valence"}
+        record = in_memory(job_of(**keys, correlation={"fno": threshold, "tolerance": 1e-9}))
+        return record.results.get(ActiveSpace).dropped, record.total
+
+    low, high = 1e-6, 1e-4
+    (fewest, whole), (most, truncated) = at(low), at(high)
+    assert most > fewest and abs(truncated - whole) > 1e-5
+    for _ in range(11):
+        middle = np.sqrt(low * high)
+        low, high = (middle, high) if at(middle)[0] == fewest else (low, middle)
+    assert at(low)[1] == pytest.approx(at(high)[1], abs=2e-8)
+
+
+@pytest.mark.parametrize("molecule", [WATER, pytest.param(HYDROXYL, marks=pytest.mark.slow)])
+def test_a_restart_from_any_checkpoint_gives_the_same_energy(molecule, monkeypatch):
+    job, images = job_of(molecule=molecule, **SMALL, **{"correlation.fno": 1e-3}), []
+    monkeypatch.setattr(Checkpoints, "offer", lambda _, record, milestone=False: images.append(to_image(record)))
+    whole = in_memory(job)
+    checkpoints = images[2::6]
+    assert len(checkpoints) > 3
+    for image in checkpoints:
+        assert in_memory(job, from_image(image)).total == pytest.approx(whole.total, abs=1e-9)
+
+
+def test_single_precision_gives_the_energy_of_double():
+    loose, tight = (tccli.run({"molecule": HYDROXYL}, **SMALL, **{"correlation.tolerance": t}) for t in (1e-5, 1e-9))
+    assert loose.total == pytest.approx(tight.total, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"atom": "H"},
+        {"atom": "He", "correlation": "mp2"},
+        {"atom": "Li"},
+        {"atom": "Li+"},
+        {"molecule": "H 0 0 0; H 0 0 0.74", "multiplicity": 3},
+        {"molecule": "He 0 0 0; ghost-He 0 0 2"},
+        {"molecule": "Li 0 0 0; H 0 0 1.6", "correlation.embedding": "none", "correlation.frozen_core": False},
+    ],
+)
+def test_few_electrons_agree_with_exact_integrals(keys):
+    ours, exact = (tccli.run({}, **SMALL | {"grid.level": 1} | keys, integrals=route) for route in ("fitted", "exact"))
+    assert ours.total == pytest.approx(exact.total, abs=3e-4)
+
+
+@pytest.mark.slow
+def test_atomisation_agrees_with_exact_integrals_every_orbital_and_the_next_grid():
+    def atomisation(**keys):
+        water, oxygen, hydrogen = (
+            tccli.run(system, recipe="valence", **keys).total
+            for system in ({"molecule": WATER}, {"atom": "O"}, {"atom": "H"})
+        )
+        return KCAL_MOL * (oxygen + 2 * hydrogen - water)
+
+    converged = atomisation(**{"integrals": "exact", "correlation.fno": 0, "grid.level": 2})
+    assert atomisation() == pytest.approx(converged, abs=0.04)
+
+
+@pytest.mark.slow
+def test_fragments_far_apart_add_up():
+    parts = ["H 0 0 0; F 0 0 0.917", "H 3 4 20; H 3.5 4.4 20.37"]
+    first, second, both = (tccli.run({"molecule": each}, recipe="valence").total for each in (*parts, "; ".join(parts)))
+    assert both == pytest.approx(first + second, abs=5e-5)
+
+
+@pytest.mark.slow
+def test_a_bond_curve_is_smooth(tc):
+    lengths = np.linspace(0.86, 1.02, 9)
+    deck = {"molecule": "H 0 0 0; F 0 0 r", "recipe": "valence", "variables": {"r": 1}}
+    points = tc("scan", write(yaml.safe_dump(deck | {"scan": {"over": {"variables.r": lengths.tolist()}}})), "--json")
+    totals = np.array([point["total"] for point in points.json["points"]])
+    assert np.abs(np.polynomial.Polynomial.fit(1 / lengths, totals, 4)(1 / lengths) - totals).max() < 3e-6
+
+
+@pytest.mark.slow
+def test_geometry_frequency_and_dipole_of_hydrogen_fluoride():
+    """Against experiment's bond and harmonic frequency, and the CCSD(T) limit of Hait and Head-Gordon (2018)."""
+    result = tccli.geometry(
+        {"molecule": "H 0 0 0; F 0 0 0.93"}, recipe="valence", geometry={"frequencies": True}, properties=["dipole"]
+    )
+    (_, *first), (_, *second) = result.geometry
+    assert np.linalg.norm(np.subtract(first, second)) == pytest.approx(0.9168, abs=1.5e-3)
+    assert result.frequencies == pytest.approx([4138], abs=20)
+    assert result.dipole == pytest.approx([0, 0, -1.806], abs=0.015)
+
+
+@pytest.mark.slow
+def test_exports_of_a_run_with_the_recipe(tc):
+    result = tccli.run({"molecule": WATER}, output="water.h5", **SMALL)
+    for kind in ("molden", "qcschema", "fcidump"):
+        assert tc("export", kind, "water.h5", "-o", kind).status == 0
+    assert json.loads(Path("qcschema").read_text())["return_result"] == pytest.approx(result.total)
+    again = tccli.run({"fcidump": "fcidump"}, correlation={"method": "ccsd", "orbitals": "hf", "frozen_core": 1})
+    assert again.energy["ccsd"] == pytest.approx(result.energy["ccsd"], abs=2e-3)
