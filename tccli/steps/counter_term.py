@@ -16,6 +16,7 @@ from tccli.steps.optimisation import Optimisation
 from tccli.steps.result import Kinds, Quantity, Role, StepResult
 from tccli.steps.symmetry import Symmetry
 from tccli.store.hdf5 import Tree, at
+from tccli.system.adapted_orbitals import adapted_orbitals
 
 AT_HARTREE_FOCK = Quantity("tc_at_hf", "TC at the starting orbitals", Role.ENERGY)
 
@@ -63,8 +64,8 @@ class CounterTermStep(Step[CounterTerm]):
         assert bare is not None
         space = inputs.workspace.discretisation
         quadrature = space.quadrature(bare.form)
-        folded_by = inputs.job.group if inputs.job.is_fitted else None
-        correlator, energy = with_counter_term(
-            quadrature, bare, solution.determinant, report.progress, space.saved, folded_by
-        )
+        determinant, folded_by = solution.determinant, None
+        if inputs.job.is_fitted:  # a folded grid needs a density that is exactly symmetric
+            determinant, folded_by = adapted_orbitals(inputs.system, inputs.job.group, determinant), inputs.job.group
+        correlator, energy = with_counter_term(quadrature, bare, determinant, report.progress, space.saved, folded_by)
         return CounterTerm(correlator.counter_term, solution.energy + energy)

@@ -72,10 +72,6 @@ class ActiveSpace(StepResult):
         return (f"The active space has {kept} of {kept + self.dropped} virtual orbitals.",)
 
 
-def _threshold(job: Job) -> float:
-    return (job.deck.correlation.fno or 0.0) if job.method.coupled_cluster else 0.0
-
-
 def _whole(estimate: Estimate) -> OrbitalSizes:
     fitted = estimate.fitted
     return fitted.whole if fitted else OrbitalSizes.of_system(estimate.systems[0], estimate.job.restricted)
@@ -108,10 +104,10 @@ class EmbeddingStep(Step[ActiveSpace]):
     def run(self, inputs: Inputs, partial: ActiveSpace | None, report: Reporter[ActiveSpace]) -> ActiveSpace:
         from tccli.correlation.ground.embedding import embedded
 
-        determinant, frozen = correlated_orbitals(inputs)[0], inputs.job.deck.correlation.frozen_core
+        determinant, options = correlated_orbitals(inputs)[0], inputs.job.deck.correlation
         hamiltonian = hamiltonian_over(inputs, determinant, doubles_only=True, frozen=0)
         memory = memory_beside_integrals(inputs) * (1 - FIELDS_SHARE)
-        found = embedded(hamiltonian, determinant, frozen, _threshold(inputs.job), memory, report.progress)
+        found = embedded(hamiltonian, determinant, options.frozen_core, options.fno or 0.0, memory, report.progress)
         return ActiveSpace(
             found.determinant,
             hamiltonian.energy,

@@ -74,7 +74,7 @@ class Mp2Step(Step[Mp2]):
 
     def cautions(self, job: Job, result: Mp2) -> Iterator[str]:
         frozen = job.deck.correlation.frozen_core
-        if frozen and sum(job.electrons_by_spin) - 2 * frozen < 2:
+        if frozen and not job.is_embedded and sum(job.electrons_by_spin) - 2 * frozen < 2:
             yield "With this core frozen, no pair of electrons is left: there is nothing to correlate."
 
     def run(self, inputs: Inputs, partial: Mp2 | None, report: Reporter[Mp2]) -> Mp2:

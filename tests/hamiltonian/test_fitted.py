@@ -41,7 +41,7 @@ def fitted(molecule, group=None, level=0, **keys):
     return space, correlator, added, adapted_orbitals(job.system, space.group, determinant)
 
 
-@pytest.mark.parametrize("molecule", [WATER, AMIDOGEN])
+@pytest.mark.parametrize("molecule", [WATER, pytest.param(AMIDOGEN, marks=pytest.mark.slow)])
 def test_without_a_correlator_it_is_pyscf_with_the_same_fit(molecule):
     keys = {"molecule": molecule, "basis": "6-31g", "parameters": "none", "integrals": "fitted"}
     mol, fitting = (job := job_of(correlation="ccsd", **keys)).system.mol, fitting_mol(job.system)
@@ -53,7 +53,7 @@ def test_without_a_correlator_it_is_pyscf_with_the_same_fit(molecule):
     assert energy["hf"] == pytest.approx(reference.e_tot, abs=1e-8)
     assert energy["mp2"] == pytest.approx(mp.MP2(reference).run().e_tot, abs=1e-7)
     assert energy["ccsd"] == pytest.approx(cc.CCSD(reference).run(conv_tol=1e-9).e_tot, abs=1e-7)
-    assert energy["hf"] == pytest.approx((scf.RHF if job.restricted else scf.UHF)(mol).run().e_tot, abs=3e-4)
+    assert energy["hf"] == pytest.approx((scf.RHF if job.restricted else scf.UHF)(mol).run().e_tot, abs=5e-5)
 
 
 def test_potentials_of_a_density_that_is_no_sum_of_squares():
@@ -89,7 +89,8 @@ def test_folded_grids_are_symmetric_and_integrate():
         assert grid.weights @ squares == pytest.approx(job.system.functions, abs=2e-3)
 
 
-@pytest.mark.parametrize("molecule", [SCREW, pytest.param(AMIDOGEN, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("molecule", [SCREW, AMIDOGEN])
 def test_symmetry_changes_no_integral(molecule):
     space, correlator, added, determinant = fitted(molecule)
     whole, plain_correlator, plain_added, _ = fitted(molecule, AbelianGroup())

@@ -93,6 +93,7 @@ def test_a_job_too_large_or_too_long_for_full_is_told_of_the_recipe(tc):
     assert "--recipe valence" not in tc("run", deck, "--set=max_memory=1000", "--set=excited_states.singlets=1").err
 
 
+@pytest.mark.slow
 def test_moved_nuclei_are_reported_and_cost_no_energy(tc):
     near, exact = (
         tccli.run({"molecule": ROUNDED_WATER}, symmetry=how, output=f"{how}.h5", **SMALL) for how in ("near", "exact")
@@ -103,7 +104,7 @@ def test_moved_nuclei_are_reported_and_cost_no_energy(tc):
     assert near.total == pytest.approx(exact.total, abs=1e-6)
 
 
-@pytest.mark.parametrize("molecule", [WATER, HYDROXYL])
+@pytest.mark.parametrize("molecule", [WATER, pytest.param(HYDROXYL, marks=pytest.mark.slow)])
 def test_the_corrections_complete_ordinary_mp2(molecule):
     keys = {
         "recipe": "valence",
@@ -130,6 +131,7 @@ def in_memory(job, record=None, save=None):
     )
 
 
+@pytest.mark.slow
 def test_the_energy_has_no_step_where_an_orbital_is_dropped():
     def at(threshold):
         keys = {"molecule": "H 0 0 0; H 0 0 0.74", "basis": "cc-pVDZ", "parameters": "none", "recipe": "valence"}
@@ -145,7 +147,8 @@ def test_the_energy_has_no_step_where_an_orbital_is_dropped():
     assert at(low)[1] == pytest.approx(at(high)[1], abs=2e-8)
 
 
-@pytest.mark.parametrize("molecule", [WATER, pytest.param(HYDROXYL, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("molecule", [WATER, HYDROXYL])
 def test_a_restart_from_any_checkpoint_gives_the_same_energy(molecule, monkeypatch):
     job, images = job_of(molecule=molecule, **SMALL, **{"correlation.fno": 1e-3}), []
     monkeypatch.setattr(Checkpoints, "offer", lambda _, record, milestone=False: images.append(to_image(record)))
@@ -156,11 +159,13 @@ def test_a_restart_from_any_checkpoint_gives_the_same_energy(molecule, monkeypat
         assert in_memory(job, from_image(image)).total == pytest.approx(whole.total, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_single_precision_gives_the_energy_of_double():
     loose, tight = (tccli.run({"molecule": HYDROXYL}, **SMALL, **{"correlation.tolerance": t}) for t in (1e-5, 1e-9))
     assert loose.total == pytest.approx(tight.total, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

@@ -59,7 +59,7 @@ class OrbitalSizes:
             sizes = cls.of_group(job.system, job.group, job.restricted, frozen)
         else:
             sizes = cls.of_system(job.system, job.restricted, frozen)
-        if job.is_embedded and job.deck.correlation.fno and job.method.coupled_cluster:
+        if job.is_embedded and job.deck.correlation.fno:
             return replace(sizes, v=math.ceil(_ACTIVE_SHARE * sizes.v))
         return sizes
 
