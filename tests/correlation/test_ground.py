@@ -151,3 +151,13 @@ def test_unconverged_amplitudes_keep_the_scf_and_restart(tc):
     ran = tc("run", deck, "--json", "--restart", "--set", "correlation.max_iterations=50")
     assert ran.json["energy"]["ccsd"] == pytest.approx(-14.668057, abs=2e-6)
     assert ran.err.splitlines()[2].split()[0] == "4"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [{"atom": "Be"}, {"atom": "B"}])
+def test_compiled_moves_are_numpys(keys, monkeypatch):
+    hamiltonian = hamiltonian_of(basis="6-31g", parameters="SM17", **keys)
+    expected = coupled_cluster_energies(hamiltonian)
+    for module in ("tensors.layout", "triples.spin_triples"):
+        monkeypatch.setattr(f"tccli.correlation.{module}.WORTH_COMPILING", 0)
+    assert coupled_cluster_energies(hamiltonian) == pytest.approx(expected, abs=1e-11)

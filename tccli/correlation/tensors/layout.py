@@ -9,6 +9,8 @@ from tccli.arrays import Array
 from tccli.correlation.tensors.spaces import Spaces, times
 from tccli.hamiltonian.two_body.pair_matrices import Elements, in_chunks, look_up
 
+WORTH_COMPILING = 200_000  # elements. A job with no tensor so large ends before the compiler has loaded
+
 
 class Layout:
     """Where the elements of a tensor with these axes, such as `oovv`, lie in its vector.
@@ -54,10 +56,21 @@ class Layout:
         return np.concatenate(parts) if parts else np.zeros(0, int)
 
     def take(self, vector: Array, places: Array) -> Array:
+        if places.size >= WORTH_COMPILING:
+            from tccli.correlation.tensors import moves  # loads numba
+
+            taken = np.empty(places.shape, vector.dtype)
+            moves.take(vector, places.ravel(), taken.ravel())
+            return taken
         return (signed(vector) if self.spaces.has_spin else vector).take(places)
 
     def put(self, places: Array, values: Array) -> Array:
         """The transpose of `take`. Elements that antisymmetry relates add up, which makes P(ij) and P(ab)."""
+        if places.size >= WORTH_COMPILING:
+            from tccli.correlation.tensors import moves  # loads numba
+
+            moves.add(values, places, total := np.zeros(self.size, values.dtype))
+            return total
         if not self.spaces.has_spin:  # then no place comes twice
             vector = np.zeros(self.size, values.dtype)
             vector[places] = values

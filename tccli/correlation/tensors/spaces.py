@@ -43,7 +43,10 @@ class Labels:
         orbitals = np.array([self.members[space][at] for space, at in zip(spaces, np.nonzero(wanted), strict=True)])
         betas = np.array(signs or [1] * len(spaces)) @ (orbitals & 1)
         codes = 8 * betas + np.bitwise_xor.reduce(self.parities[orbitals])
-        return {divmod(code, 8): orbitals[:, codes == code] for code in np.unique(codes).tolist()}
+        order = np.argsort(codes.astype(np.int8), kind="stable")
+        distinct, starts = np.unique(codes[order], return_index=True)
+        groups = np.split(orbitals.take(order, axis=1), starts[1:], axis=1)
+        return {divmod(code, 8): group for code, group in zip(distinct.tolist(), groups, strict=False)}
 
     def charge(self, *orbitals: int) -> Charge:
         return sum(orbital & 1 for orbital in orbitals), int(np.bitwise_xor.reduce(self.parities[list(orbitals)]))

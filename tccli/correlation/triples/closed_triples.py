@@ -15,12 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tccli.arrays import Array, single
+from tccli.arrays import Array, single, strips
 from tccli.correlation.tensors.canonical import Canonical
 from tccli.correlation.tensors.spaces import Labels
 from tccli.scratch import Operands
 
 _PARITIES = 8
+_CACHED = 30_000  # denominators that are held together
 _MASKS = (0b111, 0b011, 0b001)  # of the mirror planes that are used: all three, two or one
 _NARROWEST = 16  # virtual orbitals of one parity, on average, below which more blocks cost more than their zeros
 
@@ -166,10 +167,12 @@ class ClosedShellTriples:
         return float(energy) * (orders_of_holes / 3)
 
     def _over_denominators(self, terms: Array, holes: Triple, block: Triple) -> float:
-        """Σ_abc terms / D, a plane at a time so that D takes no memory"""
+        """Σ_abc terms / D, a few planes at a time so that D takes no memory"""
         a, b, c = (self._particles[self._classes.particles[parity]] for parity in block)
-        gaps = self._holes[list(holes)].sum() - np.add.outer(b, c)
-        return sum(np.vdot((1 / (gaps - first)).conj(), plane).real for first, plane in zip(a, terms, strict=True))
+        gaps, energy = self._holes[list(holes)].sum() - np.add.outer(b, c), 0.0
+        for planes in strips(len(a), max(_CACHED // gaps.size, 1)):
+            energy += np.vdot((1 / (gaps - a[planes, None, None])).conj(), terms[planes]).real
+        return energy
 
 
 def _permuted(values: Triple, order: Triple) -> Triple:

@@ -16,6 +16,7 @@ import numpy as np
 
 from tccli.arrays import Array, single
 from tccli.correlation.tensors.canonical import Canonical
+from tccli.correlation.tensors.layout import WORTH_COMPILING
 from tccli.correlation.tensors.spaces import Charge, Labels, less
 from tccli.hamiltonian.two_body.pair_matrices import PairMatrices
 from tccli.scratch import Operands
@@ -115,12 +116,20 @@ class _Particles:
                 first, second = np.nonzero(a[:, None] < b)
                 rising.append(np.array([a[first], b[second], c[second]]))
         a, b, c = np.hstack(rising)
-        self._orders = row[a] + column[b, c], row[b] + column[a, c], row[c] + column[a, b]
-        self.energies = energies[a] + energies[b] + energies[c]
+        orders = row[a] + column[b, c], row[b] + column[a, c], row[c] + column[a, b]
+        self._orders = np.column_stack(orders).astype(np.uint32)
+        self._energies = energies[a] + energies[b] + energies[c]
 
-    def antisymmetrised(self, brackets: Array) -> Array:
-        """P(a/bc)"""
-        return brackets.take(self._orders[0]) - brackets.take(self._orders[1]) + brackets.take(self._orders[2])
+    def energy(self, up: Array, down: Array, holes: complex) -> float:
+        """From the two brackets before P(a/bc), and the sum of the holes' energies."""
+        if self.size >= WORTH_COMPILING:
+            from tccli.correlation.tensors import moves  # loads numba
+
+            moves.antisymmetrised_sum(up, down, self._orders, holes, self._energies, total := np.zeros(1, type(holes)))
+            return float(total[0].real)
+        first, second, third = self._orders.T
+        right, left = (each.take(first) - each.take(second) + each.take(third) for each in (up, down))
+        return float((left @ (right / (holes - self._energies))).real)
 
 
 class SpinOrbitalTriples:
@@ -138,11 +147,11 @@ class SpinOrbitalTriples:
         particles, left = self._particles(self._spaces.charge(*ijk)), self._sides[1]
         orders = ((first, second, third), (second, first, third), (third, first, second))  # P(i/jk): even, odd, even
         up, down = np.zeros((2, particles.size), left.singles.dtype)
+        charges = [self._spaces.charge(i) for i in ijk]
         for own, rest, a, place in particles.sectors:
-            for (i, j, k), accumulate in zip(orders, (np.add, np.subtract, np.add), strict=True):
+            for (i, j, k), charge, accumulate in zip(orders, charges, (np.add, np.subtract, np.add), strict=True):
                 for side, brackets in zip(self._sides, (up[place], down[place]), strict=True):
                     accumulate(brackets, (side.of_two(j, k, own) @ side.of_one(i, rest)).ravel(), brackets)
-                if own == self._spaces.charge(i):
+                if own == charge:
                     accumulate(down[place], (left.singles[:, i, a].T @ left.disconnected(j, k)).ravel(), down[place])
-        gaps = self._energies[list(ijk)].sum() - particles.energies
-        return float((particles.antisymmetrised(down) @ (particles.antisymmetrised(up) / gaps)).real)
+        return particles.energy(up, down, self._energies[list(ijk)].sum())

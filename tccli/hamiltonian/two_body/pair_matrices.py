@@ -92,7 +92,7 @@ class PairMatrices:
         result = np.zeros((len(axes[0]) * len(axes[1]), len(axes[2]) * len(axes[3])), self.values.dtype)
         for _, rows, columns, matrix in self.parts(s, t):
             (here, top), (there, left) = _within(rows, *axes[:2]), _within(columns, *axes[2:])
-            result[np.ix_(top, left)] = matrix[np.ix_(here, there)]
+            result[np.ix_(top, left)] = matrix[np.ix_(here, there)] if len(here) * len(there) < matrix.size else matrix
         return result.reshape([len(axis) for axis in axes])
 
     def elements(self, p: Array, q: Array, r: Array, s: Array) -> Array:
@@ -101,9 +101,10 @@ class PairMatrices:
 
 
 def _within(pairs: OrbitalPairs, first: Array, second: Array) -> tuple[Array, Array]:
-    """Which of the pairs lie in first × second, and where."""
-    inside = np.flatnonzero(np.isin(pairs[0], first) & np.isin(pairs[1], second))
-    return inside, np.searchsorted(first, pairs[0][inside]) * len(second) + np.searchsorted(second, pairs[1][inside])
+    """Which of the pairs lie in first × second, each a run of orbitals, and where."""
+    p, q = (own - (axis[0] if len(axis) else 0) for own, axis in zip(pairs, (first, second), strict=True))
+    inside = np.flatnonzero((p >= 0) & (p < len(first)) & (q >= 0) & (q < len(second)))
+    return inside, p[inside] * len(second) + q[inside]
 
 
 def look_up(table: Array, p: Array, q: Array) -> Array:
