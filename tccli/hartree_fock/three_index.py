@@ -1,6 +1,6 @@
-"""Integrals (k|mn) between fitting functions and products of basis functions, laid out for matrix products.
+"""Integrals (mn|k) between fitting functions and products of basis functions, laid out for matrix products.
 
-Only a half L is kept, with (k|mn) = L[k, m, n] + L[k, n, m]. It comes in bands of m, each of which ends in n where it
+Only a half L is kept, with (mn|k) = L[m, n, k] + L[n, m, k]. It comes in bands of m, each of which ends in n where it
 ends in m. So nothing is ever unpacked.
 """
 
@@ -39,28 +39,29 @@ class ThreeIndex:
             progress(starts[first] ** 2, mol.nao**2)
             shells = (0, end, first, end, mol.nbas, mol.nbas + fitting.nbas)
             band = moleintor.getints("int3c2e_sph", *arrays, shells, cintopt=prepared).T
-            band = combined(band.reshape(len(band), -1)).reshape(-1, *band.shape[1:])
-            band[:, :, starts[first] :] *= 0.5
+            band = np.ascontiguousarray(combined(band.reshape(len(band), -1)).T).reshape(*band.shape[1:], -1)
+            band[:, starts[first] :] *= 0.5
             self._bands.append((slice(starts[first], starts[end]), shelf.put(band)))
-            self.count = len(band)
+            self.count = band.shape[2]
 
     def half_transformed(self, orbitals: Array, functions: slice = slice(None)) -> Array:
-        """(k|in) for some of the k, from orbitals[m, i] and in their precision."""
-        count = orbitals.shape[1]
-        half = np.zeros((len(range(self.count)[functions]), count, self._size), orbitals.dtype)
+        """(in|k) for some of the k, from orbitals[m, i] and in their precision."""
+        rows, width = np.ascontiguousarray(orbitals.T), len(range(self.count)[functions])
+        half = np.zeros((len(rows), self._size, width), orbitals.dtype)
         for m, kept in self._bands:
             self._progress(0, 0)
-            band = kept()[functions].astype(orbitals.dtype, copy=False)
-            half[:, :, : m.stop] += orbitals[m].T @ band
-            along_m = band.reshape(-1, m.stop) @ orbitals[: m.stop]
-            half[:, :, m] += along_m.reshape(*band.shape[:2], count).swapaxes(1, 2)
+            band = np.ascontiguousarray(kept()[:, :, functions], orbitals.dtype)
+            half[:, : m.stop] += (rows[:, m] @ band.reshape(len(band), -1)).reshape(len(rows), m.stop, width)
+            half[:, m] += (rows[:, : m.stop] @ band).swapaxes(0, 1)
         return half
 
     def potentials(self, coefficients: Array) -> Array:
-        """[x, m, n] = Σ_k coefficients[x, k] (k|mn)"""
+        """[x, m, n] = Σ_k coefficients[x, k] (mn|k)"""
         lower = np.zeros((len(coefficients), self._size, self._size))
         for m, kept in self._bands:
-            lower[:, m, : m.stop] = np.tensordot(coefficients, kept(), 1)
+            band = kept()
+            for matrix, own in zip(lower, coefficients, strict=True):
+                matrix[m, : m.stop] = (band.reshape(-1, self.count) @ own).reshape(band.shape[:2])
         return lower + lower.swapaxes(1, 2)
 
 
@@ -81,10 +82,11 @@ def coulomb_and_exchange(integrals: ThreeIndex, densities: Array, root: Array | 
     charges, exchange = np.zeros((len(stack), integrals.count)), np.zeros(stack.shape)
     for density, charge, matrix in zip(stack, charges, exchange, strict=True):
         for sign, orbitals in _as_squares(density):
-            half = integrals.half_transformed(orbitals).reshape(integrals.count, -1)
-            charge += sign * (half @ orbitals.T.ravel())
-            fitted = (half if root is None else root @ half).reshape(-1, size)
-            matrix += sign * (fitted.T @ fitted)
+            half = integrals.half_transformed(orbitals)
+            charge += sign * (orbitals.T.ravel() @ half.reshape(-1, integrals.count))
+            for of_orbital in half:
+                fitted = of_orbital if root is None else of_orbital @ root.T
+                matrix += sign * (fitted @ fitted.T)
     coulomb = integrals.potentials(charges if root is None else charges @ root.T @ root)
     return coulomb.reshape(densities.shape), exchange.reshape(densities.shape)
 

@@ -91,9 +91,8 @@ def spaces_of(inputs: Inputs, hamiltonian: NormalOrdered) -> "Spaces":
 
 
 def spaces_over(inputs: Inputs, determinant: Determinant, doubles_only: bool) -> "Spaces":
-    return spaces_of(
-        inputs, hamiltonian_over(inputs, determinant, doubles_only, inputs.job.deck.correlation.frozen_core)
-    )
+    frozen = inputs.job.deck.correlation.frozen_core
+    return spaces_of(inputs, hamiltonian_over(inputs, determinant, doubles_only, frozen))
 
 
 def position_operator(inputs: Inputs, axis: int, determinant: Determinant | None = None) -> list[Array]:

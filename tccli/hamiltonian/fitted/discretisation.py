@@ -7,7 +7,6 @@ from tccli.hamiltonian.discretisation import Discretisation
 from tccli.hamiltonian.fitted.repulsion import FittedCoulomb
 from tccli.options import GridOptions
 from tccli.quadrature.maps import Progress, Quadrature
-from tccli.quadrature.symmetric_grid import FOR_CORRELATION, folded_grids
 from tccli.system.abelian import AbelianGroup
 from tccli.system.system import System
 
@@ -35,6 +34,7 @@ class FittedDiscretisation(Discretisation):
     def fitted_hamiltonian(self, correlator: Correlator | None) -> "FittedHamiltonian":
         from tccli.hamiltonian.fitted.fields import Fields  # loads numba
         from tccli.hamiltonian.fitted.hamiltonian import FittedHamiltonian
+        from tccli.quadrature.symmetric_grid import FOR_CORRELATION, folded_grids
 
         if self._hamiltonian is None or self._hamiltonian[:2] != (correlator, self.group):
             fields = None

@@ -20,7 +20,7 @@ from tccli.scratch import Shelf
 from tccli.system.abelian import AbelianGroup
 from tccli.system.system import System
 
-SLAB = 2_000_000  # numbers that are transformed together
+_SLAB, _NARROWEST = 4_000_000, 64  # numbers that are transformed together, and the fewest functions k in them
 _DEPENDENT = 1e-9  # eigenvalue of the metric, on a unit diagonal, below which a combination is dropped
 
 
@@ -62,21 +62,18 @@ class FittedCoulomb(Coulomb):
         self.__dict__.pop("factors", None)
 
     def transformed(self, left: Array, right: Array) -> Iterator[tuple[slice, Array]]:
-        """Some of the k, and B[k, p, q] for them, in the precision of the coefficients [m, p] and [m, q]."""
-        for at in strips(self.factors.count, max(SLAB // max(left.size, 1), 1)):
-            half = self.factors.half_transformed(left, at)
-            yield (
-                at,
-                (half.reshape(len(half) * left.shape[1], len(right)) @ right).reshape(*half.shape[:2], right.shape[1]),
-            )
+        """Some of the k, and B[p, q, k] for them, in the precision of the coefficients [m, p] and [m, q]."""
+        rows = np.ascontiguousarray(right.T)
+        for at in strips(self.factors.count, max(_SLAB // max(left.size, 1), _NARROWEST)):
+            yield at, rows @ self.factors.half_transformed(left, at)
 
     def over(self, left: Array, right: Array) -> Array:
-        """B[k, p, q]. It is cheapest with the fewer orbitals on the left."""
-        return np.concatenate([part for _, part in self.transformed(left, right)])
+        """B[p, q, k]. It is cheapest with the fewer orbitals on the left."""
+        return np.concatenate([part for _, part in self.transformed(left, right)], axis=2)
 
     def transform(self, p: Array, q: Array, r: Array, s: Array) -> Array:
-        first = self.over(p, q).reshape(self.factors.count, -1)
-        return first.T @ (first if p is r and q is s else self.over(r, s).reshape(len(first), -1))
+        first = self.over(p, q).reshape(-1, self.factors.count)
+        return first @ (first if p is r and q is s else self.over(r, s).reshape(-1, self.factors.count)).T
 
     def potentials(self, densities: Array, symmetric: bool = False) -> tuple[Array, Array]:
         """Only for symmetric densities, which are all that Hartree–Fock has."""

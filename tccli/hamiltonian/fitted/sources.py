@@ -15,6 +15,8 @@ from typing import Self
 import numpy as np
 
 from tccli.arrays import Array, strips
+from tccli.hamiltonian.fitted.fields import Block
+from tccli.hamiltonian.fitted.orbitals import ByLabel, OnBlock
 from tccli.hamiltonian.mean_field.occupied import SCALAR, VECTOR
 
 _CACHED = 1_500_000  # numbers over points, orbitals and fitting functions that are held together
@@ -44,20 +46,27 @@ class Pairs:
         return next(at for at, (r, s) in enumerate(self.rectangles) if (r[0], s[0]) == (q[0], p[0]))
 
 
-@dataclass(frozen=True)
-class OnBlock:
-    """The orbitals of one spin."""
+def source_sums(
+    block: Block, spins: list[OnBlock], pairs: list[Pairs], functions: ByLabel, three_body: float
+) -> list[Array]:
+    """The integral in A's last term for each label, and then the rest of A for each spin and rectangle."""
+    occupancy, weights = 2 // len(spins), block.points.weights
+    field = occupancy * np.sum([np.einsum("iixg->xg", s.fields[:, : s.occupied, VECTOR]) for s in spins], axis=0)
+    density = occupancy * np.sum([np.sum(s.values[: s.occupied, SCALAR] ** 2, axis=0) for s in spins], axis=0)
+    weighted = np.concatenate([block.fields, block.functions[:, None]], axis=1) * weights
+    probes = {label: np.ascontiguousarray(weighted[k].T) for label, k in functions.items()}
+    parts = [three_body * _three_body_core(block.fields[k], weights * density) for k in functions.values()]
+    for own, spin in zip(pairs, spins, strict=True):
+        parts += _sources(own, spin, field, three_body, probes)
+    return parts
 
-    values: Array  # [p, 4, g] ∇φ and φ
-    opened: Array  # [i, p, x, g] W_ip
 
-
-def sources(pairs: Pairs, orbitals: OnBlock, field: Array, three_body: float, probes: dict[int, Array]) -> list[Array]:
+def _sources(pairs: Pairs, orbitals: OnBlock, field: Array, three_body: float, probes: dict[int, Array]) -> list[Array]:
     """All but A's last term, as [p, q, k] for each rectangle.
 
     `field` is W[x, g]. `probes` has W_k, Q_k and η_k times the weights, as [g, 5, k] for each label.
     """
-    phi, opened = orbitals.values[:, SCALAR], orbitals.opened
+    phi, opened = orbitals.values[:, SCALAR], orbitals.fields[:, :, VECTOR]
     even = three_body * (0.5 * phi[:, None] * field - np.einsum("ig,ipxg->pxg", phi[: len(opened)], opened))
     half_gradient, quarter = 0.5 * orbitals.values[:, VECTOR], 0.25 * phi[:, None]
     forward, backward = (
@@ -102,7 +111,7 @@ def _chained(by_point: Array, p: Array, q: Array, functions: Array) -> Array:
     return result
 
 
-def three_body_core(fields: Array, weighted_density: Array) -> Array:
+def _three_body_core(fields: Array, weighted_density: Array) -> Array:
     """[l, k] ½ ∫ ρ W_l·W_k, from fields[k, 4, g]"""
     scaled = (fields[:, VECTOR] * np.sqrt(weighted_density.clip(0))).reshape(len(fields), 3 * fields.shape[2])
     return 0.5 * (scaled @ scaled.T)

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from tccli.deck.job import Job
 from tccli.steps.costs import units
-from tccli.steps.costs.fitted import FittedCosts
 from tccli.steps.costs.grid import WantedPairs, grid_memory
 from tccli.steps.costs.sizes import OrbitalSizes
 from tccli.system.auxiliary import union_system
 from tccli.system.system import System
+
+if TYPE_CHECKING:
+    from tccli.steps.costs.fitted import FittedCosts
 
 _LINGERING = 0.3  # of the grid's working memory, which the allocator keeps after it is freed
 
@@ -46,8 +48,12 @@ class Estimate:
         return OrbitalSizes.of(self.job)
 
     @cached_property
-    def fitted(self) -> FittedCosts | None:
-        return FittedCosts(self.job) if self.job.is_fitted else None
+    def fitted(self) -> "FittedCosts | None":
+        if not self.job.is_fitted:
+            return None
+        from tccli.steps.costs.fitted import FittedCosts  # loads PySCF's grids
+
+        return FittedCosts(self.job)
 
     @cached_property
     def systems(self) -> list[System]:
