@@ -15,7 +15,7 @@ from tccli.passing_faults import patiently, raise_if_passing
 from tccli.text import reason
 
 FORMAT = "transcorrelated"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANY = ("scan", "reaction", "geometry")  # the kinds of file that hold many calculations
 
 

@@ -191,7 +191,7 @@ def test_outputs_that_cannot_be_used_are_left_alone(tc):
 def test_plain_h5py_reads_the_layout(tc):
     energy = tc("run", write(BE), "--json").json["energy"]
     with h5py.File("deck.h5") as file:
-        assert file.attrs["format_version"] == 2
+        assert file.attrs["format_version"] == 3
         assert file["results/energy/tc"][()] == energy["tc"] == file["scf/history/energy"][-1]
         assert sum(part[()] for part in file["results/parts"].values()) == pytest.approx(energy["tc"])
         assert np.shape(file["scf/alpha/left"]) == np.shape(file["scf/alpha/right"]) == (14, 14)
@@ -212,16 +212,19 @@ def test_files_of_released_formats_open_and_continue(tc, name):
         assert shown.pop("total") == list(stored["energy"].values())[-1]
     if stem == "v2-geometry":  # that release showed its deuterium as H
         stored["geometry"][1][0] = "D"
+    if stem.startswith(("v1", "v2")) and "recipe" in shown:  # these two are newer as well
+        assert shown.pop("recipe") == {"name": "full", "version": 1}
+        assert shown.pop("corrections") == {key: stored[key] for key in stored if key == "reference_correction"}
     assert shown == stored
     kind = stem.split("-")[-1]
     figure = "reaction" if kind == "reaction" else "convergence"
     assert tc("show", name).status == tc("plot", figure, name, "-o", "a.svg").status == 0
-    task, deck = {"universal": "run", "properties": "run"}.get(kind, kind), FIXTURES / f"{kind}.yaml"
+    task, deck = {"universal": "run", "properties": "run", "valence": "run"}.get(kind, kind), FIXTURES / f"{kind}.yaml"
     continued, fresh = tc(task, deck, "-o", name, "--restart", "--json"), tc(task, deck, "-o", "fresh.h5", "--json")
     assert continued.status == 0
     for ours, theirs in zip(*map(calculations, (continued.json, fresh.json)), strict=True):
         assert ours["energy"] == pytest.approx(theirs["energy"], abs=1e-8)
-    if task in ("run", "som"):
+    if task in ("run", "som") and kind != "valence":  # an export has exact integrals
         assert tc("export", "fcidump", name, "-o", "dump").status == 0
         again = tccli.run({"fcidump": "dump"}).energy["tc_at_hf"]
         assert again == pytest.approx(fresh.json["energy"].get("tc", fresh.json["energy"]["tc_at_hf"]), abs=1e-7)
