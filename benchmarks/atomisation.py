@@ -23,6 +23,7 @@ from tccli.system.elements import atomic_number, ground_multiplicity
 
 METHODS = {
     "tc": "tc, recommended basis",
+    "tc,recipe=valence": "tc, `valence`",
     "tc-cc-pVTZ": "tc, cc-pVTZ",
     "tc-cc-pVDZ": "tc, cc-pVDZ",
     "tc-cc-pVTZ,correlation.frozen_core=true": "tc, cc-pVTZ, frozen core",
