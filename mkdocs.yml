@@ -19,6 +19,7 @@ nav:
   - Using tc:
       - tutorial.md
       - first-steps.md
+      - recipes.md
       - reactions.md
       - geometry.md
       - properties.md
