@@ -12,7 +12,7 @@ from tccli.quadrature.interpolation import Interpolation, interpolate
 from tccli.quadrature.maps import Points, Progress
 from tccli.quadrature.molecular_grid import FACTORISED_BLOCK, Grid, boxes, electron_grid, points_per_block
 from tccli.quadrature.pair_densities import PairDensities, compress, largest_rank
-from tccli.quadrature.short_range import ShortRangeKernel
+from tccli.quadrature.short_range import ShortRangeKernel, flushed
 from tccli.quadrature.symmetric_grid import FOR_A_DETERMINANT, folded_grids
 from tccli.system.abelian import AbelianGroup
 from tccli.system.system import System
@@ -57,8 +57,7 @@ class BeckeQuadrature:
 
 def _rounded(values: Array, precision: np.dtype) -> Array:
     """Without the tiny values whose products would be subnormal, and so slow, in single precision."""
-    values = np.ascontiguousarray(values, precision)
-    return values * (np.abs(values) > 1e-9) if precision == np.float32 else values
+    return flushed(values) if precision == np.float32 else np.ascontiguousarray(values, precision)
 
 
 class FoldedQuadrature(BeckeQuadrature):

@@ -5,7 +5,7 @@ is odd under generator b of the group. So the label of a product is the exclusiv
 `symmetry.py`, and orbitals carry their labels in the place of those.
 """
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -19,6 +19,7 @@ from tccli.system.geometry import Geometry
 from tccli.system.symmetry import basis_parities
 
 AXES = (0, 1, 2)
+SKEW = np.array([0.83, 0.47, 0.29])  # a direction that no element of symmetry is likely to hold or to face
 _OPERATIONS = range(8)
 _SAME_PLACE = 1e-9  # bohr
 # By the numbers of mirror planes, twofold axes and centres of inversion.
@@ -44,12 +45,12 @@ def characters(parities: Array, operation: int) -> Array:
     return 1 - 2 * (np.sum([(parities & operation) >> axis & 1 for axis in AXES], axis=0) % 2)
 
 
-def centre_kinds(geometry: Geometry) -> list[Hashable]:
+def centre_kinds(geometry: Geometry) -> list[str]:
     """Equal for centres that an operation may exchange. No energy depends on the isotope."""
-    return [(centre.element, centre.charge) for centre in geometry.centres]
+    return [f"{centre.element} {centre.charge}" for centre in geometry.centres]
 
 
-def images(kinds: Sequence[Hashable], positions: Array, operation: int) -> Array | None:
+def images(kinds: Sequence[str], positions: Array, operation: int) -> Array | None:
     """Where each centre goes, or None if this is no symmetry of theirs."""
     distances = np.linalg.norm((positions * reversals(operation))[:, None] - positions, axis=2)
     places = distances.argmin(axis=1)
@@ -147,7 +148,6 @@ class AbelianGroup:
 
     def folded(self, points: Array) -> Array:
         """For points[g, x] that the group maps onto each other: how many each stands for, and 0 for all but one."""
-        direction = np.array([0.83, 0.47, 0.29])  # on no element of symmetry
-        leads = np.array([(points - points * reversals(operation)) @ direction for operation in self.operations])
+        leads = np.array([(points - points * reversals(operation)) @ SKEW for operation in self.operations])
         staying = np.count_nonzero(np.abs(leads) <= _SAME_PLACE, axis=0)
         return np.where(leads.min(axis=0) >= -_SAME_PLACE, len(self) / staying, 0.0)

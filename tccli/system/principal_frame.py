@@ -4,7 +4,7 @@ The axes are the principal ones of the nuclear charges. Elements of symmetry lie
 the nuclei move, so a grid that they carry does not jump when a symmetry is gained or lost.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import scipy.linalg
 from pyscf.data.nist import BOHR
 
 from tccli.arrays import Array
-from tccli.system.abelian import images, reversals
+from tccli.system.abelian import SKEW, images, reversals
 from tccli.system.point_group import Operation, PointGroup
 from tccli.system.symmetry import standard_orientation
 
@@ -26,18 +26,13 @@ EXACT = 1e-5  # bohr: an operation that holds so well is a symmetry as the geome
 _SEARCH_WIDTH = 4  # times the longest move: an image lies twice as far, and a trial operation is itself a little off
 _PERPENDICULAR = 1e-6
 _TIE_BREAKER = 1e-7 * np.diag([0.0, 1.0, 2.7])  # of the trace, to settle the axes of a symmetric top
-_SKEW = np.array([0.83, 0.47, 0.29])  # a direction to which no axis is likely to be perpendicular
 
 
-def _names(kinds: Sequence[Hashable]) -> list[str]:
-    return [str(kind) for kind in kinds]
-
-
-def nearly_symmetric(kinds: Sequence[Hashable], positions: Array) -> Array:
+def nearly_symmetric(kinds: Sequence[str], positions: Array) -> Array:
     """The most symmetric structure within the limits, in the same frame. It may be the given one."""
     tolerance = _SEARCH_WIDTH * LONGEST_MOVE
     while tolerance > EXACT:
-        moved = PointGroup.of(_names(kinds), positions, tolerance).symmetrised(positions)
+        moved = PointGroup.of(kinds, positions, tolerance).symmetrised(positions)
         stretches = _distances(moved) - _distances(positions)
         if longest_move(positions, moved) <= LONGEST_MOVE and np.abs(stretches).max() <= LARGEST_STRETCH:
             return moved
@@ -53,17 +48,17 @@ def _distances(positions: Array) -> Array:
     return np.linalg.norm(positions[:, None] - positions, axis=2)
 
 
-def principal_orientation(kinds: Sequence[Hashable], charges: Array, positions: Array) -> Array:
+def principal_orientation(kinds: Sequence[str], charges: Array, positions: Array) -> Array:
     """Positions[A, x] by rising extent: a linear molecule lies along z, and a planar one in the plane x = 0."""
     positions = standard_orientation(charges, positions)[0]  # from here on, the frame of the input has no say
-    group = PointGroup.of(_names(kinds), positions, EXACT)
+    group = PointGroup.of(kinds, positions, EXACT)
     positions = group.symmetrised(positions)
     positions -= charges @ positions / charges.sum()
     tensor = positions.T @ (charges[:, None] * positions)
     tensor += max(np.trace(tensor), 1.0) * _TIE_BREAKER
     axes = max(_frames(group, tensor), key=lambda frame: _Merit.of(frame, group))
     axes = axes[:, np.argsort(np.diag(axes.T @ tensor @ axes))]
-    axes *= np.copysign(1, _SKEW @ axes)
+    axes *= np.copysign(1, SKEW @ axes)
     axes[:, 0] *= np.sign(np.linalg.det(axes))
     return _with_exact_images(kinds, positions @ axes)
 
@@ -104,7 +99,7 @@ class _Merit(NamedTuple):
         return cls(len(kept), len(mirrors), len(staying))
 
 
-def _with_exact_images(kinds: Sequence[Hashable], positions: Array) -> Array:
+def _with_exact_images(kinds: Sequence[str], positions: Array) -> Array:
     for operation in range(8):
         if (places := images(kinds, positions, operation)) is not None:
             positions = (positions + positions[places] * reversals(operation)) / 2

@@ -13,8 +13,9 @@ import scipy.linalg
 
 from tccli.arrays import Array
 from tccli.correlation.ground.natural_orbitals import by_parity
-from tccli.correlation.ground.valence_pairs import Progress, ValencePairs, Virtuals
+from tccli.correlation.ground.valence_pairs import ValencePairs, Virtuals
 from tccli.hamiltonian.two_body.normal_ordered import NormalOrdered
+from tccli.quadrature.maps import Progress
 from tccli.scratch import Shelf
 from tccli.system.orbitals import Determinant, Orbitals
 

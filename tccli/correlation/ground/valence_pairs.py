@@ -5,17 +5,16 @@
 So no energy depends on how degenerate orbitals happen to be mixed, and all arithmetic is real.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from tccli.arrays import Array, dot, single
 from tccli.hamiltonian.two_body.normal_ordered import NormalOrdered
+from tccli.quadrature.maps import Progress
 from tccli.scratch import Kept, Shelf
 from tccli.system.orbitals import Determinant, occupancy
-
-Progress = Callable[[str, int, int], None]
 
 # The correlator makes the right amplitudes small and the left ones large, and their product can vanish where neither
 # does. The density is a mean of their squares, with the share of the left ones that gave the least error for its size.

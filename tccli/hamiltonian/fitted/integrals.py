@@ -5,7 +5,7 @@
 B is the fit of `repulsion.py`, and A is what `sources.py` gives. A pair meets only the η_k of its own irrep.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -66,7 +66,7 @@ class FittedIntegrals:
 
     def _slabs(self, virtual: Sequence[slice], s: int, t: int) -> Slabs:
         first, second = self.by_spin[-s], self.by_spin[-t]
-        of_first, of_second = dict(_by_label(first.labels, virtual[s])), dict(_by_label(second.labels, virtual[t]))
+        of_first, of_second = by_label(first.labels, virtual[s]), by_label(second.labels, virtual[t])
         kets = {
             (label_b, label_d): second.of(label_b ^ label_d, b[:, None], d, swapped=True)  # [b, d, 2k]
             for (label_b, b), (label_d, d) in product(of_second.items(), repeat=2)
@@ -83,7 +83,6 @@ class FittedIntegrals:
         return slab
 
 
-def _by_label(labels: Array, among: slice) -> Iterator[tuple[int, Array]]:
+def by_label(labels: Array, among: slice) -> dict[int, Array]:
     members = np.arange(len(labels))[among]
-    for label in np.unique(labels[members]).tolist():
-        yield label, members[labels[members] == label]
+    return {label: members[labels[members] == label] for label in np.unique(labels[members]).tolist()}

@@ -16,6 +16,7 @@ import numpy as np
 
 from tccli.arrays import Array, strips
 from tccli.hamiltonian.fitted.fields import Block
+from tccli.hamiltonian.fitted.integrals import by_label
 from tccli.hamiltonian.fitted.orbitals import ByLabel, OnBlock
 from tccli.hamiltonian.mean_field.occupied import SCALAR, VECTOR
 
@@ -31,11 +32,8 @@ class Pairs:
 
     @classmethod
     def of(cls, labels: Array, spaces: list[tuple[slice, slice]]) -> Self:
-        def classes(space: slice) -> list[Array]:
-            members = np.arange(len(labels))[space]
-            return [members[labels[members] == label] for label in np.unique(labels[members])]
-
-        return cls(labels, [pair for first, second in spaces for pair in product(classes(first), classes(second))])
+        classes = [[by_label(labels, space).values() for space in both] for both in spaces]
+        return cls(labels, [pair for first, second in classes for pair in product(first, second)])
 
     def label(self, rectangle: int) -> int:
         p, q = self.rectangles[rectangle]
