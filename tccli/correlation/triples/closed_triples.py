@@ -10,6 +10,7 @@ P sums over the six orders of the pairs ai, bj and ck. Each connected bracket is
 """
 
 from collections.abc import Iterator
+from functools import lru_cache, partial
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
@@ -18,9 +19,10 @@ import numpy as np
 from tccli.arrays import Array, single, strips
 from tccli.correlation.tensors.canonical import Canonical
 from tccli.correlation.tensors.spaces import Labels
+from tccli.parallel import block_threads
 from tccli.scratch import Operands
 
-_PARITIES = 8
+_PARITIES, _ORDERS = 8, 6
 _CACHED = 30_000  # denominators that are held together
 _MASKS = (0b111, 0b011, 0b001)  # of the mirror planes that are used: all three, two or one
 _NARROWEST = 16  # virtual orbitals of one parity, on average, below which more blocks cost more than their zeros
@@ -43,6 +45,7 @@ class _Order(NamedTuple):
 
 _ENDING_IN_C = (_Order((0, 1, 2), False), _Order((0, 2, 1), True), _Order((1, 0, 2), False), _Order((1, 2, 0), True))
 _ENDING_IN_B = (_Order((2, 0, 1), False), _Order((2, 1, 0), True))
+_UP_TO_BC = (_ENDING_IN_C[0], *_ENDING_IN_C[2:])  # where j = k, the other three are these with b ↔ c
 
 
 class _Classes:
@@ -82,17 +85,22 @@ class _Connected:
 
     def __init__(self, classes: _Classes, operands: Operands) -> None:
         self._classes, self._operands = classes, operands
-        self._doubles, self._hole = operands["doubles"](), operands["hole"]()
+        self._doubles = operands["doubles"]()
+        gathered = partial(_of_two_holes, classes, self._doubles, operands["hole"]())
+        self._of_two = lru_cache(_ORDERS * _PARITIES * block_threads())(gathered)
 
-    def cube(self, holes: Triple, parities: Triple) -> Array:
-        """One block. Only the last sum runs against the order of memory."""
-        total = self._summed(_ENDING_IN_C, holes, parities)  # [a, b, c]
-        total += self._summed(_ENDING_IN_B, holes, parities).swapaxes(1, 2)  # [a, c, b]
-        return total
+    def cube(self, holes: Triple, blocks: list[Triple]) -> Cube:
+        if holes[1] == holes[2]:
+            half = {block: self._summed(_UP_TO_BC, holes, block) for block in blocks}
+            return {block: half[block] + _swap_bc(half, block) for block in blocks}
+        cube = {block: self._summed(_ENDING_IN_C, holes, block) for block in blocks}  # [a, b, c]
+        for block, total in cube.items():  # only this sum runs against the order of memory
+            total += self._summed(_ENDING_IN_B, holes, block).swapaxes(1, 2)  # [a, c, b]
+        return cube
 
     def _summed(self, orders: tuple[_Order, ...], holes: Triple, parities: Triple) -> Array:
         def with_a_first(order: _Order) -> Array:
-            bracket = self._bracket(order, _permuted(holes, order.pairs), _permuted(parities, order.pairs))
+            bracket = self._bracket(order, holes, parities)
             bracket = bracket.reshape([len(self._classes.particles[parities[axis]]) for axis in order.axes])
             return bracket if order.axes[0] == 0 else bracket.swapaxes(0, 1)
 
@@ -102,12 +110,14 @@ class _Connected:
         return total
 
     def _bracket(self, order: _Order, holes: Triple, parities: Triple) -> Array:
-        """For holes and parities that are already in this order."""
-        (i, j, k), (parity_a, parity_b, parity_c), classes = holes, parities, self._classes
-        of_i = self._operands[f"{i} {parity_a} {parity_b}"]()  # [ab, d and then l]
-        c, rest = classes.particles[parity_c][:, None], classes.of_hole[j] ^ classes.of_hole[k] ^ parity_c
-        of_jk = np.hstack([self._doubles[c, k, classes.particles[rest], j], -self._hole[c, k, classes.holes[rest], j]])
+        (i, j, k), (parity_a, parity_b, parity_c) = _permuted(holes, order.pairs), _permuted(parities, order.pairs)
+        of_i, of_jk = self._operands[f"{i} {parity_a} {parity_b}"](), self._of_two(j, k, parity_c)  # [ab, dl], [c, dl]
         return of_jk @ of_i.T if order.transposed else of_i @ of_jk.T
+
+
+def _of_two_holes(classes: _Classes, doubles: Array, hole: Array, j: int, k: int, parity_c: int) -> Array:
+    c, rest = classes.particles[parity_c][:, None], classes.of_hole[j] ^ classes.of_hole[k] ^ parity_c
+    return np.hstack([doubles[c, k, classes.particles[rest], j], -hole[c, k, classes.holes[rest], j]])
 
 
 class _WithDisconnected(_Connected):
@@ -118,12 +128,14 @@ class _WithDisconnected(_Connected):
         self._pair, self._singles = operands["pair"](), operands["singles"]()
 
     def _bracket(self, order: _Order, holes: Triple, parities: Triple) -> Array:
-        bracket, (i, j, k) = super()._bracket(order, holes, parities), holes
-        # Of two orders that differ in ai ↔ bj one stands for both, which cancels the ½.
-        if order.pairs[0] < order.pairs[1] and parities[2] == self._classes.of_hole[k]:
+        bracket, (i, j, k) = super()._bracket(order, holes, parities), _permuted(holes, order.pairs)
+        # Of two orders that differ in ai ↔ bj one stands for both, unless only half of the orders are summed.
+        share = 0.5 if holes[1] == holes[2] else 1.0 if order.pairs[0] < order.pairs[1] else 0.0
+        parities = _permuted(parities, order.pairs)
+        if share and parities[2] == self._classes.of_hole[k]:
             a, b, c = (self._classes.particles[parity] for parity in parities)
             pairs = np.stack([each[a[:, None], i, b, j].ravel() for each in (self._pair, self._doubles)], axis=1)
-            disconnected = pairs @ self._singles[:, k, c]
+            disconnected = pairs @ (share * self._singles[:, k, c])
             bracket += disconnected.T if order.transposed else disconnected
         return bracket
 
@@ -141,7 +153,8 @@ class ClosedShellTriples:
         self._w, self._v = _Connected(self._classes, right), _WithDisconnected(self._classes, left)
         self._holes, self._particles = (energies[labels.members[space][::2]] for space in "ov")
         every_set = combinations_with_replacement(range(len(self._holes)), 3)
-        self._sets = [(i, j, k) for i, j, k in every_set if i != k]  # no orbital holds three electrons
+        # No orbital holds three electrons. Two equal holes come last.
+        self._sets = [(k, i, j) if i == j else (i, j, k) for i, j, k in every_set if i != k]
         self.count = len(self._sets)
 
     def energy(self, index: int) -> float:
@@ -151,8 +164,7 @@ class ClosedShellTriples:
         blocks = [
             (p, q, total ^ p ^ q) for p, q in product(classes.present, repeat=2) if total ^ p ^ q in classes.present
         ]
-        w = {block: self._w.cube(holes, block) for block in blocks}
-        v = {block: self._v.cube(holes, block) for block in blocks}
+        w, v = self._w.cube(holes, blocks), self._v.cube(holes, blocks)
         # With τ and σ for the swaps of ab and of bc, the bracket is 3W + (1 + τσ + στ) Y, where Y = W − 2τW.
         y = {block: w[block] - 2 * _swap_ab(w, block) for block in blocks}
         energy = 0.0
@@ -163,7 +175,7 @@ class ClosedShellTriples:
             terms += _swap_ab(v, block) * _swap_bc(y, block)
             terms += _swap_ab(y, block) * _swap_bc(v, block)
             energy += self._over_denominators(terms, holes, block)
-        orders_of_holes = 6 if i != j != k else 3
+        orders_of_holes = 3 if j == k else 6
         return float(energy) * (orders_of_holes / 3)
 
     def _over_denominators(self, terms: Array, holes: Triple, block: Triple) -> float:
