@@ -40,17 +40,18 @@ class Hessian:
             for other in halves[s:]:
                 direct = transform(occupied, virtual, *other)
                 shape = [half.shape[1] for half in (occupied, virtual, *other)]
-                rows[s].append(2 * weight * direct.reshape(shape).transpose(1, 0, 3, 2).reshape(direct.shape))
+                rows[s].append(_particles_first(direct, shape, (1, 0, 3, 2)))
+                rows[s][-1] *= 2 * weight
+                del direct
             own, (n, v) = rows[s][s], (o.occupied, o.count - o.occupied)
-            crossed = (
-                transform(occupied, occupied, virtual, virtual)
-                .reshape(n, n, v, v)
-                .transpose(2, 0, 3, 1)
-                .reshape(own.shape)
-            )
+            crossed = _particles_first(transform(occupied, occupied, virtual, virtual), [n, n, v, v], (2, 0, 3, 1))
             gaps = (o.energies[n:, None] - o.energies[:n]).ravel()
             excitations.append(gaps - crossed.diagonal() + own.diagonal() / 2)
-            own += np.diag(gaps) - crossed - own.reshape(v, n, v, n).swapaxes(1, 3).reshape(own.shape) / (2 * weight)
+            for rows_of_a in own.reshape(v, n, v, n):
+                rows_of_a -= rows_of_a.swapaxes(0, 2) / (2 * weight)
+            own -= crossed
+            own[np.diag_indices(len(own))] += gaps
+            del crossed
         parities = [(o.parities[o.occupied :, None] ^ o.parities[: o.occupied]).ravel() for o in determinant]
         return cls(np.block(rows), np.concatenate(parities), np.concatenate(excitations))
 
@@ -60,7 +61,9 @@ class Hessian:
         for parity in np.unique(self.parities[(self.parities == 0) == keep_planes]).tolist():
             members = np.flatnonzero(self.parities == parity)
             part = self.matrix[np.ix_(members, members)]
-            if scipy.linalg.lapack.dpotrf(part - lowest * np.eye(len(part)))[1]:  # not positive definite: far cheaper
+            part[np.diag_indices(len(part))] -= lowest
+            if scipy.linalg.lapack.dpotrf(part.T, overwrite_a=True)[1]:  # not positive definite: far cheaper
+                part = self.matrix[np.ix_(members, members)]
                 (value,), vector = scipy.linalg.eigh(part, subset_by_index=(0, 0))
                 lowest, found = value - 1e-8, (np.zeros(len(self.parities)), parity)
                 found[0][members] = vector[:, 0]
@@ -73,6 +76,12 @@ class Hessian:
         curved = np.abs(values) > FLAT / 10
         step[even] = -vectors[:, curved] @ (gradient[even] @ vectors[:, curved] / np.abs(values[curved]))
         return step
+
+
+def _particles_first(integrals: Array, shape: list[int], order: tuple[int, ...]) -> Array:
+    """A new matrix [a · i, b · j], from integrals whose four axes have a, i, b and j at the places `order`."""
+    a, i, b, j = (shape[axis] for axis in order)
+    return integrals.reshape(shape).transpose(order).copy().reshape(a * i, b * j)
 
 
 def rotated(determinant: Determinant, rotation: Array) -> Determinant:

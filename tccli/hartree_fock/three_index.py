@@ -59,9 +59,9 @@ class ThreeIndex:
         """[x, m, n] = Σ_k coefficients[x, k] (mn|k)"""
         lower = np.zeros((len(coefficients), self._size, self._size))
         for m, kept in self._bands:
+            self._progress(0, 0)
             band = kept()
-            for matrix, own in zip(lower, coefficients, strict=True):
-                matrix[m, : m.stop] = (band.reshape(-1, self.count) @ own).reshape(band.shape[:2])
+            lower[:, m, : m.stop] = (coefficients @ band.reshape(-1, self.count).T).reshape(len(lower), *band.shape[:2])
         return lower + lower.swapaxes(1, 2)
 
 

@@ -72,8 +72,18 @@ class FittedCoulomb(Coulomb):
         return np.concatenate([part for _, part in self.transformed(left, right)], axis=2)
 
     def transform(self, p: Array, q: Array, r: Array, s: Array) -> Array:
+        if p is q and p.shape[1] * (p.shape[1] + 1) / 2 < self.factors.count:
+            return self._through_potentials(p, r, s).reshape(p.shape[1] ** 2, r.shape[1] * s.shape[1])
         first = self.over(p, q).reshape(-1, self.factors.count)
         return first @ (first if p is r and q is s else self.over(r, s).reshape(-1, self.factors.count)).T
+
+    def _through_potentials(self, few: Array, r: Array, s: Array) -> Array:
+        """(ij|rs) from the potential of each product ij, which spares B_rs,k."""
+        i, j = np.tril_indices(few.shape[1])
+        products, result = self.over(few, few)[i, j], np.empty((few.shape[1], few.shape[1], r.shape[1], s.shape[1]))
+        for at in strips(len(products), _NARROWEST):
+            result[i[at], j[at]] = result[j[at], i[at]] = r.T @ self.factors.potentials(products[at]) @ s
+        return result
 
     def potentials(self, densities: Array, symmetric: bool = False) -> tuple[Array, Array]:
         """Only for symmetric densities, which are all that Hartree–Fock has."""
