@@ -14,8 +14,12 @@ from tccli.correlation.ground.ccsd import CoupledCluster
 from tccli.correlation.tensors.spaces import Spaces
 from tccli.correlation.triples.correction import triples
 from tccli.deck.source import DeckSource
+from tccli.executor.executor import Executor
 from tccli.hamiltonian.discretisation import Discretisation
 from tccli.hartree_fock.search import hartree_fock
+from tccli.pipeline.calculation import run_to_file
+from tccli.pipeline.control import Monitor
+from tccli.pipeline.memory import plan_memory
 from tccli.pipeline.preflight import resolve_job
 
 ROOT = Path(__file__).parents[1]
@@ -94,3 +98,24 @@ def wait_until(condition, seconds=60):
     while not condition():
         assert time.monotonic() < end
         time.sleep(0.01)
+
+
+class Killed(BaseException):
+    pass
+
+
+class Watcher(Monitor):
+    """Ends the run as a kill would, with no chance to save."""
+
+    def __init__(self, fatal=None):
+        self.fatal, self.seen = fatal, []
+
+    def progress(self, label, done, total):
+        self.seen.append((label, done))
+        if self.fatal and self.seen.count(self.fatal[:2]) == self.fatal[2]:
+            raise Killed
+
+
+def run_watched(job, watcher, **memory):
+    plan = replace(plan_memory(job), **memory)
+    return run_to_file(job, plan, Path("out.h5"), True, False, Executor(), lambda _: watcher)

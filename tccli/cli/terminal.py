@@ -92,6 +92,8 @@ class Terminal(Monitor):
         waited, self._done, (_, first, began) = now - self._last_line, done, self._stage
         if self._console and (self._bar or waited > 0.5):
             self._update_bar(label, done, total)
+        elif waited > _QUIET and not total:
+            self._line(f"  {label} {done}")
         elif waited > _QUIET:
             left = f", {(now - began) * (total - done) / (done - first):.0f} s left" if done > first else ""
             self._line(f"  {label}: {done} of {total}{left}")
@@ -120,7 +122,8 @@ class Terminal(Monitor):
         task = self._bar.tasks[0]
         if label != task.description or done < task.completed:
             self._bar.reset(task.id, completed=done)  # the speed of the stage before says nothing of this one
-        self._bar.update(task.id, description=label, completed=done, total=total)
+        task.total = total or None  # `update` cannot make it unknown
+        self._bar.update(task.id, description=label, completed=done)
 
 
 def _rich_table(table: Table) -> Any:

@@ -6,6 +6,7 @@ always occupies the orbitals that overlap most with them.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from tccli.arrays import Array
 from tccli.hartree_fock.density_fitting import DensityFitting
 from tccli.hartree_fock.occupation import most_alike
 from tccli.hartree_fock.parity_solver import parity_solver
+from tccli.hartree_fock.replay import Replay
 from tccli.hartree_fock.solvers import HartreeFock
 from tccli.system.library import Shells
 from tccli.system.system import System
@@ -39,6 +41,7 @@ def basis_correction(
     basis: dict[str, Shells],
     memory: float,
     tick: Callable[[], None],
+    replay: Replay,
     for_density: bool = False,
 ) -> Correction:
     large, restricted = replace(system, basis=basis), len(solution.determinant) == 1
@@ -55,10 +58,9 @@ def basis_correction(
         return densities.sum(axis=0) if restricted else densities
 
     def fitted_solver(own: System) -> Any:
-        fitting = DensityFitting(own, memory, tick)
-        return parity_solver(
-            own, restricted, lambda densities, _: fitting.potentials(np.asarray(densities)), most_alike(overlaps)
-        )
+        fitting = cache(lambda: DensityFitting(own, memory, tick))  # a replay may never need it
+        potentials = replay.of(lambda densities, _: fitting().potentials(densities), own.mol, "JK fit")
+        return parity_solver(own, restricted, potentials, most_alike(overlaps))
 
     small_energy = fitted_solver(system).energy_tot(density(occupied))
     orthonormal = large.orthonormal_basis[0]

@@ -11,8 +11,8 @@ from pyscf import scf
 from tccli.arrays import Array
 from tccli.hartree_fock.guess import atomic_density
 from tccli.hartree_fock.occupation import Rule, aufbau
-from tccli.hartree_fock.parity_solver import parity_solver, pyscf_density, second_order_orbitals
-from tccli.hartree_fock.stability import Hessian, rotated
+from tccli.hartree_fock.parity_solver import Potentials, parity_solver, pyscf_density, second_order_orbitals
+from tccli.hartree_fock.stability import Hessian, Transform, rotated
 from tccli.system.orbitals import Determinant, Orbitals
 from tccli.system.system import System
 
@@ -24,9 +24,11 @@ _LONGEST_STEP = 0.3  # radians
 
 
 class Repulsion(Protocol):
-    def potentials(self, densities: Array, symmetric: bool) -> tuple[Array, Array]: ...
+    @property
+    def potentials(self) -> Potentials: ...
 
-    def transform(self, p: Array, q: Array, r: Array, s: Array) -> Array: ...
+    @property
+    def transform(self) -> Transform: ...
 
 
 @dataclass(frozen=True)

@@ -72,6 +72,8 @@ def run_to_file(
         monitor = begin(replace(record, deck=job.settings))
         checkpoints = Checkpoints(partial(write_run, output), executor.stop, sums=(output, digest(record.identity)))
         record = calculate(job, memory, record, Workspace(), monitor, checkpoints, executor.workers)
+        if record.finished:
+            checkpoints.sums.make_room()
         try:
             write_run(output, record)
         except InputError as error:
@@ -169,7 +171,7 @@ class _Calculation:
         self.checkpoints.check()
 
     def _progress(self, label: str, done: int, total: int) -> None:
-        if total:
+        if done or total:
             self.monitor.progress(label, done, total)
         self.checkpoints.check()
 

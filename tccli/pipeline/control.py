@@ -23,7 +23,7 @@ class Monitor:
         """One iteration of a solver."""
 
     def progress(self, label: str, done: int, total: int) -> None:
-        """Part of a long step."""
+        """Part of a long step. The total is zero where it is not known."""
 
 
 class Checkpoints:
@@ -52,7 +52,9 @@ class Checkpoints:
         """A failure is no reason to stop: the disk may have room again by the end."""
         if error is None:
             self._advanced = True
-        elif (warning := f"A checkpoint failed: {error}") not in self.warnings:
+            return
+        self.sums.make_room()
+        if (warning := f"A checkpoint failed: {error}") not in self.warnings:
             self.warnings.append(warning)
 
     def offer(self, record: "Record", milestone: bool = False) -> None:

@@ -1,12 +1,10 @@
 """Long sums over the blocks of a grid, which a later run can take up."""
 
-import hashlib
 from collections.abc import Callable, Iterable
-
-import numpy as np
 
 from tccli.arrays import Array
 from tccli.parallel import in_order
+from tccli.pieces import Pieces, fingerprint
 from tccli.quadrature.maps import Progress
 from tccli.scratch import Operands, Shelf
 
@@ -28,6 +26,13 @@ class SavedSums:
     def offer_operands(self, key: str, operands: Operands, tick: Callable[[], None]) -> None:
         """`tick` may raise, to stop the job."""
 
+    def pieces(self, inputs: Iterable[Array]) -> Pieces:
+        """For other long work, which may depend on nothing but the `inputs`."""
+        return Pieces()
+
+    def make_room(self) -> None:
+        """Give up the pieces, since results need the disk more."""
+
     def discard(self) -> None:
         """The run has ended."""
 
@@ -41,10 +46,7 @@ def summed(
     prepare: Callable[[], object] = lambda: None,
 ) -> list[Array]:
     """Σ work(block), which may depend on nothing but the `inputs`. `prepare` is called if any work is left."""
-    digest = hashlib.sha256()
-    for array in inputs:
-        digest.update(np.ascontiguousarray(array).tobytes() + b"|")
-    key = f"{digest.hexdigest()}/{count}"
+    key = f"{fingerprint(inputs)}/{count}"
     first, sums = saved.load(key) or (0, [])
     if first < count:
         prepare()

@@ -174,7 +174,8 @@ def _moved_in_the_reference_basis(inputs: Inputs) -> Array | None:
         inputs.release(work)
     inputs.workspace.release_tables()
     solution, memory = inputs.result(HartreeFockResult).solution, inputs.workspace.spare_memory
-    return basis_correction(inputs.system, solution, basis, memory, inputs.tick, for_density=True).position
+    replay = inputs.workspace.replay("Reference basis")
+    return basis_correction(inputs.system, solution, basis, memory, inputs.tick, replay, for_density=True).position
 
 
 class _Electrons:

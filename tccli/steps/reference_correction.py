@@ -83,9 +83,10 @@ class ReferenceCorrectionStep(Step[ReferenceCorrection]):
     ) -> ReferenceCorrection:
         basis, solution = inputs.job.reference_basis, inputs.result(HartreeFockResult).solution
         assert basis is not None
-        inputs.workspace.release_tables()
+        workspace, replay = inputs.workspace, inputs.workspace.replay("Reference basis")
+        workspace.release_tables()
         try:
-            found = basis_correction(inputs.system, solution, basis, inputs.workspace.spare_memory, inputs.tick)
+            found = basis_correction(inputs.system, solution, basis, workspace.spare_memory, inputs.tick, replay)
         except NoCorrection as problem:
             return ReferenceCorrection(None, str(problem))
         return ReferenceCorrection(found.energy)

@@ -8,6 +8,7 @@ from tccli.arrays import Array
 from tccli.deck.job import Job
 from tccli.hamiltonian.discretisation import Discretisation
 from tccli.hamiltonian.fitted.discretisation import FittedDiscretisation
+from tccli.hartree_fock.replay import Replay, ReplayedRepulsion
 from tccli.hartree_fock.search import hartree_fock
 from tccli.hartree_fock.solvers import HartreeFock
 from tccli.optimise.objective import MomentSpace
@@ -67,11 +68,16 @@ class Workspace:
     def moment_space(self) -> MomentSpace:
         return self._moment_space or MomentSpace(self.discretisation)
 
+    def replay(self, label: str) -> Replay:
+        return Replay(self.saved.pieces, lambda done: self.discretisation.progress(f"{label}, iteration", done, 0))
+
     def hartree_fock(self, options: ScfOptions, tick: Callable[[], None], guess: Array | None) -> HartreeFock:
         if (key := (options.reference, options.stability)) not in self._solutions:
             coulomb = self.discretisation.coulomb
+            potentials = self.replay("Hartree-Fock").of(coulomb.potentials, coulomb.system.mol, type(coulomb).__name__)
+            repulsion = ReplayedRepulsion(potentials, coulomb.transform)
             self._solutions[key] = hartree_fock(
-                coulomb.system, options.reference == "rhf", coulomb, tick, options.stability, guess
+                coulomb.system, options.reference == "rhf", repulsion, tick, options.stability, guess
             )
         return self._solutions[key]
 

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import shutil
 import time
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -13,15 +14,16 @@ import numpy as np
 
 from tccli.arrays import Array
 from tccli.errors import InputError
+from tccli.pieces import Pieces, fingerprint
 from tccli.quadrature.sums import SavedSums
 from tccli.scratch import Operands, Shelf
 from tccli.store.files import beside, replacing
+from tccli.store.piece_files import DAMAGE, PieceFiles, PieceFolder
 
 SPACING = 20.0  # seconds of work that a kill may cost
 WORTH_SAVING = 5.0  # seconds of work
 _SLOW_SAVE = 4.0  # seconds, past which the spacing grows in proportion
-_SUFFIXES = ("sums", "operands")
-_DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)  # costs only the work that the file held
+_SUFFIXES, _PIECES = ("sums", "operands"), "pieces"
 
 
 class SumsFile(SavedSums):
@@ -29,12 +31,13 @@ class SumsFile(SavedSums):
         """`tell` hears of each attempt to save, with its error if it failed."""
         self._output, self._tell = output, tell
         self._sums, self._operands = (beside(output, f"{name}.{suffix}") for suffix in _SUFFIXES)
+        self._pieces = PieceFolder(beside(output, f"{name}.{_PIECES}"))
         self._began = self._since = time.monotonic()
         self._spacing = SPACING
 
     def load(self, key: str) -> tuple[int, list[Array]] | None:
         self._since = time.monotonic()
-        with suppress(*_DAMAGE), self._sums.open("rb") as stream:
+        with suppress(*DAMAGE), self._sums.open("rb") as stream:
             saved = np.load(stream)
             if saved["key"] == key:
                 return int(saved["done"]), [saved[f"arr_{at}"] for at in range(len(saved) - 2)]
@@ -49,7 +52,7 @@ class SumsFile(SavedSums):
         self._spacing = SPACING * max(1, (self._since - began) / _SLOW_SAVE)
 
     def load_operands(self, key: str, shelf: Shelf) -> Operands | None:
-        with suppress(*_DAMAGE), self._operands.open("rb") as stream:
+        with suppress(*DAMAGE), self._operands.open("rb") as stream:
             saved = np.load(stream)
             if saved["key"] == key:
                 return {name: shelf.put(saved[name]) for name in saved if name != "key"}
@@ -64,6 +67,12 @@ class SumsFile(SavedSums):
         if time.monotonic() - self._began >= SPACING:
             self._write(self._operands, key, arrays())
 
+    def pieces(self, inputs: Iterable[Array]) -> Pieces:
+        return PieceFiles(self._pieces, fingerprint(inputs))
+
+    def make_room(self) -> None:
+        self._pieces.give_up()
+
     def _write(self, path: Path, key: str, arrays: Iterable[tuple[str, Array]]) -> None:
         """As `numpy.savez` does, but one array at a time: together they may not fit in memory."""
         try:
@@ -77,13 +86,17 @@ class SumsFile(SavedSums):
             self._tell(None)
 
     def discard(self) -> None:
+        self.make_room()
         for path in (self._sums, self._operands):
             with suppress(OSError):
                 path.unlink()
 
 
 def discard_all_sums(output: Path) -> None:
+    of_any_job = glob.escape(str(beside(output, ""))) + "[0-9a-f]" * 16
     for suffix in _SUFFIXES:
-        for leftover in glob.glob(glob.escape(str(beside(output, ""))) + "[0-9a-f]" * 16 + f".{suffix}"):
+        for leftover in glob.glob(f"{of_any_job}.{suffix}"):
             with suppress(OSError):
                 os.unlink(leftover)
+    for leftover in glob.glob(f"{of_any_job}.{_PIECES}"):
+        shutil.rmtree(leftover, ignore_errors=True)

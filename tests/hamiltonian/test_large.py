@@ -3,13 +3,12 @@
 import errno
 import math
 import os
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from pyscf import ao2mo, cc, df, gto, scf
-from support import LIH, WATER, job_of, prepared, quiet, turned
+from support import LIH, WATER, Killed, Watcher, job_of, prepared, quiet, run_watched, turned
 
 import tccli
 from tccli.correlation.ground.ccsd import CoupledCluster
@@ -19,7 +18,6 @@ from tccli.correlation.triples.closed_triples import ClosedShellTriples
 from tccli.correlation.triples.correction import triples
 from tccli.correlation.triples.spin_triples import SpinOrbitalTriples
 from tccli.errors import InputError
-from tccli.executor.executor import Executor
 from tccli.hamiltonian.coulomb import direct
 from tccli.hamiltonian.factorised import pair_factors, sources
 from tccli.hamiltonian.factorised.terms import _InterpolatedFields
@@ -28,9 +26,6 @@ from tccli.hamiltonian.transcorrelated import Blocks
 from tccli.hamiltonian.two_body import stored_ladder, strips
 from tccli.hartree_fock.density_fitting import DensityFitting
 from tccli.pipeline import control
-from tccli.pipeline.calculation import run_to_file
-from tccli.pipeline.control import Monitor
-from tccli.pipeline.memory import plan_memory
 from tccli.store import sums_file
 
 HYDROXYL = "O 0 0 0; H 0 0 0.97"
@@ -165,27 +160,6 @@ def test_natural_orbitals_approach_the_whole_space(molecule):
     assert same == pytest.approx(whole, abs=2e-8)
     assert fewer["mp2"] == pytest.approx(whole["mp2"], abs=2e-8)
     assert 1e-6 < abs(fewer["ccsd_t"] - whole["ccsd_t"]) < 3e-3
-
-
-class Killed(BaseException):
-    pass
-
-
-class Watcher(Monitor):
-    """Ends the run as a kill would, with no chance to save."""
-
-    def __init__(self, fatal=None):
-        self.fatal, self.seen = fatal, []
-
-    def progress(self, label, done, total):
-        self.seen.append((label, done))
-        if self.fatal and self.seen.count(self.fatal[:2]) == self.fatal[2]:
-            raise Killed
-
-
-def run_watched(job, watcher, **memory):
-    plan = replace(plan_memory(job), **memory)
-    return run_to_file(job, plan, Path("out.h5"), True, False, Executor(), lambda _: watcher)
 
 
 @pytest.mark.slow

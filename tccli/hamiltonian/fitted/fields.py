@@ -7,6 +7,7 @@ import numpy as np
 from tccli.arrays import Array, single, strips
 from tccli.correlator.contract import Correlator
 from tccli.hamiltonian.fitted.repulsion import FittingFunctions
+from tccli.pieces import Pieces
 from tccli.quadrature.maps import Points, Progress, add_counter_term
 from tccli.quadrature.molecular_grid import FACTORISED_BLOCK, Grid, boxes
 from tccli.quadrature.short_range import ShortRangeKernel, flushed
@@ -56,14 +57,18 @@ class Fields:
                 weighted[at] = flushed((self._functions.values(coordinates[at]) * weights[at]).T)
             self._weighted = weighted
 
-    def block(self, index: int) -> Block:
+    def block(self, index: int, pieces: Pieces) -> Block:
         box = self._boxes[index]
         points = Points.of(self._correlator.form.system.mol, self._first.coordinates[box], self._first.weights[box])
-        if index not in self._kept:
+
+        def made() -> list[Array]:
             assert self._weighted is not None
             fields = add_counter_term(self._kernel.apply(points.coordinates, self._weighted), self._correlator, points)
             functions = flushed(self._functions.values(points.coordinates.T))
-            self._kept[index] = self._shelf.put(np.concatenate([fields, functions[:, None]], axis=1))
+            return [np.concatenate([fields, functions[:, None]], axis=1)]
+
+        if index not in self._kept:
+            self._kept[index] = self._shelf.put(*pieces.get(f"fields {index}", made))
         kept = self._kept[index]()
         rounded = Points(points.coordinates, single(points.weights), flushed(points.basis))
         return Block(rounded, kept[:, :4], kept[:, 4])

@@ -9,7 +9,7 @@ from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.hamiltonian.fitted.factors import coulomb_factors, subtract_sources
 from tccli.hamiltonian.fitted.fields import Fields
-from tccli.hamiltonian.fitted.integrals import FittedIntegrals
+from tccli.hamiltonian.fitted.integrals import FittedIntegrals, SpinFactors
 from tccli.hamiltonian.fitted.mean_field import SUMS, added_mean_field, mean_field_sums
 from tccli.hamiltonian.fitted.orbitals import FittedOrbitals
 from tccli.hamiltonian.fitted.repulsion import FittedCoulomb
@@ -35,7 +35,7 @@ class FittedHamiltonian:
     ) -> None:
         """For u = 0 there is neither a correlator nor fields."""
         self._coulomb, self._correlator, self._fields = coulomb, correlator, fields
-        self._progress, self._saved = progress, saved
+        self._group, self._progress, self._saved = group, progress, saved
         labels = group.labels(coulomb.functions.parities)
         self._functions = {label: np.flatnonzero(labels == label) for label in range(len(group))}
 
@@ -56,30 +56,47 @@ class FittedHamiltonian:
         self, determinant: Determinant, blocks: Blocks, with_mean_field: bool
     ) -> tuple[FittedIntegrals, list[Array]]:
         """With any sums for the mean field."""
-        pairs, sums = [_wanted_pairs(orbitals, blocks) for orbitals in determinant], list[Array]()
-        if self._correlator is not None:
-            sums = self._over_the_grid(determinant, pairs, with_mean_field)
-        by_spin = [
-            coulomb_factors(*each, self._coulomb, self._functions) for each in zip(determinant, pairs, strict=True)
-        ]
-        if sums:
-            subtract_sources(by_spin, pairs, self._functions, iter(sums))
-        return FittedIntegrals(by_spin, self._progress, blocks.precision), sums[-SUMS:] if with_mean_field else []
+        pairs = [_wanted_pairs(orbitals, blocks) for orbitals in determinant]
+        inputs = [*_defining(self._correlator), np.array(with_mean_field), *(o.right for o in determinant)]
+        inputs += [side for own in pairs for both in own.rectangles for side in both]
 
-    def _over_the_grid(self, determinant: Determinant, pairs: list[Pairs], with_mean_field: bool) -> list[Array]:
+        def made() -> list[Array]:
+            sums = self._over_the_grid(determinant, pairs, with_mean_field, inputs) if self._correlator else []
+            by_spin = [
+                coulomb_factors(*each, self._coulomb, self._functions) for each in zip(determinant, pairs, strict=True)
+            ]
+            if sums:
+                subtract_sources(by_spin, pairs, self._functions, iter(sums))
+            factors = [array for spin in by_spin for array in (spin.rows, *spin.values.values())]
+            return factors + sums[-SUMS:] if with_mean_field else factors
+
+        arrays = iter(self._saved().pieces(inputs).get("factors", made))
+        by_spin = [
+            SpinFactors(o.parities, next(arrays), {label: next(arrays) for label in self._functions})
+            for o in determinant
+        ]
+        pieces = self._saved().pieces([*inputs, np.array(np.dtype(blocks.precision).name)])
+        return FittedIntegrals(by_spin, self._progress, blocks.precision, pieces), list(arrays)
+
+    def _over_the_grid(
+        self, determinant: Determinant, pairs: list[Pairs], with_mean_field: bool, inputs: list[Array]
+    ) -> list[Array]:
         correlator, fields = self._correlator, self._fields
         assert correlator is not None and fields is not None
+        pieces = self._saved().pieces([*_defining(correlator), np.array(self._group.operations)])
         fitted = [FittedOrbitals.of(orbitals, self._coulomb, self._functions) for orbitals in determinant]
 
         def on_block(index: int) -> list[Array]:
-            block = fields.block(index)
+            block = fields.block(index, pieces)
             spins = [orbitals.on(block, slice(None) if with_mean_field else VECTOR) for orbitals in fitted]
             parts = source_sums(block, spins, pairs, self._functions, correlator.form.three_body)
             return parts + mean_field_sums(block, spins, correlator) if with_mean_field else parts
 
-        inputs = [np.array([*correlator.values, *correlator.counter_term]), np.array(with_mean_field)]
-        inputs += [o.right for o in determinant] + [side for own in pairs for both in own.rectangles for side in both]
         return summed(on_block, len(fields), self._progress, self._saved(), inputs, fields.prepare)
+
+
+def _defining(correlator: Correlator | None) -> list[Array]:
+    return [np.array([*correlator.values, *correlator.counter_term])] if correlator else []
 
 
 def _wanted_pairs(orbitals: Orbitals, blocks: Blocks) -> Pairs:

@@ -7,6 +7,7 @@ B is the fit of `repulsion.py`, and A is what `sources.py` gives. A pair meets o
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -15,6 +16,7 @@ from tccli.arrays import Array, strips
 from tccli.hamiltonian.two_body.ladder import Ladder, SpinCase
 from tccli.hamiltonian.two_body.pair_matrices import OrbitalPairs, PairMatrices, Ranges
 from tccli.hamiltonian.two_body.stored_ladder import Slabs, StoredLadder
+from tccli.pieces import Pieces
 from tccli.quadrature.maps import Progress
 from tccli.scratch import Shelf
 
@@ -40,29 +42,36 @@ class SpinFactors:
 class FittedIntegrals:
     by_spin: list[SpinFactors]
     progress: Progress
-    precision: type = np.float32  # in which the blocks and the ladder are held
+    precision: type  # in which the blocks and the ladder are held
+    pieces: Pieces
 
     def block(self, ranges: Ranges) -> PairMatrices:
         block = PairMatrices([spin.labels for spin in self.by_spin], ranges, self.precision)
         for s, t in block.spin_pairs():
             for label, rows, columns, matrix in block.parts(s, t):
                 if matrix.size:
-                    self._fill(matrix, label, (self.by_spin[s], rows), (self.by_spin[t], columns))
+                    self._fill(matrix, label, (s, rows), (t, columns), f"{ranges} {s} {t} {label}")
         return block
 
     def _fill(
-        self, matrix: Array, label: int, top: tuple[SpinFactors, OrbitalPairs], side: tuple[SpinFactors, OrbitalPairs]
+        self, matrix: Array, label: int, top: tuple[int, OrbitalPairs], side: tuple[int, OrbitalPairs], name: str
     ) -> None:
-        (first, (p, q)), (second, (r, s)) = top, side
-        for rows in strips(len(p), _PAIRS_AT_ONCE):
+        """`top` and `side` are each a spin with its pairs."""
+        (first, (p, q)), (second, (r, s)) = ((self.by_spin[spin], pairs) for spin, pairs in (top, side))
+
+        def strip(rows: slice) -> list[Array]:
             of_rows = first.of(label, p[rows], q[rows])
             for columns in strips(len(r), _PAIRS_AT_ONCE):
                 matrix[rows, columns] = of_rows @ second.of(label, r[columns], s[columns], swapped=True).T
                 self.progress("Orbital integrals", 0, 0)
+            return [matrix[rows]]
+
+        for rows in strips(len(p), _PAIRS_AT_ONCE):
+            (matrix[rows],) = self.pieces.get(f"{name} {rows}", partial(strip, rows))
 
     def ladder(self, virtual: Sequence[slice], cases: list[SpinCase], shelf: Shelf) -> Ladder:
         labels = [self.by_spin[-spin].labels[virtual[spin]] for spin in (0, 1)]
-        return StoredLadder(lambda s, t: self._slabs(virtual, s, t), labels, cases, shelf, self.progress)
+        return StoredLadder(partial(self._slabs, virtual), labels, cases, shelf, self.progress, self.pieces)
 
     def _slabs(self, virtual: Sequence[slice], s: int, t: int) -> Slabs:
         first, second = self.by_spin[-s], self.by_spin[-t]

@@ -6,6 +6,7 @@ size and the work. Orbitals are ordered by their parity first.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from tccli.arrays import Array, strips
 from tccli.hamiltonian.two_body.ladder import SpinCase
+from tccli.pieces import Pieces
 from tccli.quadrature.maps import Progress
 from tccli.scratch import Kept, Shelf
 
@@ -40,13 +42,14 @@ class StoredLadder:
         cases: list[SpinCase],
         shelf: Shelf,
         progress: Progress = lambda *_: None,
+        pieces: Pieces | None = None,
     ) -> None:
         """`slabs` takes the spins of a and of b. `parities` are [spin][a]."""
         self._sectors = []
         for s, t, antisymmetric in cases:
             signs = (0,) if s != t else (-1,) if antisymmetric else (1, -1)
             builder = _Builder(slabs(s, t), parities[s], parities[t], signs)
-            self._sectors.append(builder.sectors(shelf, progress))
+            self._sectors.append(builder.sectors(shelf, progress, pieces or Pieces(), f"ladder {s} {t} {signs}"))
 
     def __call__(self, stacks: list[Array], transposed: bool) -> list[Array]:
         results = [np.zeros_like(x) for x in stacks]
@@ -86,16 +89,19 @@ class _Builder:
             if one >= other or not self._is_paired:
                 self._classes[one ^ other].append((one, other))
 
-    def sectors(self, shelf: Shelf, progress: Progress) -> list[_Sector]:
+    def sectors(self, shelf: Shelf, progress: Progress, pieces: Pieces, name: str) -> list[_Sector]:
         found, done = [], 0
         pairs = sum(len(self._first[p]) * len(self._second[q]) for each in self._classes.values() for p, q in each)
         for classes in self._classes.values():
             own = [_Sector(sign, *self._pairs(classes, sign), []) for sign in self._signs]
-            for count, matrices in self._strips(classes):
+            for parity_a, some, parity_b in self._strips(classes):
+                make = partial(self._matrices, classes, parity_a, some, parity_b)
+                matrices = pieces.get(f"{name} {parity_a} {some} {parity_b}", make)
                 for sector, matrix in zip(own, matrices, strict=True):
                     start = sector.strips[-1][0].stop if sector.strips else 0
                     sector.strips.append((slice(start, start + len(matrix)), shelf.put(matrix)))
-                progress("Ladder integrals", done := done + count, pairs)
+                done += len(self._first[parity_a][some]) * len(self._second[parity_b])
+                progress("Ladder integrals", done, pairs)
             found += own
         return found
 
@@ -111,16 +117,21 @@ class _Builder:
             np.concatenate([self._second[other][b] for (_, other), (_, b) in zip(classes, places, strict=True)]),
         )
 
-    def _strips(self, classes: list[tuple[int, int]]) -> Iterator[tuple[int, list[Array]]]:
-        """How many pairs ab a strip covers, and its matrix for each sign."""
+    def _strips(self, classes: list[tuple[int, int]]) -> Iterator[tuple[int, slice, int]]:
+        """The parity of a, some of those a, and the parity of b."""
         width = sum(len(self._first[one]) * len(self._second[other]) for one, other in classes)
         for parity_a, parity_b in classes:
-            all_a, all_b = self._first[parity_a], self._second[parity_b]
-            for some in strips(len(all_a), max(_SLAB // (width * len(all_b)), 1)):
-                count = min(some.stop, len(all_b)) if self._is_paired and parity_a == parity_b else len(all_b)
-                rows = [np.nonzero(self._wanted(parity_a, parity_b, sign)[some]) for sign in self._signs]
-                parts = [self._part((all_a[some], parity_b, count), rows, *columns) for columns in classes]
-                yield len(all_a[some]) * len(all_b), [np.hstack(each) for each in zip(*parts, strict=True)]
+            height = max(_SLAB // (width * len(self._second[parity_b])), 1)
+            for some in strips(len(self._first[parity_a]), height):
+                yield parity_a, some, parity_b
+
+    def _matrices(self, classes: list[tuple[int, int]], parity_a: int, some: slice, parity_b: int) -> list[Array]:
+        """Of one strip, for each sign."""
+        all_a, all_b = self._first[parity_a], self._second[parity_b]
+        count = min(some.stop, len(all_b)) if self._is_paired and parity_a == parity_b else len(all_b)
+        rows = [np.nonzero(self._wanted(parity_a, parity_b, sign)[some]) for sign in self._signs]
+        parts = [self._part((all_a[some], parity_b, count), rows, *columns) for columns in classes]
+        return [np.hstack(each) for each in zip(*parts, strict=True)]
 
     def _part(
         self, bra: tuple[Array, int, int], rows: list[tuple[Array, ...]], parity_c: int, parity_d: int

@@ -1,0 +1,113 @@
+"""Long work that a killed run need not do again."""
+
+import os
+import shutil
+from collections import Counter
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support import WATER, Killed, Watcher, job_of, run_watched
+
+import tccli
+from tccli.errors import InputError
+from tccli.executor.stop import Stop
+from tccli.hamiltonian.fitted import hamiltonian, repulsion
+from tccli.hamiltonian.two_body import stored_ladder
+from tccli.hartree_fock import density_fitting
+from tccli.hartree_fock.replay import Replay
+from tccli.pipeline.control import Checkpoints
+from tccli.quadrature.short_range import ShortRangeKernel
+from tccli.store import piece_files
+from tccli.store.sums_file import SumsFile
+
+SMALL = {"recipe": "valence", "basis": "6-31g", "reference_basis": "cc-pVDZ", "grid.level": 0}
+HYDROXYL = "O 0 0 0; H 0 0 0.97"
+ONES, ZEROS = [np.ones(1000)], [np.zeros(1000)]
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    monkeypatch.setattr(piece_files, "UNSAVED", 0)
+
+
+def pieces(*inputs):
+    """As a new run finds them."""
+    return SumsFile(Path("out.h5"), 16 * "0", lambda _: None).pieces(map(np.array, inputs))
+
+
+def test_quick_work_writes_nothing():
+    pieces(1).get("a", lambda: ONES)
+    assert not os.listdir()
+
+
+def test_a_piece_serves_only_the_same_work(eager):
+    pieces(1).get("a", lambda: ONES)
+    assert pieces(1).get("a", lambda: ZEROS)[0].all()
+    assert not pieces(1).get("b", lambda: ZEROS)[0].any()
+    assert not pieces(2).get("a", lambda: ZEROS)[0].any()
+
+
+@pytest.mark.parametrize("damaged", [lambda raw: raw[:5000], lambda raw: raw[:5000] + b"?" + raw[5001:], lambda _: b""])
+def test_a_torn_piece_is_made_again(eager, damaged):
+    pieces(1).get("a", lambda: ONES)
+    (path,) = Path().glob(".*.pieces/*")
+    path.write_bytes(damaged(path.read_bytes()))
+    assert not pieces(1).get("a", lambda: ZEROS)[0].any()
+
+
+def test_pieces_leave_the_disk_to_the_results(eager, monkeypatch):
+    def full(_):
+        raise InputError("cannot be written", "Free some space.")
+
+    checkpoints = Checkpoints(full, Stop(), sums=(Path("out.h5"), 16 * "0"))
+    own = checkpoints.sums.pieces([])
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=2.5 * ONES[0].nbytes))
+    for name in "abc":
+        own.get(name, lambda: ONES)
+    assert len(list(Path().glob(".*.pieces/*"))) == 1
+    checkpoints.offer(None)
+    own.get("d", lambda: [np.ones(1)])
+    assert not os.listdir()
+
+
+def test_a_replay_serves_only_the_same_density(eager):
+    mol = job_of(atom="He", basis="6-31g").system.mol
+
+    def coulomb(density, value):
+        potentials = Replay(lambda inputs: pieces(*inputs), lambda _: None).of(lambda *_: (value, value), mol, "exact")
+        return potentials(density, True)[0]
+
+    assert [coulomb(np.eye(2) + change, np.array(call)) for call, change in enumerate((0, 1e-13, 1e-8))] == [0, 0, 2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("molecule", [WATER, HYDROXYL])
+@pytest.mark.parametrize(
+    "fatal",
+    [("Hartree-Fock, iteration", 8, 1), ("MP2", 3, 1), ("Triples", 1, 1), ("Reference basis, iteration", 3, 1)],
+    ids=lambda fatal: fatal[0],
+)
+def test_a_killed_run_makes_nothing_twice(molecule, fatal, eager, monkeypatch):
+    calls = Counter()
+
+    def count(owner, name):
+        work = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given: (calls.update([(owner, name)]), work(*given))[1])
+
+    count(density_fitting, "coulomb_and_exchange")
+    count(hamiltonian, "coulomb_factors")
+    count(stored_ladder._Builder, "_matrices")
+    count(ShortRangeKernel, "apply")
+    if fatal[0] != "MP2":  # whose own Fock matrix is made again
+        count(repulsion, "coulomb_and_exchange")
+    job = job_of(molecule=molecule, **SMALL)
+    expected, unbroken = tccli.run({"molecule": molecule}, **SMALL).total, calls.copy()
+    calls.clear()
+    monkeypatch.setattr("tccli.pipeline.calculation._LONG_STEP", 0)
+    with pytest.raises(Killed):
+        run_watched(job, Watcher(fatal))
+    assert run_watched(job, Watcher()).total == pytest.approx(expected, abs=1e-9)
+    assert calls == unbroken
+    assert os.listdir() == ["out.h5"]
