@@ -19,6 +19,7 @@ from tccli.store.hdf5 import Tree, at
 _CORRECTION = Quantity("reference_correction", "reference correction", Role.CORRECTION)
 _RESOLUTION = 1e-6  # Eh, to which both energies are converged and fitted alike
 _SOLVER_MATRICES = 40  # that DIIS and the solver hold for each spin
+_INTEGRAL = 0.6  # the time of each (mn|P), with both orders of m and n counted, over that of a four-centre one
 _EXCHANGE_PRODUCTS = 12  # for each electron, over all iterations
 
 
@@ -76,7 +77,9 @@ class ReferenceCorrectionStep(Step[ReferenceCorrection]):
 
     def operations(self, estimate: Estimate) -> float:
         n, fitting = _functions(estimate.job)
-        return fitting * n**2 * (2 * coulomb_integral() + _EXCHANGE_PRODUCTS * sum(estimate.job.electrons_by_spin))
+        return (
+            fitting * n**2 * (_INTEGRAL * coulomb_integral() + _EXCHANGE_PRODUCTS * sum(estimate.job.electrons_by_spin))
+        )
 
     def run(
         self, inputs: Inputs, partial: ReferenceCorrection | None, report: Reporter[ReferenceCorrection]

@@ -204,5 +204,5 @@ class CorrelationCosts:
     @property
     def triples(self) -> float:
         sizes, counts = self.sizes, self.formulation
-        products = SINGLE_PRODUCT * sizes.even**2 * sizes.n * counts.triples_products
+        products = SINGLE_PRODUCT * sizes.even**2 * (sizes.o + sizes.v) * counts.triples_products
         return (sizes.o * sizes.v) ** 3 * (products + sizes.even * gather() * counts.spin_blocks)

@@ -21,7 +21,7 @@ _TILE = 4 * 64  # rows of the kernel
 _ONE_BODY_FUNCTIONS = 50  # of the counter-term on an atom
 _OPEN_SHELL_SOLUTIONS = 3  # Hartree–Fock is solved from several starts
 _THREE_CENTRES = 0.8  # of the time of a four-centre integral
-_HESSIAN_COPIES = 4
+_HESSIAN_COPIES = 3
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,8 @@ class FittedCosts:
     def hartree_fock(self) -> float:
         """With its Hessian."""
         sizes = self.whole
-        hessian = _HESSIAN_COPIES * (sizes.spins * sizes.o * sizes.v) ** 2 + 2 * self.functions * sizes.v**2
+        excitations = sizes.spins * sizes.o * sizes.v
+        hessian = _HESSIAN_COPIES * excitations**2 + 2 * self.functions * excitations
         return self.coulomb + (NUMBER * hessian if self.job.deck.scf.stability != "off" else 0.0)
 
     @property
@@ -118,7 +119,9 @@ class FittedCosts:
         sizes, elements = self.whole, _BANDED * self.functions * self.whole.n**2
         solutions = 1 if self.job.restricted else _OPEN_SHELL_SOLUTIONS
         fock_matrix = sizes.spins * elements * (4 * sizes.o + gather())
-        hessian = self.functions * sizes.spins * (sizes.n**3 + sizes.spins * 2 * (sizes.o * sizes.v) ** 2)
+        hessian = (
+            self._occupied_pairs * (elements + 2 * sizes.n**3) + self.functions * (sizes.spins * sizes.o * sizes.v) ** 2
+        )
         integrals = elements * (_THREE_CENTRES * coulomb_integral() + self.functions * sizes.even)
         return integrals + solutions * ITERATIONS * fock_matrix + hessian + (sizes.spins * sizes.o * sizes.v) ** 3 / 6
 
