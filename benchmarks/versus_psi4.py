@@ -29,23 +29,26 @@ FOLDER = (options.results / f"versus-psi4-{options.threads}").absolute()
 
 
 def kept(path, command, limit=None):
-    """Seconds, megabytes, and whether the run came to its end."""
+    """Seconds, megabytes, and the output, of which a run that was ended has none."""
     if not path.exists():
-        cost = measure(command, limit, **THREADS)
-        path.write_text(json.dumps([cost.seconds, cost.megabytes, bool(cost.output)]))
+        cost = measure(command, limit, PSI_SCRATCH=".", **THREADS)  # a Psi4 that is ended leaves its files
+        path.write_text(json.dumps([cost.seconds, cost.megabytes, cost.output]))
     return json.loads(path.read_text())
 
 
 def compared(geometry):
     name, geometry = geometry.stem, geometry.absolute()
     job = resolve_job(DeckSource.read(geometry).changed({"recipe": "valence"}), "run")
-    seconds, megabytes, _ = kept(FOLDER / f"{name}.tc.json", tc("run", geometry, "--recipe", "valence", "--json"))
+    command = tc("run", geometry, "--recipe", "valence", "--json")
+    expected = json.loads(kept(FOLDER / f"{name}.estimate.json", [*command, "--dry-run"])[2])
+    seconds, megabytes, _ = kept(FOLDER / f"{name}.tc.json", command)
     limit = options.stop_at and seconds / options.stop_at
     psi4 = [options.python, ROOT / "benchmarks/focal_point.py", geometry, "--threads", str(options.threads)]
     peer, peer_megabytes, has_ended = kept(FOLDER / f"{name}.focal.json", psi4, limit)
     over, under = ("", "") if has_ended else ("over ", "under ")
-    cells = [name, job.group.name, f"{seconds:.0f}", f"{over}{peer:.0f}", f"{under}{seconds / peer:.2f}"]
-    cells += [f"{megabytes:.0f}", f"{peer_megabytes:.0f}"]
+    cells = [name, job.group.name, f"{seconds:.0f} ({expected['seconds']:.0f})", f"{over}{peer:.0f}"]
+    cells += [f"{under}{seconds / peer:.2f}", f"{megabytes:.0f} ({expected['memory_mb']['expected']})"]
+    cells.append(f"{over}{peer_megabytes:.0f}")
     if options.fno and not job.restricted:  # Psi4 has it for closed shells only
         cells.append("")
     elif options.fno:
@@ -58,6 +61,6 @@ def compared(geometry):
 FOLDER.mkdir(parents=True, exist_ok=True)
 measure(tc("run", ROOT / "inputs/water.xyz", "--recipe", "valence", "--set", "basis=6-31g"))  # compiles tc's loops
 rows, ratios = zip(*map(compared, options.geometries), strict=True)
-header = ["Molecule", "Group", "tc, s", "Focal point, s", "Ratio", "tc, MB", "Focal point, MB"]
+header = ["Molecule", "Group", "tc, s (estimate)", "Focal point, s", "Ratio", "tc, MB (estimate)", "Focal point, MB"]
 table([*header, "`fno-ccsd(t)`, s"] if options.fno else header, rows)
 print(f"The geometric mean of the ratios is {statistics.geometric_mean(ratios):.2f}.")
