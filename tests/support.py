@@ -110,6 +110,9 @@ class Watcher(Monitor):
     def __init__(self, fatal=None):
         self.fatal, self.seen = fatal, []
 
+    def row(self, table, cells):
+        self.progress(table, cells.get("iteration"), 0)
+
     def progress(self, label, done, total):
         self.seen.append((label, done))
         if self.fatal and self.seen.count(self.fatal[:2]) == self.fatal[2]:

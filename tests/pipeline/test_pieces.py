@@ -86,7 +86,13 @@ def test_a_replay_serves_only_the_same_density(eager):
 @pytest.mark.parametrize("molecule", [WATER, HYDROXYL])
 @pytest.mark.parametrize(
     "fatal",
-    [("Hartree-Fock, iteration", 8, 1), ("MP2", 3, 1), ("Triples", 1, 1), ("Reference basis, iteration", 3, 1)],
+    [
+        ("Hartree-Fock, iteration", 8, 1),
+        ("MP2", 3, 1),
+        ("CCSD", 4, 1),
+        ("Triples", 1, 1),
+        ("Reference basis, iteration", 3, 1),
+    ],
     ids=lambda fatal: fatal[0],
 )
 def test_a_killed_run_makes_nothing_twice(molecule, fatal, eager, monkeypatch):
@@ -111,3 +117,10 @@ def test_a_killed_run_makes_nothing_twice(molecule, fatal, eager, monkeypatch):
     assert run_watched(job, Watcher()).total == pytest.approx(expected, abs=1e-9)
     assert calls == unbroken
     assert os.listdir() == ["out.h5"]
+
+
+@pytest.mark.slow
+def test_pieces_do_not_hide_a_field(eager):
+    deck = {"molecule": WATER, "properties": ["dipole"]}
+    with_pieces, without = (tccli.run(deck, output=output, **SMALL).to_dict() for output in ("out.h5", None))
+    assert with_pieces["dipole"] == without["dipole"]

@@ -21,11 +21,12 @@ from tccli.correlation.tensors.layout import Layout
 from tccli.correlation.tensors.products import TARGET, Contraction, ParticleLadder, Product, Reordering
 from tccli.correlation.tensors.spaces import Spaces
 from tccli.hamiltonian.two_body.pair_matrices import Elements
-from tccli.scratch import Shelf
+from tccli.scratch import Kept, Shelf
 
 _TENSOR = re.compile(r"(\w+)\[(\w+)\]")
 _TERM = re.compile(r"([=+-])\s*(-?[\d.]+)?((?:\s*\w+\[\w+\])+)")
-_HAMILTONIAN = re.compile("f[ov]{2}|L?[ov]{4}")
+_FOCK = re.compile("f[ov]{2}")
+_HAMILTONIAN = re.compile(_FOCK.pattern + "|L?[ov]{4}")
 
 
 class Written(NamedTuple):
@@ -91,10 +92,18 @@ class Equations:
                 raise ValueError("the only term with four virtual orbitals is [ijef] vvvv[abef]")
             return ParticleLadder(self._layout(*tensors[0]), self._shelf)
         if len(tensors) == 3:
-            return Contraction(self._spaces, letters, axes, [self._tensor(*each) for each in tensors], self._shelf)
+            made = partial(self._matrix, tensors)
+            return Contraction(self._spaces, letters, axes, [self._tensor(*each) for each in tensors], made)
         if _HAMILTONIAN.fullmatch(tensors[0][0]):
             return self.integrals(letters[0], letters[1], exchanged=tensors[0][0][0] == "L")
         return None if letters[0] == letters[1] else Reordering(letters, [self._layout(*each) for each in tensors])
+
+    def _matrix(self, tensors: list[tuple[str, str]], sector: int, make: Callable[[], Array]) -> Kept:
+        spaces, names = self._spaces, [name for name, _ in tensors]
+        if any(_FOCK.fullmatch(name) for name in names):  # a field changes it, and it is quickly made
+            return self._shelf.put(make())
+        piece = f"{tensors} {[self._parities[name] for name in names]} {spaces.ranges} {spaces.has_spin} {sector}"
+        return self._shelf.put(*spaces.hamiltonian.two_body.pieces.get(piece, lambda: [make()]))
 
     def _layout(self, name: str, letters: str) -> Layout:
         return self.layout(_axes(letters), self._parities[name])

@@ -4,7 +4,8 @@ A contraction gathers each operand into one matrix for each charge, multiplies t
 the mirror planes and antisymmetry all save work.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 from typing import Protocol
 
@@ -15,7 +16,10 @@ from tccli.correlation.tensors.layout import Layout
 from tccli.correlation.tensors.spaces import Charge, Spaces, times
 from tccli.hamiltonian.two_body.ladder import SpinCase
 from tccli.hamiltonian.two_body.pair_matrices import Elements, in_chunks
-from tccli.scratch import Shelf
+from tccli.scratch import Kept, Shelf
+
+# Keeps one of the Hamiltonian's matrices, from its number and the way to make it.
+Made = Callable[[int, Callable[[], Array]], Kept]
 
 TARGET = -1
 _HALF, _WHOLE = np.float32(0.5), np.float32(1)  # exact, and they leave single precision as it is
@@ -45,13 +49,13 @@ class Reordering:
 class _Matrices:
     """One tensor of a contraction, as a matrix for each charge. Those of the Hamiltonian are made once."""
 
-    def __init__(self, tensor: Layout | Elements, orbitals: Iterator[list[Array]], shelf: Shelf) -> None:
+    def __init__(self, tensor: Layout | Elements, orbitals: Iterator[list[Array]], made: Made) -> None:
         if isinstance(tensor, Layout):
             places = [in_chunks(tensor.signed_places, each) for each in orbitals]
             self.layout, self._shapes = tensor, [part.shape for part in places]
             self._places = np.concatenate([part.ravel() for part in places] or [np.zeros(0, int)])
         else:
-            self._kept = [shelf.put(in_chunks(tensor, each)) for each in orbitals]
+            self._kept = [made(sector, partial(in_chunks, tensor, each)) for sector, each in enumerate(orbitals)]
 
     def gather(self, vector: Array | None) -> Iterator[Array]:
         if vector is None:
@@ -76,9 +80,9 @@ class Contraction:
     """
 
     def __init__(
-        self, spaces: Spaces, letters: list[str], axes: list[str], tensors: list[Layout | Elements], shelf: Shelf
+        self, spaces: Spaces, letters: list[str], axes: list[str], tensors: list[Layout | Elements], made: Made
     ) -> None:
-        """Each list is for the first operand, the second and the target."""
+        """Each list is for the first operand, the second and the target. At most one is a block of the Hamiltonian."""
         signs = [{letter: 1 if at < len(word) / 2 else -1 for at, letter in enumerate(word)} for word in letters]
         summed = [letter for letter in letters[0] if letter in letters[1]]
         # With these signs the inner letters and the columns both carry the charge of the rows.
@@ -96,7 +100,7 @@ class Contraction:
             if times(q, parities[0]) in inner.tuples and times(q, parities[TARGET]) in columns.tuples
         ]
         self._tensors = [
-            _Matrices(tensor, (_orbitals(word, sector[top], sector[side]) for sector in sectors), shelf)
+            _Matrices(tensor, (_orbitals(word, sector[top], sector[side]) for sector in sectors), made)
             for word, tensor, (top, side) in zip(letters, tensors, ((0, 1), (1, 2), (0, 2)), strict=True)
         ]
 

@@ -104,8 +104,11 @@ class Spaces(Labels):
         return lambda p, q, r, s: direct(p, q, r, s) - exchange(p, q, s, r)
 
     def _plain(self, axes: str) -> Elements:
-        block, swapped = self._block(axes[::2] + axes[1::2])
-        return lambda p, q, r, s: block.elements(q, s, p, r) if swapped else block.elements(p, r, q, s)
+        def elements(p: Array, q: Array, r: Array, s: Array) -> Array:
+            block, swapped = self._block(axes[::2] + axes[1::2])  # built late, since a restart may never need it
+            return block.elements(q, s, p, r) if swapped else block.elements(p, r, q, s)
+
+        return elements
 
 
 def less(total: Charge, part: Charge) -> Charge:

@@ -13,6 +13,7 @@ from tccli.hamiltonian.factorised.pair_factors import PairFactors
 from tccli.hamiltonian.two_body.ladder import Ladder, SpinCase
 from tccli.hamiltonian.two_body.pair_matrices import PairMatrices, Ranges
 from tccli.hamiltonian.two_body.stored_ladder import Slabs, StoredLadder
+from tccli.pieces import Pieces
 from tccli.scratch import Kept, Shelf
 from tccli.system.orbitals import Determinant, Orbitals
 
@@ -36,6 +37,8 @@ def stored_ladder_bytes(parities: list[Array], cases: list[SpinCase], functions:
 
 class OnDemand:
     """(iq|mn) is kept for the occupied i, in `memory` bytes or a scratch file: it serves every block but the ladder."""
+
+    pieces = Pieces()
 
     def __init__(self, coulomb: Coulomb, determinant: Determinant, factors: PairFactors | None, memory: float) -> None:
         self._coulomb, self._determinant, self._factors = coulomb, determinant, factors

@@ -9,12 +9,17 @@ from tccli.hamiltonian.interface import MeanField
 from tccli.hamiltonian.two_body.ladder import Ladder, SpinCase
 from tccli.hamiltonian.two_body.pair_matrices import PairMatrices, Ranges
 from tccli.hamiltonian.two_body.stored_ladder import Slabs, StoredLadder
+from tccli.pieces import Pieces
 from tccli.scratch import Shelf
 from tccli.system.orbitals import Determinant
 
 
 class TwoBody(Protocol):
     """The integrals (pq|rs), however they are held."""
+
+    @property
+    def pieces(self) -> Pieces:
+        """For what is made from these integrals alone."""
 
     def block(self, ranges: Ranges) -> PairMatrices:
         """At least those within these ranges."""
@@ -25,6 +30,8 @@ class TwoBody(Protocol):
 
 class AllIntegrals(PairMatrices):
     """For an FCIDUMP, an atom or a small molecule."""
+
+    pieces = Pieces()
 
     def block(self, ranges: Ranges) -> PairMatrices:
         return self
