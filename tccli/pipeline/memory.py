@@ -27,7 +27,7 @@ _LIBRARIES = 150 * MB  # Python with NumPy, SciPy, PySCF and h5py loaded, as mea
 _NUMBA = 170 * MB  # with the first compilation, as measured
 _STORAGE_SHARE = 0.8  # of what the limit leaves; the rest allows for the allocator and for error in the estimates
 _MOST_AT_ONCE = 1000 * MB  # of all n⁴ integrals. Up to here, building them once is faster than blocks on demand
-_FREELY_STORED, _FRUGAL_SHARE = 400 * MB, 0.5  # with fitted integrals: this, or that share of what is needed anyway
+_FREELY_STORED, _FRUGAL_SHARE = 400 * MB, 0.4  # with fitted integrals: this, or that share of what is needed anyway
 _SCRATCH_MARGIN = 4  # times the room that is needed, since other jobs may share the folder
 
 # What an export holds beside the integrals.

@@ -90,6 +90,7 @@ class Equations:
         if "vvvv" in axes:
             if letters != ["ijef", "abef", "ijab"]:
                 raise ValueError("the only term with four virtual orbitals is [ijef] vvvv[abef]")
+            self._spaces.forget_blocks()  # it comes last, and building it takes much memory
             return ParticleLadder(self._layout(*tensors[0]), self._shelf)
         if len(tensors) == 3:
             made = partial(self._matrix, tensors)
