@@ -1,6 +1,6 @@
 """The transcorrelated Hamiltonian of a system, for one correlator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -43,6 +43,7 @@ class Blocks(NamedTuple):
     doubles_only: bool = False  # whether only (ia|jb) and (ai|bj) will be asked for
     frozen: int = 0  # the first orbitals, which no block will have
     precision: type = float  # that will do for them. A route may give more
+    added_precision: type = float  # that will do for the correlator's part of them, which is small
 
 
 def one_body_matrix(correlator: Correlator, blocks: list[Points]) -> Array:
@@ -75,6 +76,7 @@ class Transcorrelated:
         """
         if blocks and (self.added is None or isinstance(self.added, InFactors)):
             terms, factors = self.added.factors(determinant, blocks.doubles_only) if self.added else (None, None)
+            factors = factors and replace(factors, precision=blocks.added_precision)
             on_demand = OnDemand(self.coulomb, determinant, factors, blocks.memory)
             return NormalOrdered.of(determinant, self._joined(determinant, terms, 1.0), on_demand)
         two_body = self.coulomb.over_orbitals(determinant)

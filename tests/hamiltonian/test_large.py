@@ -50,6 +50,17 @@ def energies(spaces):
 
 
 @pytest.mark.slow
+def test_the_correlators_integrals_need_only_single_precision():
+    space, correlator, guess = prepared(1e9, **COARSE, molecule=HYDROXYL)
+    double, single = (
+        energies(Spaces(space.hamiltonian(correlator).normal_ordered(guess, Blocks(1e9, added_precision=each)), 0))[:2]
+        for each in (float, np.float32)
+    )
+    assert single != double
+    assert single == pytest.approx(double, abs=2e-8)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "seed", "memory"),
     [

@@ -6,7 +6,7 @@ Pairs of each parity have points x_k of their own.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import product
 from typing import Self, TypeVar
@@ -58,16 +58,17 @@ class _Edge:
 
     factors: Factors
     pairs: OrbitalPairs
+    precision: type
 
     @property
     def strips(self) -> list[slice]:
         return strips(len(self.pairs[0]), _PAIRS_AT_ONCE)
 
     def values(self, strip: slice) -> Array:
-        return self.factors.of(self.pairs[0][strip], self.pairs[1][strip])
+        return self.factors.of(self.pairs[0][strip], self.pairs[1][strip]).astype(self.precision, copy=False)
 
     def products(self, strip: slice) -> Array:
-        return self.factors.products(self.pairs[0][strip], self.pairs[1][strip])
+        return self.factors.products(self.pairs[0][strip], self.pairs[1][strip]).astype(self.precision, copy=False)
 
 
 @dataclass(frozen=True)
@@ -75,12 +76,14 @@ class PairFactors:
     by_spin: list[dict[int, Factors]]  # and by parity
     parities: list[Array]  # [spin][p]
     progress: Progress
+    precision: type = float  # of the products that make integrals
 
     def add_to(self, block: PairMatrices, s: int, t: int) -> None:
         for parity, rows, columns, matrix in block.parts(s, t):
             if parity not in self.by_spin[s] or not matrix.size:
                 continue
-            top, side = _Edge(self.by_spin[s][parity], rows), _Edge(self.by_spin[t][parity], columns)
+            top = _Edge(self.by_spin[s][parity], rows, self.precision)
+            side = _Edge(self.by_spin[t][parity], columns, self.precision)
             if s == t and all(map(np.array_equal, rows, columns)):
                 self._subtract_symmetric(matrix, top)
             else:
@@ -120,7 +123,7 @@ class PairFactors:
     @cached_property
     def transposed(self) -> "PairFactors":
         by_spin = [{parity: each.transposed() for parity, each in spin.items()} for spin in self.by_spin]
-        return PairFactors(by_spin, self.parities, self.progress)
+        return replace(self, by_spin=by_spin)
 
     def ladder(self, virtual: Sequence[slice], case: SpinCase, x: Array) -> Array:
         """Σ_cd (ac|bd) x[n, c, d], in steps of o²v²k."""
@@ -138,13 +141,13 @@ class PairFactors:
         def kets(parity_b: int, parity_d: int) -> Array:
             factors = _of_spin(self.by_spin, t)[parity_b ^ parity_d]
             b, d = np.ix_(of_second[parity_b] + starts[1], of_second[parity_d] + starts[1])
-            return np.concatenate([factors.products(b, d), factors.of(b, d)], axis=2)
+            return np.concatenate([factors.products(b, d), factors.of(b, d)], axis=2, dtype=self.precision)
 
         def between(a: Array, c: Array, parity_b: int, count: int, parity_d: int) -> Array | float:
             if (factors := _of_spin(self.by_spin, s).get(parity_b ^ parity_d)) is None:
                 return 0.0
             p, q = np.ix_(a + starts[0], c + starts[0])
-            bras = np.concatenate([factors.of(p, q), factors.products(p, q)], axis=2)
+            bras: Array = np.concatenate([factors.of(p, q), factors.products(p, q)], axis=2, dtype=self.precision)
             return bras.reshape(-1, bras.shape[2]) @ kets(parity_b, parity_d)[:count].reshape(-1, bras.shape[2]).T
 
         return between

@@ -7,7 +7,7 @@
 Each route takes the weighted W_k and ξ_k as probes[k, 4, g] and pairs p, q in rising order, and gives A[pair, k].
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,6 +21,7 @@ from tccli.quadrature.maps import Points
 from tccli.system.orbitals import Orbitals
 
 _PAIRS_AT_ONCE = 1024  # whose temporaries are held together
+_CACHED = 1_500_000  # numbers over points, orbitals and functions k that are held together
 _NEGLIGIBLE = 1e-7  # norm on the block of a basis function with its gradient
 
 Route = Callable[[Array, Array, Array], Array]
@@ -59,11 +60,40 @@ class _Integrand:
             result[rows] = source.reshape(len(source), -1) @ probes.reshape(len(probes), -1).T
         return result
 
+    def over_all_pairs(self, parities: Array, symmetric: bool, probes: Array, p: Array, q: Array) -> Array:
+        """For all pairs of one parity. With the dot products taken first, each half has one component and not three."""
+        result, places = np.zeros((len(p), len(probes)), np.float32), np.zeros((len(parities),) * 2, int)
+        places[p, q], fields = np.arange(len(p)), single(probes[:, VECTOR].T)
+        for parity in np.unique(parities[p]):
+            bras, kets = (np.unique(each[parities[p] == parity]) for each in (p, q))
+            rows = places[np.ix_(bras, kets)]
+            for some, part in dotted_first(self.psi[bras], single(self.with_left[kets].transpose(2, 0, 1)), fields):
+                result[rows[:, some]] += part
+            for some, part in dotted_first(self.phi[kets], single(self.with_right[bras].transpose(2, 0, 1)), fields):
+                result[rows[some].T] += part
+
+        functions = single(probes[:, SCALAR].T)
+        distinct = np.flatnonzero(p >= q) if symmetric else np.arange(len(p))
+        for at in (distinct[some] for some in strips(len(distinct), _PAIRS_AT_ONCE)):
+            part = self.chained[:, p[at], q[at]].T @ functions
+            result[at] -= part
+            if symmetric:
+                result[places[q[at], p[at]]] -= part * (p[at] != q[at])[:, None]
+        return result
+
+
+def dotted_first(phi: Array, partners: Array, fields: Array) -> Iterator[tuple[slice, Array]]:
+    """Some of the q, and for them [p, q, k] Σ_g φ[p, g] Σ_c partners[g, q, c] fields[g, c, k]"""
+    points, count, functions = len(fields), partners.shape[1], fields.shape[2]
+    for some in strips(count, max(_CACHED // max(points * functions, 1), 1)):
+        dotted = partners[:, some] @ fields
+        yield some, (phi @ dotted.reshape(points, dotted[0].size)).reshape(len(phi), *dotted.shape[1:])
+
 
 def source_route(
     orbitals: Orbitals, spin: Opened, field: Array, points: Points, three_body: float, doubles_only: bool
 ) -> Route:
-    """The cheaper of the two. `doubles_only` promises that each pair has one occupied orbital, in both orders."""
+    """The cheapest one. `doubles_only` promises that each pair has one occupied orbital, in both orders."""
     symmetric = np.array_equal(orbitals.left, orbitals.right)
     right = _OnBlock.of(orbitals.right, spin.of_left, points, three_body)
     left = right if symmetric else _OnBlock.of(orbitals.left, spin.of_right, points, three_body)
@@ -81,7 +111,8 @@ def source_route(
     # The two halves of the current join a_q and b_p, so the whole of A is one integrand.
     with_left = single(0.5 * right.values[:, VECTOR] + direct - ket_sum)
     with_right = single(-0.5 * left.values[:, VECTOR] - bra_sum)
-    return _Integrand(psi, phi, with_left, with_right, _chained(left.fields, right.fields)).integrated
+    whole = _Integrand(psi, phi, with_left, with_right, _chained(left.fields, right.fields))
+    return whole.integrated if doubles_only else partial(whole.over_all_pairs, orbitals.parities, symmetric)
 
 
 def _near_functions(points: Points) -> Array:

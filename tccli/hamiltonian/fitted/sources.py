@@ -14,13 +14,12 @@ from typing import Self
 
 import numpy as np
 
-from tccli.arrays import Array, strips
+from tccli.arrays import Array
+from tccli.hamiltonian.factorised.sources import dotted_first
 from tccli.hamiltonian.fitted.fields import Block
 from tccli.hamiltonian.fitted.integrals import by_label
 from tccli.hamiltonian.fitted.orbitals import ByLabel, OnBlock
 from tccli.hamiltonian.mean_field.occupied import SCALAR, VECTOR
-
-_CACHED = 1_500_000  # numbers over points, orbitals and fitting functions that are held together
 
 
 @dataclass(frozen=True)
@@ -89,12 +88,10 @@ def _sources(pairs: Pairs, orbitals: OnBlock, field: Array, three_body: float, p
 
 
 def _half(phi: Array, partners: Array, fields: Array) -> Array:
-    """[p, q, k] Σ_g φ[p, g] Σ_c partners[g, q, c] fields[g, c, k]"""
-    points, count, functions = len(fields), partners.shape[1], fields.shape[2]
-    result = np.empty((len(phi), count, functions), np.float32)
-    for some in strips(count, max(_CACHED // max(points * functions, 1), 1)):
-        dotted = partners[:, some] @ fields
-        result[:, some] = (phi @ dotted.reshape(points, dotted[0].size)).reshape(result[:, some].shape)
+    """[p, q, k]"""
+    result = np.empty((len(phi), partners.shape[1], fields.shape[2]), np.float32)
+    for some, part in dotted_first(phi, partners, fields):
+        result[:, some] = part
     return result
 
 
