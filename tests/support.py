@@ -24,6 +24,7 @@ from tccli.pipeline.preflight import resolve_job
 
 ROOT = Path(__file__).parents[1]
 BE = "atom: Be\nbasis: cc-pVDZ\nparameters: SM17\n"
+HYDROXYL = "O 0 0 0; H 0 0 0.97"
 WATER = "O 0 0 0; H 0 0.757 0.587; H 0 -0.757 0.587"
 WATER_XYZ = "3\n\n" + WATER.replace("; ", "\n")
 LIH = "Li 0 0 0; H 0 0 1.5955"

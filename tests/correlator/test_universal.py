@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from pyscf import gto, scf
 from scipy.spatial.transform import Rotation
-from support import LIH, ROOT, WATER, WATER_XYZ, job_of, prepared, quiet, start, turned, write
+from support import HYDROXYL, LIH, ROOT, WATER, WATER_XYZ, job_of, prepared, quiet, start, turned, write
 
 import tccli
 from tccli.correlator.contract import GRADIENT, LAPLACIAN, VALUE
@@ -26,7 +26,6 @@ from tccli.sampling.vmc import variational_energy
 from tccli.sampling.wavefunction import Slater, total_local_energy
 
 PLAIN = {"basis": "cc-pVDZ", "reference_basis": "none", "correlation": "ccsd(t)"}
-HYDROXYL = "O 0 0 0; H 0 0 0.97"
 
 
 def dressed(**keys):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pyscf import ao2mo, cc, df, gto, scf
-from support import LIH, WATER, Killed, Watcher, job_of, prepared, quiet, run_watched, turned
+from support import HYDROXYL, LIH, WATER, Killed, Watcher, job_of, prepared, quiet, run_watched, turned
 
 import tccli
 from tccli.correlation.ground.ccsd import CoupledCluster
@@ -28,7 +28,6 @@ from tccli.hartree_fock.density_fitting import DensityFitting
 from tccli.pipeline import control
 from tccli.store import sums_file
 
-HYDROXYL = "O 0 0 0; H 0 0 0.97"
 COARSE = {"basis": "6-31g", "grid": {"level": 0}}
 QUICK = COARSE | {"molecule": WATER, "reference_basis": "none", "correlation": "ccsd(t)"}
 

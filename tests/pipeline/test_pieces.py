@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import WATER, Killed, Watcher, job_of, run_watched
+from support import HYDROXYL, WATER, Killed, Watcher, job_of, run_watched
 
 import tccli
 from tccli.errors import InputError
@@ -23,7 +23,6 @@ from tccli.store import piece_files
 from tccli.store.sums_file import SumsFile
 
 SMALL = {"recipe": "valence", "basis": "6-31g", "reference_basis": "cc-pVDZ", "grid.level": 0}
-HYDROXYL = "O 0 0 0; H 0 0 0.97"
 ONES, ZEROS = [np.ones(1000)], [np.zeros(1000)]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from pyscf import mp, scf
-from support import WATER, WATER_XYZ, job_of, write
+from support import HYDROXYL, WATER, WATER_XYZ, job_of, write
 
 import tccli
 from tccli.errors import InputError
@@ -22,7 +22,6 @@ from tccli.steps.embedding import ActiveSpace
 from tccli.steps.workspace import Workspace
 
 SMALL = {"recipe": "valence", "basis": "6-31g", "reference_basis": "none", "grid.level": 0}
-HYDROXYL = "O 0 0 0; H 0 0 0.97"
 ROUNDED_WATER = "O 0 0 0; H 0 0.7573 0.587; H 0 -0.7568 0.587"
 
 

@@ -78,7 +78,8 @@ class _Integrand:
             part = self.chained[:, p[at], q[at]].T @ functions
             result[at] -= part
             if symmetric:
-                result[places[q[at], p[at]]] -= part * (p[at] != q[at])[:, None]
+                unlike = p[at] != q[at]
+                result[places[q[at], p[at]][unlike]] -= part[unlike]
         return result
 
 

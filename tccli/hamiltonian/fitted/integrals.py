@@ -50,14 +50,20 @@ class FittedIntegrals:
         for s, t in block.spin_pairs():
             for label, rows, columns, matrix in block.parts(s, t):
                 if matrix.size:
-                    self._fill(matrix, label, (s, rows), (t, columns), f"{ranges} {s} {t} {label}")
+                    self._fill(
+                        matrix, label, (self.by_spin[s], rows), (self.by_spin[t], columns), f"{ranges} {s} {t} {label}"
+                    )
         return block
 
     def _fill(
-        self, matrix: Array, label: int, top: tuple[int, OrbitalPairs], side: tuple[int, OrbitalPairs], name: str
+        self,
+        matrix: Array,
+        label: int,
+        top: tuple[SpinFactors, OrbitalPairs],
+        side: tuple[SpinFactors, OrbitalPairs],
+        name: str,
     ) -> None:
-        """`top` and `side` are each a spin with its pairs."""
-        (first, (p, q)), (second, (r, s)) = ((self.by_spin[spin], pairs) for spin, pairs in (top, side))
+        (first, (p, q)), (second, (r, s)) = top, side
 
         def strip(rows: slice) -> list[Array]:
             of_rows = first.of(label, p[rows], q[rows])
