@@ -46,6 +46,10 @@ def measure(command, limit=None, **environment):
         )
 
 
+def thread_limits(count):
+    return dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(count))
+
+
 def side_by_side(commands, repeats):
     """The median cost of each, taken in turns so that drift in the machine affects all alike."""
     rounds = [[measure(command) for command in commands] for _ in range(repeats)]

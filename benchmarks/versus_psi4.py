@@ -11,7 +11,7 @@ import json
 import statistics
 from pathlib import Path
 
-from measure import ROOT, measure, table, tc
+from measure import ROOT, measure, table, tc, thread_limits
 
 from tccli.deck.source import DeckSource
 from tccli.pipeline.preflight import resolve_job
@@ -24,7 +24,7 @@ parser.add_argument("--results", type=Path, default=Path("benchmark-results"))
 parser.add_argument("--fno", action="store_true", help="Also time Psi4's fno-ccsd(t) in tc's basis.")
 parser.add_argument("--stop-at", type=float, help="End Psi4's run once tc's time is this share of it.")
 options = parser.parse_args()
-THREADS = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(options.threads))
+THREADS = thread_limits(options.threads)
 FOLDER = (options.results / f"versus-psi4-{options.threads}").absolute()
 
 
