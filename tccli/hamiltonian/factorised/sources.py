@@ -7,7 +7,7 @@
 Each route takes the weighted W_k and ξ_k as probes[k, 4, g] and pairs p, q in rising order, and gives A[pair, k].
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,7 +21,8 @@ from tccli.quadrature.maps import Points
 from tccli.system.orbitals import Orbitals
 
 _PAIRS_AT_ONCE = 1024  # whose temporaries are held together
-_CACHED = 1_500_000  # numbers over points, orbitals and functions k that are held together
+_CACHED = 200_000  # numbers over points, orbitals and functions k that are held together
+_FUNCTIONS_AT_ONCE = 256
 _NEGLIGIBLE = 1e-7  # norm on the block of a basis function with its gradient
 
 Route = Callable[[Array, Array, Array], Array]
@@ -62,33 +63,35 @@ class _Integrand:
 
     def over_all_pairs(self, parities: Array, symmetric: bool, probes: Array, p: Array, q: Array) -> Array:
         """For all pairs of one parity. With the dot products taken first, each half has one component and not three."""
-        result, places = np.zeros((len(p), len(probes)), np.float32), np.zeros((len(parities),) * 2, int)
-        places[p, q], fields = np.arange(len(p)), single(probes[:, VECTOR].T)
-        for parity in np.unique(parities[p]):
-            bras, kets = (np.unique(each[parities[p] == parity]) for each in (p, q))
-            rows = places[np.ix_(bras, kets)]
-            for some, part in dotted_first(self.psi[bras], single(self.with_left[kets].transpose(2, 0, 1)), fields):
-                result[rows[:, some]] += part
-            for some, part in dotted_first(self.phi[kets], single(self.with_right[bras].transpose(2, 0, 1)), fields):
-                result[rows[some].T] += part
-
-        functions = single(probes[:, SCALAR].T)
+        result, places = np.empty((len(p), len(probes)), np.float32), np.zeros((len(parities),) * 2, int)
+        places[p, q], functions = np.arange(len(p)), single(-probes[:, SCALAR].T)
+        chained = self.chained.reshape(len(functions), places.size)
         distinct = np.flatnonzero(p >= q) if symmetric else np.arange(len(p))
         for at in (distinct[some] for some in strips(len(distinct), _PAIRS_AT_ONCE)):
-            part = self.chained[:, p[at], q[at]].T @ functions
-            result[at] -= part
+            result[at] = part = chained.take(p[at] * len(places) + q[at], axis=1).T @ functions
             if symmetric:
-                unlike = p[at] != q[at]
-                result[places[q[at], p[at]][unlike]] -= part[unlike]
+                result[places[q[at], p[at]]] = part
+
+        fields = single(probes[:, VECTOR].T)
+        for parity in np.unique(parities[p]):
+            bras, kets = (np.unique(each[parities[p] == parity]) for each in (p, q))
+            is_whole = len(bras) * len(kets) == len(p)
+            rows = places[np.ix_(bras, kets)]
+            sums = result.reshape(*rows.shape, -1) if is_whole else result[rows]
+            add_dotted(sums, self.psi[bras], single(self.with_left[kets].transpose(2, 0, 1)), fields)
+            add_dotted(sums.swapaxes(0, 1), self.phi[kets], single(self.with_right[bras].transpose(2, 0, 1)), fields)
+            if not is_whole:
+                result[rows] = sums
         return result
 
 
-def dotted_first(phi: Array, partners: Array, fields: Array) -> Iterator[tuple[slice, Array]]:
-    """Some of the q, and for them [p, q, k] Σ_g φ[p, g] Σ_c partners[g, q, c] fields[g, c, k]"""
-    points, count, functions = len(fields), partners.shape[1], fields.shape[2]
-    for some in strips(count, max(_CACHED // max(points * functions, 1), 1)):
-        dotted = partners[:, some] @ fields
-        yield some, (phi @ dotted.reshape(points, dotted[0].size)).reshape(len(phi), *dotted.shape[1:])
+def add_dotted(sums: Array, phi: Array, partners: Array, fields: Array) -> None:
+    """sums[p, q, k] += Σ_g φ[p, g] Σ_c partners[g, q, c] fields[g, c, k], in tiles that stay in the cache"""
+    for functions in strips(fields.shape[2], _FUNCTIONS_AT_ONCE):
+        own = np.ascontiguousarray(fields[:, :, functions])
+        for some in strips(partners.shape[1], max(_CACHED // max(own[:, 0].size, 1), 1)):
+            dotted = partners[:, some] @ own
+            sums[:, some, functions] += np.tensordot(phi, dotted, 1)
 
 
 def source_route(

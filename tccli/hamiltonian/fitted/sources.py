@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 
 from tccli.arrays import Array
-from tccli.hamiltonian.factorised.sources import dotted_first
+from tccli.hamiltonian.factorised.sources import add_dotted
 from tccli.hamiltonian.fitted.fields import Block
 from tccli.hamiltonian.fitted.integrals import by_label
 from tccli.hamiltonian.fitted.orbitals import ByLabel, OnBlock
@@ -73,8 +73,9 @@ def _sources(pairs: Pairs, orbitals: OnBlock, field: Array, three_body: float, p
     parts = []
     for index, (p, q) in enumerate(pairs.rectangles):
         fields = probes[pairs.label(index)][:, :4]
-        parts.append(_half(phi[p], forward[:, q], fields))
-        parts[-1] += _half(phi[q], backward[:, p], fields).swapaxes(0, 1)
+        parts.append(np.zeros((len(p), len(q), fields.shape[2]), np.float32))
+        add_dotted(parts[-1], phi[p], forward[:, q], fields)
+        add_dotted(parts[-1].swapaxes(0, 1), phi[q], backward[:, p], fields)
 
     by_point = np.ascontiguousarray(opened.transpose(3, 1, 0, 2))
     by_point = by_point.reshape(*by_point.shape[:2], 3 * len(opened))  # [g, p, i x]
@@ -85,14 +86,6 @@ def _sources(pairs: Pairs, orbitals: OnBlock, field: Array, three_body: float, p
             if reverse != index:
                 parts[reverse] -= chained.swapaxes(0, 1)
     return parts
-
-
-def _half(phi: Array, partners: Array, fields: Array) -> Array:
-    """[p, q, k]"""
-    result = np.empty((len(phi), partners.shape[1], fields.shape[2]), np.float32)
-    for some, part in dotted_first(phi, partners, fields):
-        result[:, some] = part
-    return result
 
 
 def _chained(by_point: Array, p: Array, q: Array, functions: Array) -> Array:
