@@ -158,6 +158,6 @@ def test_unconverged_amplitudes_keep_the_scf_and_restart(tc):
 def test_compiled_moves_are_numpys(keys, monkeypatch):
     hamiltonian = hamiltonian_of(basis="6-31g", parameters="SM17", **keys)
     expected = coupled_cluster_energies(hamiltonian)
-    for module in ("tensors.layout", "triples.spin_triples"):
+    for module in ("tensors.layout", "triples.spin_triples", "triples.closed_triples"):
         monkeypatch.setattr(f"tccli.correlation.{module}.WORTH_COMPILING", 0)
     assert coupled_cluster_energies(hamiltonian) == pytest.approx(expected, abs=1e-11)

@@ -16,16 +16,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tccli.arrays import Array, single, strips
+from tccli.arrays import Array, single
 from tccli.correlation.tensors.canonical import Canonical
+from tccli.correlation.tensors.layout import WORTH_COMPILING
 from tccli.correlation.tensors.spaces import Labels
 from tccli.parallel import block_threads
 from tccli.scratch import Operands
 
 _PARITIES, _ORDERS = 8, 6
-_CACHED = 30_000  # denominators that are held together
 _MASKS = (0b111, 0b011, 0b001)  # of the mirror planes that are used: all three, two or one
 _NARROWEST = 16  # virtual orbitals of one parity, on average, below which more blocks cost more than their zeros
+_EVEN_AND_ODD = ((0, 1, 2), (1, 2, 0), (2, 0, 1), (0, 2, 1), (1, 0, 2), (2, 1, 0))  # the orders of abc
+_WEIGHTS = (4, 1, 1, -2, -2, -2)  # of W in each of them
 
 Triple = tuple[int, int, int]
 Cube = dict[Triple, Array]  # [a, b, c] in blocks, by the parities along the axes
@@ -165,34 +167,36 @@ class ClosedShellTriples:
             (p, q, total ^ p ^ q) for p, q in product(classes.present, repeat=2) if total ^ p ^ q in classes.present
         ]
         w, v = self._w.cube(holes, blocks), self._v.cube(holes, blocks)
-        # With τ and σ for the swaps of ab and of bc, the bracket is 3W + (1 + τσ + στ) Y, where Y = W − 2τW.
-        y = {block: w[block] - 2 * _swap_ab(w, block) for block in blocks}
-        energy = 0.0
-        for block in blocks:
-            terms = 3 * w.pop(block)
-            terms += y[block]
-            terms *= v[block]
-            terms += _swap_ab(v, block) * _swap_bc(y, block)
-            terms += _swap_ab(y, block) * _swap_bc(v, block)
-            energy += self._over_denominators(terms, holes, block)
+        total_of = _compiled_sum if len(self._particles) ** 3 >= WORTH_COMPILING else _plain_sum
+        energy = total_of(w, v, self._holes[list(holes)].sum(), [self._particles[each] for each in classes.particles])
         orders_of_holes = 3 if j == k else 6
-        return float(energy) * (orders_of_holes / 3)
+        return float(energy.real) * (orders_of_holes / 3)
 
-    def _over_denominators(self, terms: Array, holes: Triple, block: Triple) -> float:
-        """Σ_abc terms / D, a few planes at a time so that D takes no memory"""
-        a, b, c = (self._particles[self._classes.particles[parity]] for parity in block)
-        gaps, energy = self._holes[list(holes)].sum() - np.add.outer(b, c), 0.0
-        for planes in strips(len(a), max(_CACHED // gaps.size, 1)):
-            energy += np.vdot((1 / (gaps - a[planes, None, None])).conj(), terms[planes]).real
-        return energy
+
+def _plain_sum(w: Cube, v: Cube, holes: complex, particles: list[Array]) -> complex:
+    """Σ_abc of E's terms, from the sum of the holes' energies and the particles' energies by parity."""
+    energy = 0j
+    for block in w:
+        orders = (w[_permuted(block, order)].transpose(np.argsort(order)) for order in _EVEN_AND_ODD)
+        bracket = sum(weight * each for weight, each in zip(_WEIGHTS, orders, strict=True))
+        energy += np.sum(v[block] * bracket / (holes - sum(np.ix_(*(particles[parity] for parity in block)))))
+    return energy
+
+
+def _compiled_sum(w: Cube, v: Cube, holes: complex, particles: list[Array]) -> complex:
+    from tccli.correlation.triples.closed_loop import sum_over_orders  # loads numba
+
+    energy = np.zeros(1, type(holes))
+    for block in w:
+        a, b, c = block
+        if a <= b <= c:
+            orders = (tuple(cube[_permuted(block, order)] for order in _EVEN_AND_ODD) for cube in (w, v))
+            sum_over_orders(*orders, holes, (particles[a], particles[b], particles[c]), (a == b, b == c), energy)
+    return energy[0]
 
 
 def _permuted(values: Triple, order: Triple) -> Triple:
     return values[order[0]], values[order[1]], values[order[2]]
-
-
-def _swap_ab(cube: Cube, block: Triple) -> Array:
-    return cube[_permuted(block, (1, 0, 2))].swapaxes(0, 1)
 
 
 def _swap_bc(cube: Cube, block: Triple) -> Array:
