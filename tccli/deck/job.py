@@ -32,6 +32,7 @@ from tccli.system.system import System
 from tccli.text import fold
 
 _REACH_OF_SINGLE_PRECISION = 5e-6  # a residual well above its rounding error
+_LARGE = 80  # basis functions, from which single precision saves enough time to be worth 1e-8 Eh
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,11 @@ class Job:
     def is_single_precision(self) -> bool:
         """Whether the products of coupled cluster are."""
         return self.is_fitted and self.deck.correlation.tolerance >= _REACH_OF_SINGLE_PRECISION
+
+    @property
+    def rounds_large_integrals(self) -> bool:
+        """Whether the correlator's integrals and a stored ladder are in single precision, if built on demand."""
+        return self.correlator is not None and self.system is not None and self.system.functions >= _LARGE
 
     @property
     def group(self) -> AbelianGroup:

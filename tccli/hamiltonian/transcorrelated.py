@@ -43,7 +43,7 @@ class Blocks(NamedTuple):
     doubles_only: bool = False  # whether only (ia|jb) and (ai|bj) will be asked for
     frozen: int = 0  # the first orbitals, which no block will have
     precision: type = float  # that will do for them. A route may give more
-    added_precision: type = float  # that will do for the correlator's part of them, which is small
+    added_precision: type = float  # that will do for the correlator's part of them, and for a stored ladder
 
 
 def one_body_matrix(correlator: Correlator, blocks: list[Points]) -> Array:

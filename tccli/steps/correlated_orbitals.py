@@ -28,7 +28,6 @@ ORBITAL_KEYS = (
     "correlation.embedding",
 )
 _HALF_TRANSFORMED_SHARE = 0.3  # of the spare memory. CCSD's matrices are read more often, and get the rest
-_LARGE = 80  # basis functions, from which single precision saves enough time to be worth 1e-8 Eh
 
 
 def correlated_orbitals(inputs: Inputs) -> tuple[Determinant, tuple[str, ...]]:
@@ -47,7 +46,7 @@ def _blocks(inputs: Inputs, doubles_only: bool, frozen: int) -> Blocks | None:
         return Blocks(0.0, doubles_only, frozen, np.float32 if inputs.job.is_single_precision else float)
     if inputs.workspace.memory.on_demand:
         memory = _HALF_TRANSFORMED_SHARE * inputs.workspace.spare_memory
-        added_precision = np.float32 if inputs.system.functions >= _LARGE else float
+        added_precision = np.float32 if inputs.job.rounds_large_integrals else float
         return Blocks(memory, doubles_only, frozen, added_precision=added_precision)
     return None
 

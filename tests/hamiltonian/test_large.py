@@ -3,6 +3,7 @@
 import errno
 import math
 import os
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,16 +15,18 @@ import tccli
 from tccli.correlation.ground.ccsd import CoupledCluster
 from tccli.correlation.ground.residuals import Residuals
 from tccli.correlation.tensors.spaces import Spaces
-from tccli.correlation.triples.closed_triples import ClosedShellTriples
+from tccli.correlation.triples.closed_triples import ClosedShellTriples, _compiled_sum, _plain_sum
 from tccli.correlation.triples.correction import triples
 from tccli.correlation.triples.spin_triples import SpinOrbitalTriples
 from tccli.errors import InputError
 from tccli.hamiltonian.coulomb import direct
+from tccli.hamiltonian.coulomb.packed import packed_integrals
 from tccli.hamiltonian.factorised import pair_factors, sources
 from tccli.hamiltonian.factorised.terms import _InterpolatedFields
 from tccli.hamiltonian.given.integrals import Integrals
 from tccli.hamiltonian.transcorrelated import Blocks
 from tccli.hamiltonian.two_body import stored_ladder, strips
+from tccli.hamiltonian.two_body.ladder import Incremental
 from tccli.hartree_fock.density_fitting import DensityFitting
 from tccli.pipeline import control
 from tccli.store import sums_file
@@ -140,6 +143,50 @@ def test_closed_shell_equations_against_spin_orbitals():
         triples(spaces, t.amplitudes, left, quiet, kind) for kind in (ClosedShellTriples, SpinOrbitalTriples)
     )
     assert ours == pytest.approx(theirs, rel=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("imaginary", [0, 0.1j], ids=["real", "complex"])
+@pytest.mark.parametrize("parities", [[0] * 37, [0] * 35 + [1] * 18 + [2] * 17 + [3] * 3], ids=["one block", "four"])
+def test_the_compiled_sum_of_the_triples_is_numpys(parities, imaginary):
+    """Over several tiles, of which the last is not full."""
+    random, parities = np.random.default_rng(0), np.array(parities)
+    members = [np.flatnonzero(parities == parity) for parity in range(parities.max() + 1)]
+    particles = 1 + random.random(len(parities)) * (1 + imaginary)
+    blocks = [block for block in product(range(len(members)), repeat=3) if block[0] ^ block[1] == block[2]]
+    shapes = {block: [len(members[parity]) for parity in block] for block in blocks}
+    w, v = (
+        {block: random.normal(size=shape) + imaginary * random.normal(size=shape) for block, shape in shapes.items()}
+        for _ in "wv"
+    )
+    energies = [particles[each] for each in members]
+    found, expected = (total(w, v, imaginary - 2.0, energies) for total in (_compiled_sum, _plain_sum))
+    assert found == pytest.approx(expected, rel=1e-11)
+
+
+def test_packed_integrals_against_pyscf():
+    mol, random = gto.M(atom=WATER, basis="6-31g"), np.random.default_rng(0)
+    stored, first, second = mol.intor("int2e", aosym="s8"), random.normal(size=(13, 12)), random.normal(size=(13, 5))
+    expected = ao2mo.incore.general(stored, (first, first, second, second))
+    assert np.abs(packed_integrals(stored, first, second, float, quiet) - expected).max() < 1e-11
+
+
+def test_a_rounded_ladder_sets_no_floor_under_an_iteration():
+    random = np.random.default_rng(0)
+    matrix, start = random.normal(size=(50, 50)).astype(np.float32) / 20, random.normal(size=50)
+
+    def rounded(stacks, transposed):
+        return [((matrix.T if transposed else matrix) @ x.astype(np.float32)).astype(float) for x in stacks]
+
+    ladder = Incremental(rounded)
+    for transposed, exact in ((False, matrix), (True, matrix.T)):
+        x = start
+        for _ in range(60):
+            before, x = x, start + ladder([x], transposed)[0]
+        assert np.abs(x - before).max() < 1e-14
+        assert x == pytest.approx(np.linalg.solve(np.eye(50) - exact, start), abs=1e-5)
+    unrelated = 1e-9 * random.normal(size=50)
+    assert ladder([unrelated], True)[0] == pytest.approx(matrix.T @ unrelated, abs=1e-15)
 
 
 def test_density_fitting_against_pyscf():

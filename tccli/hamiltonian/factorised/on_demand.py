@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from pyscf import ao2mo
 
 from tccli.arrays import Array
 from tccli.hamiltonian.coulomb.direct import SLAB, exchange, first_half_in_parts, pair_place, second_half
+from tccli.hamiltonian.coulomb.packed import packed_integrals
 from tccli.hamiltonian.coulomb.repulsion import Coulomb
 from tccli.hamiltonian.factorised.pair_factors import PairFactors
-from tccli.hamiltonian.two_body.ladder import Ladder, SpinCase
+from tccli.hamiltonian.two_body.ladder import Incremental, Ladder, SpinCase
 from tccli.hamiltonian.two_body.pair_matrices import PairMatrices, Ranges
 from tccli.hamiltonian.two_body.stored_ladder import Slabs, StoredLadder
 from tccli.pieces import Pieces
@@ -25,14 +25,14 @@ def _joined(shape: tuple[int, int], parts: list[tuple[Array, Kept]]) -> Array:
     return half
 
 
-def stored_ladder_bytes(parities: list[Array], cases: list[SpinCase], functions: int) -> float:
+def stored_ladder_bytes(parities: list[Array], cases: list[SpinCase], functions: int, precision: type) -> float:
     """With the packed Coulomb integrals that it is made from, and their half-transformed ones."""
     numbers = 0.0
     for s, t, antisymmetric in cases:
         whole = np.sum(np.bincount((parities[s][:, None] ^ parities[t]).ravel()).astype(float) ** 2)
         numbers += whole / 4 if antisymmetric else whole / 2 if s == t else whole
     pairs = max(map(len, parities)) ** 2 / 2
-    return 8 * (numbers + pairs * (pairs + functions**2 / 2))
+    return np.dtype(precision).itemsize * (numbers + pairs**2) + 8 * pairs * functions**2 / 2
 
 
 class OnDemand:
@@ -43,6 +43,7 @@ class OnDemand:
     def __init__(self, coulomb: Coulomb, determinant: Determinant, factors: PairFactors | None, memory: float) -> None:
         self._coulomb, self._determinant, self._factors = coulomb, determinant, factors
         self._symmetric = all(np.array_equal(orbitals.left, orbitals.right) for orbitals in determinant)
+        self._precision = factors.precision if factors else float  # of a stored ladder
         self._room, self._scratch = memory, Shelf(0)
         self._halves: dict[tuple[int, bool, int], Kept] = {}  # by spin, whether i is the ket, and i
 
@@ -100,15 +101,17 @@ class OnDemand:
     def ladder(self, virtual: Sequence[slice], cases: list[SpinCase], shelf: Shelf) -> Ladder:
         """Its matrix is built once if memory holds it. Else each product passes over the basis functions' integrals."""
         parities = [self._determinant[-spin].parities[virtual[spin]] for spin in (0, 1)]
-        needed = stored_ladder_bytes(parities, cases, self._coulomb.system.functions)
+        needed = stored_ladder_bytes(parities, cases, self._coulomb.system.functions, self._precision)
         if self._symmetric and self._coulomb.stored_bytes and 0 < needed <= shelf.room:
-            return StoredLadder(partial(self._slabs, virtual), parities, cases, shelf, self._coulomb.progress)
+            stored = StoredLadder(partial(self._slabs, virtual), parities, cases, shelf, self._coulomb.progress)
+            return stored if self._precision is float else Incremental(stored)
         return partial(self._ladder, virtual, cases)
 
     def _slabs(self, virtual: Sequence[slice], s: int, t: int) -> Slabs:
         first, second = (self._determinant[-spin].right[:, virtual[spin]] for spin in (s, t))
         of_first, of_second = (self._determinant[-spin].parities[virtual[spin]] for spin in (s, t))
-        packed = ao2mo.incore.general(self._coulomb.repulsion, (first, first, second, second), compact=True)
+        assert self._coulomb.repulsion is not None
+        packed = packed_integrals(self._coulomb.repulsion, first, second, self._precision, self._coulomb.progress)
         correlator = self._factors and self._factors.virtual_products(virtual, s, t)
 
         def slab(a: Array, parity_b: int, count: int, parity_c: int) -> Array:

@@ -110,6 +110,11 @@ class CorrelationCosts:
         return self.estimate.on_demand and not self.estimate.job.is_fitted
 
     @property
+    def _has_single_ladder(self) -> bool:
+        job = self.estimate.job
+        return job.is_single_precision or (self._is_direct and self.has_stored_ladder and job.rounds_large_integrals)
+
+    @property
     def has_stored_ladder(self) -> bool:
         """Unless memory runs short."""
         estimate = self.estimate
@@ -173,10 +178,10 @@ class CorrelationCosts:
 
     def matrices(self, formulation: Formulation) -> float:
         """The Hamiltonian as the products take it, which may go to a scratch file."""
-        even = self.sizes.even
-        ladder = self._number * even * self.sizes.v**4 * formulation.ladder_matrices if self.has_stored_ladder else 0.0
-        if ladder and self._is_direct:  # the packed Coulomb integrals that it is made from
-            ladder += NUMBER * self.sizes.v**2 * (self.sizes.v**2 + self.sizes.n**2) / 4
+        sizes, even, number = self.sizes, self.sizes.even, SINGLE_NUMBER if self._has_single_ladder else NUMBER
+        ladder = number * even * sizes.v**4 * formulation.ladder_matrices if self.has_stored_ladder else 0.0
+        if ladder and self._is_direct:  # the packed Coulomb integrals that it is made from, and the half-transformed
+            ladder += sizes.v**2 * (number * sizes.v**2 + NUMBER * sizes.n**2) / 4
         return ladder + self.particles * even * (formulation.arrangements + formulation.narrow_arrangements * even)
 
     # Operations
@@ -190,7 +195,7 @@ class CorrelationCosts:
         else:
             ladder = sizes.v**4 * (holes * even**2 / 2 + even * gather() / 4)
         rest = even**2 * excitations**3 * counts.ring_products + gather() * even * excitations**2 * counts.gathers
-        return self.product * (ladder + other_terms * rest)
+        return (SINGLE_PRODUCT if self._has_single_ladder else 1.0) * ladder + self.product * other_terms * rest
 
     @property
     def building_the_ladder(self) -> float:

@@ -1,0 +1,47 @@
+"""Coulomb integrals over pairs of orbitals, from the stored ones over basis functions.
+
+PySCF's `ao2mo.incore` does the same, but with the slower matrix products that its wheel brings.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from pyscf import lib
+
+from tccli.arrays import Array, strips
+from tccli.hamiltonian.coulomb.direct import pair_place
+from tccli.parallel import in_order
+from tccli.quadrature.maps import Progress
+
+_ROWS_AT_ONCE = 64
+
+
+def packed_integrals(stored: Array, first: Array, second: Array, precision: type, progress: Progress) -> Array:
+    """(pq|rs) as [p ≥ q, r ≥ s], with p and q from the coefficients `first`. Only the result has this `precision`."""
+    pairs = len(first) * (len(first) + 1) // 2
+
+    def stored_rows(rows: slice) -> Array:
+        return np.array([lib.unpack_row(stored, row) for row in range(pairs)[rows]])
+
+    half = _transformed_rows(stored_rows, pairs, second, float, progress)  # [r ≥ s, m ≥ n]
+    return _transformed_rows(lambda rows: half[rows], len(half), first, precision, progress)
+
+
+def _transformed_rows(
+    rows_of: Callable[[slice], Array], count: int, orbitals: Array, precision: type, progress: Progress
+) -> Array:
+    """(pq|x) as [p ≥ q, x], from `count` rows (x|mn) over m ≥ n."""
+    size, kept = orbitals.shape
+    square, triangle = pair_place(*np.indices((size, size))), np.flatnonzero(np.tri(kept))
+    result: Array = np.empty((len(triangle), count), precision)
+    parts = strips(count, _ROWS_AT_ONCE)
+
+    def fill(index: int) -> None:
+        rows = rows_of(parts[index])
+        quarter = rows.take(square, axis=1).reshape(-1, size) @ orbitals
+        whole = orbitals.T @ quarter.reshape(len(rows), size, kept)
+        result[:, parts[index]] = whole.reshape(len(rows), -1).take(triangle, axis=1).T
+
+    for done, _ in enumerate(in_order(fill, len(parts)), 1):
+        progress("Coulomb integrals", done, len(parts))
+    return result
