@@ -9,7 +9,7 @@ import numpy as np
 from pyscf import lib
 
 from tccli.arrays import Array, strips
-from tccli.hamiltonian.coulomb.direct import pair_place
+from tccli.hamiltonian.coulomb.direct import second_half
 from tccli.parallel import in_order
 from tccli.quadrature.maps import Progress
 
@@ -31,16 +31,14 @@ def _transformed_rows(
     rows_of: Callable[[slice], Array], count: int, orbitals: Array, precision: type, progress: Progress
 ) -> Array:
     """(pq|x) as [p ≥ q, x], from `count` rows (x|mn) over m ≥ n."""
-    size, kept = orbitals.shape
-    square, triangle = pair_place(*np.indices((size, size))), np.flatnonzero(np.tri(kept))
+    triangle = np.flatnonzero(np.tri(orbitals.shape[1]))
     result: Array = np.empty((len(triangle), count), precision)
     parts = strips(count, _ROWS_AT_ONCE)
 
     def fill(index: int) -> None:
-        rows = rows_of(parts[index])
-        quarter = rows.take(square, axis=1).reshape(-1, size) @ orbitals
-        whole = orbitals.T @ quarter.reshape(len(rows), size, kept)
-        result[:, parts[index]] = whole.reshape(len(rows), -1).take(triangle, axis=1).T
+        with lib.with_omp_threads(1):  # the strips already share out the cores
+            whole = second_half(rows_of(parts[index]), orbitals, orbitals)
+        result[:, parts[index]] = whole.reshape(len(whole), -1).take(triangle, axis=1).T
 
     for done, _ in enumerate(in_order(fill, len(parts)), 1):
         progress("Coulomb integrals", done, len(parts))
