@@ -1,6 +1,6 @@
 """Atomic centres, and where they are."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Self
 
@@ -9,6 +9,7 @@ from pyscf.data.nist import BOHR
 
 from tccli.arrays import Array
 from tccli.system.elements import atomic_number
+from tccli.system.pseudopotential import Pseudopotential
 
 Position = tuple[float, float, float]
 Unit = Literal["angstrom", "bohr"]
@@ -21,11 +22,15 @@ class Centre:
     element: str
     ghost: bool = False  # it has its element's basis, and no nucleus or electrons
     mass: float | None = field(default=None, compare=False)  # a mass number, or daltons. No energy depends on it
-    replaced_electrons: int = 0  # of the core, for which a pseudopotential stands
+    pseudopotential: Pseudopotential | None = None  # a ghost has its element's too, since that shapes the basis
 
     @property
     def atomic_number(self) -> int:
         return atomic_number(self.element)
+
+    @property
+    def replaced_electrons(self) -> int:
+        return self.pseudopotential.electrons if self.pseudopotential else 0
 
     @property
     def charge(self) -> int:
@@ -54,8 +59,8 @@ class Geometry:
         return cls(tuple(Atom(centre, (x, y, z)) for centre, (x, y, z) in pairs), unit)
 
     @classmethod
-    def of_one_atom(cls, element: str) -> Self:
-        return cls((Atom(Centre(element), (0.0, 0.0, 0.0)),))
+    def of_one_atom(cls, element: str, pseudopotential: Pseudopotential | None = None) -> Self:
+        return cls((Atom(Centre(element, pseudopotential=pseudopotential), (0.0, 0.0, 0.0)),))
 
     @property
     def centres(self) -> tuple[Centre, ...]:
@@ -82,6 +87,15 @@ class Geometry:
     @property
     def ghosts(self) -> Self:
         return replace(self, atoms=tuple(atom for atom in self.atoms if atom.centre.ghost))
+
+    @property
+    def pseudopotentials(self) -> dict[str, Pseudopotential]:
+        """By element."""
+        return {centre.element: centre.pseudopotential for centre in self.centres if centre.pseudopotential}
+
+    def with_pseudopotentials(self, by_element: Mapping[str, Pseudopotential]) -> Self:
+        atoms = (Atom(replace(centre, pseudopotential=by_element.get(centre.element)), at) for centre, at in self.atoms)
+        return replace(self, atoms=tuple(atoms))
 
     def nuclei_first(self) -> Self:
         return replace(self, atoms=self.nuclei.atoms + self.ghosts.atoms)

@@ -15,11 +15,12 @@ import numpy as np
 from pyscf import gto
 from pyscf.gto import moleintor
 
-from tccli.arrays import Array
+from tccli.arrays import Array, strips
 from tccli.hartree_fock.guess import atomic_density
 from tccli.system.elements import atomic_number
 from tccli.system.geometry import Geometry
 from tccli.system.library import Shells, named_shells
+from tccli.system.pseudopotential import Pseudopotential
 from tccli.system.system import System
 
 _AMPLE_BASIS = "def2-TZVPP"  # its products need no help
@@ -30,11 +31,15 @@ _LOPSIDED = 6.0  # times the wider function's exponent, beyond which a product w
 _OCCUPIED_WEIGHT = 30.0
 _KINETIC_SCALE = 2.0  # Eh, at which an orbital has half the weight
 _LEAST_SHARE = 1e-2  # Eh, of the weighted products' repulsion, that earns a combination its place
+_MOST_IN_A_SHELL = 128  # Cartesian functions. PySCF evaluates a shell on a grid in a buffer of that size
 _DEPENDENT = 1e-12  # eigenvalue of a metric with a unit diagonal
 
 
 def fitting_mol(system: System) -> gto.Mole:
-    basis = {symbol: _fitting_shells(symbol, json.dumps(own)) for symbol, own in system.basis.items()}
+    cores = system.geometry.pseudopotentials
+    basis = {
+        symbol: _fitting_shells(symbol, json.dumps(own), cores.get(symbol)) for symbol, own in system.basis.items()
+    }
     return replace(system, basis=basis).mol
 
 
@@ -46,13 +51,14 @@ def inverse_root(metric: Array, dependent: float) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _fitting_shells(symbol: str, basis_as_json: str) -> Shells:
+def _fitting_shells(symbol: str, basis_as_json: str, pseudopotential: Pseudopotential | None) -> Shells:
     basis = _polarised(symbol, json.loads(basis_as_json))
-    atom = System(Geometry.of_one_atom(symbol), 0, 1 + atomic_number(symbol) % 2, {symbol: basis})
+    atom = System(Geometry.of_one_atom(symbol, pseudopotential), 0, 1 + atomic_number(symbol) % 2, {symbol: basis})
     orbitals, shells = _weighted_orbitals(atom), []
     for l, exponents in enumerate(_even_tempered(basis)):
-        if (coefficients := _contraction(l, exponents, atom, orbitals)).size:
-            shells.append([l, *np.column_stack([exponents, coefficients]).tolist()])
+        coefficients, cartesian = _contraction(l, exponents, atom, orbitals), (l + 1) * (l + 2) // 2
+        for some in strips(coefficients.shape[1], _MOST_IN_A_SHELL // cartesian):
+            shells.append([l, *np.column_stack([exponents, coefficients[:, some]]).tolist()])
     return shells
 
 
