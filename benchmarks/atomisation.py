@@ -17,6 +17,7 @@ import numpy as np
 from measure import ROOT, measure, table
 
 from tccli.deck.basis import resolve_basis
+from tccli.deck.recipes import named_recipe
 from tccli.deck.recommended import recommended_basis
 from tccli.reaction.energies import KCAL_MOL
 from tccli.system.elements import atomic_number, ground_multiplicity
@@ -79,7 +80,9 @@ class Species:
         name, *settings = method.split(",")
         program, _, basis = name.partition("-")
         if program == "ordinary":
-            basis = basis or json.dumps(resolve_basis(recommended_basis(self.symbols), self.symbols, Path())[1])
+            basis = basis or json.dumps(
+                resolve_basis(recommended_basis(named_recipe(), self.symbols), self.symbols, Path())[1]
+            )
             return [
                 sys.executable,
                 ROOT / "benchmarks/ordinary.py",

@@ -6,6 +6,7 @@ from msgspec import Meta, Struct
 
 from tccli.methods import UNCORRELATED, MethodName
 
+CoreName = Literal["noble-gas", "inert"]
 Stage = Literal["frozen", "relaxed"]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="Seed of the random numbers.")]
 Samples = Annotated[int, Meta(ge=1000, le=10**10, description="Number of sampled electron configurations.")]
@@ -24,6 +25,13 @@ class ScfOptions(Options, frozen=True, kw_only=True):
     reference: Annotated[
         Literal["auto", "rhf", "uhf"], Meta(description="The kind of determinant. `auto` is restricted for a singlet.")
     ] = "auto"
+    open_shell: Annotated[
+        Literal["unrestricted", "restricted"] | None,
+        Meta(
+            description="`restricted` rids an open shell's Hartree–Fock orbitals of their spin contamination before"
+            " anything is built on them. Default: `unrestricted`."
+        ),
+    ] = None
     occupation: Annotated[
         Literal["imom", "mom", "aufbau"],
         Meta(
@@ -32,10 +40,11 @@ class ScfOptions(Options, frozen=True, kw_only=True):
         ),
     ] = "imom"
     stability: Annotated[
-        Literal["follow", "lowest", "check", "off"],
+        Literal["follow", "correlated", "lowest", "check", "off"],
         Meta(
             description="For a molecule's Hartree–Fock, `follow` seeks the best minimum, and `lowest` the lowest"
-            " whatever its <S²>. `check` only warns of a saddle point, and `off` takes the first solution."
+            " whatever its <S²>. `correlated` lets MP2 decide between close states. `check` only warns of a saddle"
+            " point, and `off` takes the first solution."
         ),
     ] = "follow"
     tolerance: Annotated[float, Meta(gt=0, le=1e-2, description="Limit on the norm of FPS − SPF.")] = 1e-7
@@ -95,8 +104,15 @@ class CorrelationOptions(Options, frozen=True, kw_only=True):
     ] = "auto"
     frozen_core: Annotated[
         bool | Annotated[int, Meta(ge=0)],
-        Meta(description="`true` leaves the noble-gas cores uncorrelated, and a number that many spatial orbitals."),
+        Meta(description="`true` leaves the atoms' cores uncorrelated, and a number that many spatial orbitals."),
     ] = False
+    core: Annotated[
+        CoreName | None,
+        Meta(
+            description="What counts as the core. `inert` leaves out a metal's outer core, such as sodium's 2s and 2p."
+            " Default: `noble-gas`."
+        ),
+    ] = None
     frozen_by: Annotated[
         Literal["character", "order"] | None,
         Meta(description="Freeze the orbitals most like atomic cores (the default for `true`), or the lowest ones."),
@@ -113,6 +129,20 @@ class CorrelationOptions(Options, frozen=True, kw_only=True):
         Meta(
             description="`mp2` adds MP2 for the frozen core, lets natural orbitals fade smoothly, and corrects the"
             " triples for those that are dropped. Default: `none`."
+        ),
+    ] = None
+    core_pairs: Annotated[
+        bool | None,
+        Meta(
+            description="Whether the embedding's MP2 takes in pairs of two core electrons, which need a basis with core"
+            " functions. `false` leaves them to the correlator. Default: `true`."
+        ),
+    ] = None
+    left_amplitudes: Annotated[
+        Literal["solved", "estimated"] | None,
+        Meta(
+            description="The Λ that the triples use. `estimated` takes it from T, and with no correlator that is"
+            " ordinary CCSD(T). Default: `solved`."
         ),
     ] = None
     tolerance: Annotated[float, Meta(gt=0, le=1e-2, description="Limit on the norm of the residual.")] = 1e-7

@@ -29,7 +29,7 @@ def write_starter(path: Path, force: bool) -> None:
 
 
 def print_sets(as_json: bool) -> None:
-    from tccli.correlator.tables import TESTED_ELEMENTS, VERSIONS, shipped_table  # loads PySCF
+    from tccli.correlator.tables import VERSIONS, shipped_table, tested_elements  # loads PySCF
 
     entries: dict[str, Any] = {
         name: {
@@ -44,8 +44,8 @@ def print_sets(as_json: bool) -> None:
     }
     entries["universal"] = {
         "terms": list(shipped_table(max(VERSIONS)).labels),
-        "species": list(TESTED_ELEMENTS),
-        "source": "one variance fit for all species; tested on molecules of these elements",
+        "species": tested_elements(max(VERSIONS)),
+        "source": "one variance fit for all species; the latest version is tested on molecules of these elements",
         "notes": [f"version {version}: {text}" for version, text in VERSIONS.items()],
     }
     if as_json:

@@ -9,6 +9,8 @@ from tccli.correlator.sets import LEE_THOM, SCHMIDT_MOSKOWITZ
 from tccli.methods import METHODS
 from tccli.pipeline.record import Record
 from tccli.steps.result import Role
+from tccli.system.library import is_relativistic
+from tccli.system.pseudopotential import Pseudopotential
 from tccli.text import Table
 
 TRANSFERABLE_NOTE = "This correlator is made for energy differences. Its total energies are not near the exact ones."
@@ -26,6 +28,7 @@ def opening(record: Record, notes: Iterable[str] = ()) -> list[Paragraph]:
             *([] if system.is_atom else [["geometry", f"{deck['molecule']} ({deck['unit']})"]]),
             ["recipe", "{name}, version {version}".format(**record.recipe)],
             ["basis", f"{basis_name(deck['basis'])}, {system.functions} functions"],
+            *([["pseudopotentials", pseudopotential_text(cores)]] if (cores := pseudopotentials(record)) else []),
             *([["reference basis", basis_name(deck["reference_basis"])]] if "reference_basis" in deck else []),
             ["grid", "{method}, level {level}".format(**deck["grid"])],
             ["coefficients", "; ".join(record.sources)],
@@ -42,6 +45,17 @@ def opening(record: Record, notes: Iterable[str] = ()) -> list[Paragraph]:
             _coefficients("Starting coefficients" if record.task == "som" else "Coefficients", record.start)
         )
     return paragraphs
+
+
+def pseudopotentials(record: Record) -> dict[str, Pseudopotential]:
+    return record.system.nuclei.pseudopotentials if record.system else {}
+
+
+def pseudopotential_text(by_element: dict[str, Pseudopotential]) -> str:
+    replaced = ", ".join(f"{core.electrons} electrons of {symbol}" for symbol, core in by_element.items())
+    if all(is_relativistic(core, symbol) for symbol, core in by_element.items()):
+        return f"for {replaced}. They carry the scalar relativity of those atoms, but no spin–orbit coupling"
+    return f"for {replaced}. They carry any scalar relativity that they were fitted with, but no spin–orbit coupling"
 
 
 def basis_name(basis: Any) -> str:

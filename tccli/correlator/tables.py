@@ -9,14 +9,21 @@ from tccli import data
 from tccli.correlator.contract import Correlator
 from tccli.correlator.universal import CUSP, POWERS, Universal, term_label
 from tccli.errors import InputError
+from tccli.system.elements import atomic_number
 from tccli.system.system import System
 from tccli.text import number, quoted, read_text, whole_number
 
 # A version's file never changes. A new fit is a new version.
-VERSIONS = {1: "a prototype's fit, with 60 terms", 2: "what `tc fit` makes, with 144 terms"}
-TESTED_ELEMENTS = ("H", "He", "Be", "B", "C", "N", "O", "F", "Ne", "Al", "Si", "P", "S", "Cl")
+VERSIONS = {
+    1: "a prototype's fit, with 60 terms",
+    2: "that of the recipe `full`, with 144 terms",
+    3: "that of the recipe `valence`, with 144 terms",
+}
+_LIGHT = ("H", "He", "Be", "B", "C", "N", "O", "F", "Ne", "Al", "Si", "P", "S", "Cl")
+_TESTED_ELEMENTS = {3: (*_LIGHT, "Li", "Na", "Mg", "Ar", "K", "Ga", "As", "Br", "Sn", "I")}  # by version
+_MODELS = (1, 2)  # of the density
 
-_SETTING = re.compile(r"#\s*(range|densities|core_densities|steepness)\s*:(.*)")
+_SETTING = re.compile(r"#\s*(range|densities|core_densities|steepness|model)\s*:(.*)")
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,10 @@ class UniversalTable:
         return "\n".join([*lines, "k\tl\to\tc", *rows, ""])
 
 
+def tested_elements(version: int | None) -> list[str]:
+    return sorted(_TESTED_ELEMENTS.get(version or 0, _LIGHT), key=atomic_number)
+
+
 def shipped_table(version: int) -> UniversalTable:
     if version not in VERSIONS:
         known = ", ".join(map(str, VERSIONS))
@@ -57,6 +68,8 @@ def read_table(path: Path) -> UniversalTable:
                 values, several = [number(word) for word in match[2].split()], match[1].endswith("densities")
                 if not values or min(values) <= 0 or (len(values) > 1 and not several):
                     raise InputError(f"{match[1]} is not a positive number", "Correct it.")
+                if match[1] == "model" and values[0] not in _MODELS:
+                    raise InputError("this tc does not have that model of the density", "Upgrade tc.")
                 settings[match[1]] = values if several else values[0]
             elif (words := line.partition("#")[0].split()) and words != ["k", "l", "o", "c"]:
                 if not {"range", "densities", "steepness"} <= set(settings):

@@ -11,6 +11,7 @@ carbon's core from fluorine's valence shell.
 The one-body functions are Gaussians on each nucleus.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -21,19 +22,39 @@ import numpy as np
 from tccli.arrays import Array
 from tccli.correlator.contract import Form, Product, with_derivatives
 from tccli.system.abelian import Action
-from tccli.system.elements import atomic_number
+from tccli.system.elements import atomic_number, ground_configuration
+from tccli.system.geometry import Centre
 from tccli.system.system import System
 
 CUSP = "cusp"
 POWERS = (1, 2, 4, 8, 16)  # of t: each is twice the one before
+
+_EFFECTIVE_N = {4: 3.7, 5: 4.0}  # Slater, Phys. Rev. 36, 57 (1930)
+_KRYPTON = 36
 
 
 def term_label(k: int, l: int, o: int) -> str:
     return f"{k}:{l}:{o}"
 
 
+def model_groups(z: int) -> list[tuple[int, float]]:
+    """Electrons and decay rate b of each of Slater's groups, (ns np) or (nd), in the neutral atom number z."""
+    counts, seen = Counter[tuple[int, int]](), Counter[int]()
+    for l, electrons in ground_configuration(z, z):
+        seen[l] += 1
+        counts[seen[l] + l, 2 if l == 2 else 0] += electrons
+    groups = []
+    for (n, l), count in sorted(counts.items()):
+        inner = ((m, held) for (m, k), held in counts.items() if (m, k) < (n, l))
+        screening = sum(held * (0.85 if l == 0 and m == n - 1 else 1) for m, held in inner)
+        screening += (0.3 if n == 1 else 0.35) * (count - 1)
+        n_star = _EFFECTIVE_N.get(n, n)
+        groups.append((count, 6 * (z - screening) / (n_star * (2 * n_star + 1))))
+    return groups
+
+
 def model_shells(z: int) -> list[tuple[int, float]]:
-    """Electrons and decay rate b of each shell of the neutral atom number z, from Slater's screening rules."""
+    """The same up to argon. Past it, all the outer electrons are one shell."""
     counts = [min(z, 2), min(max(z - 2, 0), 8), max(z - 10, 0)]
     shells = []
     for n, count in enumerate(counts, 1):
@@ -54,6 +75,12 @@ class Universal(Form):
     def cutoff(self) -> float:
         return self.settings["range"]
 
+    def _shells(self, centre: Centre) -> list[tuple[int, float]]:
+        """With those that a pseudopotential replaces."""
+        z = centre.atomic_number
+        has_one_outer_shell = self.settings.get("model", 1) == 1 and z <= _KRYPTON and not centre.pseudopotential
+        return model_shells(z) if has_one_outer_shell else model_groups(z)
+
     def _model_densities(self, points: Array, derivatives: bool) -> Array:
         """ρ₀ and its part from 1s cores. Each shell gives N b³/8π exp(−b s), with s = √(r² + (0.3/Z)²)."""
         densities = np.zeros((2, 5 if derivatives else 1, *points.shape[1:]))
@@ -62,7 +89,7 @@ class Universal(Form):
             z, offsets = centre.atomic_number, (points.T - position).T
             square = np.einsum("x...,x...->...", offsets, offsets)
             s = np.sqrt(square + (0.3 / z) ** 2)
-            for n, (count, b) in enumerate(model_shells(z), 1):
+            for n, (count, b) in enumerate(self._shells(centre), 1):
                 shell = count * b**3 / (8 * np.pi) * np.exp(-b * s)
                 own = densities if n == 1 and z > 2 else densities[:1]  # a 1s core adds to both
                 own[:, 0] += shell

@@ -15,6 +15,7 @@ from tccli.correlator.contract import Correlator
 from tccli.deck.basis import resolve_basis
 from tccli.deck.fast_route import check_fast_route
 from tccli.deck.parameters import resolve_parameters
+from tccli.deck.recipes import recipe_of
 from tccli.deck.reference_basis import ReferenceBasis, automatic_reference, named_reference
 from tccli.deck.schema import Deck, Parameters, RecipeOptions
 from tccli.deck.source import DeckSource, at_key
@@ -25,7 +26,7 @@ from tccli.hamiltonian.given.integrals import Integrals
 from tccli.methods import METHODS, Method
 from tccli.resources import ALONE
 from tccli.system.abelian import AbelianGroup
-from tccli.system.elements import core_orbitals
+from tccli.system.core import core_orbitals
 from tccli.system.geometry import Geometry
 from tccli.system.library import Shells
 from tccli.system.system import System
@@ -88,6 +89,11 @@ class Job:
         return self.deck.correlation.embedding == "mp2" and self.method.correlated
 
     @property
+    def estimates_lambda(self) -> bool:
+        """For the triples."""
+        return self.deck.correlation.left_amplitudes == "estimated"
+
+    @property
     def is_single_precision(self) -> bool:
         """Whether the products of coupled cluster are."""
         return self.is_fitted and self.deck.correlation.tolerance >= _REACH_OF_SINGLE_PRECISION
@@ -141,11 +147,14 @@ def resolve(deck: Deck, task: str, source: DeckSource) -> Job:
     if deck.species or deck.reactions:
         key = "species" if deck.species else "reactions"
         raise InputError("this deck describes reactions", "Run it with `tc reaction`.", key=key)
+    if deck.counterpoise not in (None, "none"):
+        fix = "Give it at the top of a deck for `tc reaction`."
+        raise InputError("only a reaction has a counterpoise correction", fix, key="counterpoise")
     given = [key for key in ("atom", "molecule", "fcidump") if getattr(deck, key) is not None]
     if len(given) != 1:
         cause = f"{' and '.join(given)} are both given" if given else "the system is missing"
         raise InputError(cause, "Give one of atom, molecule and fcidump.", key=given[-1] if given else "")
-    deck = _without_unused_keys(replace(deck, geometry=None))
+    deck = _without_unused_keys(replace(deck, geometry=None, counterpoise=None))
     check_fast_route(deck, task, None)
     if deck.fcidump is None:
         return _from_system(resolve_species(deck, source), task, source.folder)
@@ -175,7 +184,7 @@ def _from_system(species: Species, task: str, folder: Path) -> Job:
         raise InputError(
             f"{system.name} has one electron, so there is no correlator to optimise", "Use `tc run`.", key=key
         )
-    choice = resolve_parameters(deck.parameters or Parameters(), system, task == "som", folder)
+    choice = resolve_parameters(deck.parameters or Parameters(), system, task == "som", folder, recipe_of(deck).table)
     if deck.grid.method == "radial" and not system.is_atom:
         raise InputError("the radial quadrature is for one nucleus", "Use becke or auto.", key="grid.method")
     check_fast_route(deck, task, choice.correlator)
@@ -185,9 +194,11 @@ def _from_system(species: Species, task: str, folder: Path) -> Job:
     auxiliary = None
     if deck.optimiser.auxiliary_basis:
         with at_key("optimiser.auxiliary_basis"):
-            written, auxiliary = resolve_basis(deck.optimiser.auxiliary_basis, list(system.basis), folder)
+            written, auxiliary = resolve_basis(
+                deck.optimiser.auxiliary_basis, list(system.basis), folder, system.geometry.pseudopotentials
+            )
         deck = replace(deck, optimiser=replace(deck.optimiser, auxiliary_basis=written))
-    core = sum(map(core_orbitals, system.symbols))
+    core = core_orbitals(system, deck.correlation.core)
     transferable = choice.correlator is not None and choice.correlator.form.transferable
     deck = _with_spin_settled(
         _with_orbitals(deck, transferable), system.electrons_by_spin, system.multiplicity == 1, core
@@ -230,15 +241,15 @@ def _reference_basis(species: Species, transferable: bool, folder: Path) -> Refe
         return None
     with at_key("reference_basis"):
         if fold(given) != "auto":
-            return named_reference(given, system.basis, folder)
+            return named_reference(given, system, folder)
         # The recommended basis and its reference go together as they are, unless an extra electron spreads out.
-        return automatic_reference(system.basis, system.charge < 0 or not species.is_basis_recommended, folder)
+        return automatic_reference(system, system.charge < 0 or not species.is_basis_recommended, folder)
 
 
 def _from_integrals(deck: Deck, task: str, folder: Path) -> Job:
     if task == "som":
         raise InputError("an FCIDUMP has no correlator to optimise", "Use `tc run`.", key="fcidump")
-    for key in ("basis", "charge", "multiplicity", "parameters", "vmc", "symmetry"):
+    for key in ("basis", "pseudopotential", "charge", "multiplicity", "parameters", "vmc", "symmetry"):
         if getattr(deck, key) not in (None, Parameters(set="none")):
             raise InputError("this has no meaning beside `fcidump`", "Remove it.", key=key)
     if fold(deck.reference_basis or "none") not in ("auto", "none") or "som" in deck.properties:

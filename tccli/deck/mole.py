@@ -1,5 +1,7 @@
 """A PySCF `Mole` as a deck. It is read from the arrays that PySCF's integrals use."""
 
+from typing import Any
+
 import numpy as np
 from pyscf import gto
 
@@ -10,6 +12,9 @@ from tccli.system.elements import element
 from tccli.system.geometry import Centre, Geometry
 from tccli.system.isotopes import nuclide, with_listed_mass
 from tccli.system.library import Shells
+from tccli.system.pseudopotential import Pseudopotential
+
+_POINT_NUCLEI = {0, gto.NUC_POINT, gto.NUC_ECP}
 
 
 def source_of(mol: gto.Mole) -> DeckSource:
@@ -31,6 +36,8 @@ def source_of(mol: gto.Mole) -> DeckSource:
     # Setting `nelectron` or `nelec` leaves `charge` as it was.
     charge = mol.atom_charges().sum() - mol.nelectron
     entries = {"basis": basis, "charge": charge, "multiplicity": abs(mol.spin) + 1}
+    if cores := _pseudopotentials(mol, centres):
+        entries["pseudopotential"] = cores
     if mol.natm == 1 and not centres[0].ghost:
         return DeckSource(normalise(entries | {"atom": nuclide(centres[0])}, {}))
     return DeckSource(normalise(entries, {})).with_geometry(Geometry.of(centres, mol.atom_coords()))
@@ -41,21 +48,38 @@ def _check_hamiltonian(mol: gto.Mole) -> None:
         raise InputError("the Mole has no atoms", "Give it some.")
     features = {
         "Cartesian functions": mol.cart and mol.nbas and mol._bas[:, gto.ANG_OF].max() > 1,
-        "a pseudopotential": mol.has_ecp(),
-        "a finite nucleus or a fractional nuclear charge": np.any(mol._atm[:, gto.NUC_MOD_OF] > gto.NUC_POINT),
+        "a GTH pseudopotential": mol._pseudo,
+        "a finite nucleus or a fractional nuclear charge": not set(mol._atm[:, gto.NUC_MOD_OF]) <= _POINT_NUCLEI,
         "a range-separated Coulomb operator (omega)": mol.omega,
         "a nuclear repulsion of its own (enuc)": abs(mol.energy_nuc() - gto.mole.classical_coulomb_energy(mol)) > 1e-9,
     }
     for name, present in features.items():
         if present:
-            fix = "tc needs point nuclei, the plain Coulomb operator and an all-electron spherical basis."
+            fix = "tc needs point nuclei, the plain Coulomb operator and a spherical basis."
             raise InputError(f"the Mole has {name}", fix)
+
+
+def _pseudopotentials(mol: gto.Mole, centres: list[Centre]) -> dict[str, list[Any]]:
+    by_element: dict[str, list[Any]] = {}
+    for index, centre in enumerate(centres):
+        rows = [
+            [l, power, mol._env[exponents + k], mol._env[coefficients + k]]
+            for atom, l, count, power, is_spin_orbit, exponents, coefficients, _ in mol._ecpbas.tolist()
+            for k in range(count)
+            if atom == index and not is_spin_orbit
+        ]
+        own = Pseudopotential.of(mol.atom_nelec_core(index), rows).as_list() if rows else []
+        if not centre.ghost and by_element.setdefault(centre.element, own) != own:
+            raise InputError(
+                f"the {centre.element} atoms have different pseudopotentials", "Give one for each element."
+            )
+    return {symbol: own for symbol, own in by_element.items() if own}
 
 
 def _centre(mol: gto.Mole, index: int) -> Centre:
     name, charge = mol.atom_pure_symbol(index), mol.atom_charge(index)
     centre = Centre(element(name.rpartition("-")[2]), ghost=not charge)
-    if charge not in (0, centre.atomic_number):
+    if charge not in (0, centre.atomic_number - mol.atom_nelec_core(index) if mol.has_ecp() else centre.atomic_number):
         raise InputError(f"the Mole's {name} has a nuclear charge of {charge}", "Use the element that has it.")
     names = (index + 1, mol.atom_symbol(index), name)  # in PySCF's order of precedence
     return with_listed_mass(

@@ -4,38 +4,76 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from tccli.deck.schema import Deck
 from tccli.errors import InputError
 
 FULL, VALENCE = "full", "valence"
-FASTER_RECIPE = f"`--recipe {VALENCE}` is many times faster, needs far less memory, and is nearly as accurate."
+FASTER_RECIPE = f"`--recipe {VALENCE}` is many times faster, and needs far less memory."
+
+ByElement = Mapping[str, str]  # the names of bases, by the last element that each serves
 
 
 @dataclass(frozen=True)
 class Recipe:
     name: str
     version: int
+    table: int  # the version of the universal correlator
+    basis: ByElement  # for the main groups
     defaults: Mapping[str, Any] = field(default_factory=dict)  # in the schema's terms. A deck's own keys go over them
 
 
+_TRIPLE_ZETA = {
+    "H": "cc-pVTZ",
+    "He": "aug-cc-pVTZ",
+    "C": "aug-cc-pVTZ+core-s",
+    "Ne": "aug-cc-pVTZ",
+    "Ar": "aug-cc-pV(T+d)Z",
+    "Ca": "def2-QZVPPD",
+    "Kr": "aug-cc-pVTZ-PP+core-DZ",
+    "Sr": "def2-QZVPPD",
+    "Xe": "aug-cc-pVTZ-PP+core-DZ",
+}
+_QUADRUPLE_ZETA = {
+    "H": "cc-pVTZ",
+    "He": "aug-cc-pVTZ",
+    "Be": "jun-cc-pVQZ+core-TZ",
+    "Ne": "jun-cc-pVQZ",
+    "Mg": "jun-cc-pV(Q+d)Z+core-TZ",
+    "Ar": "jun-cc-pV(Q+d)Z",
+    "Ca": "def2-QZVPPD",
+    "Kr": "jun-cc-pVQZ-PP+core-DZ",
+    "Sr": "def2-QZVPPD",
+    "Xe": "jun-cc-pVQZ-PP+core-DZ",
+}
 _RECIPES = (
-    Recipe(FULL, 1),
+    Recipe(FULL, 1, table=2, basis=_TRIPLE_ZETA),
     Recipe(
         VALENCE,
         1,
-        {
+        table=3,
+        basis=_QUADRUPLE_ZETA,
+        defaults={
             "integrals": "fitted",
             "symmetry": "near",
+            "scf": {"open_shell": "restricted", "stability": "correlated"},
             "grid": {"method": "becke", "level": 1},
             "correlation": {
                 "method": "ccsd(t)",
                 "frozen_core": True,
+                "core": "inert",
                 "embedding": "mp2",
+                "core_pairs": False,
                 "fno": 1e-5,
+                "left_amplitudes": "estimated",
                 "tolerance": 1e-5,
             },
         },
     ),
 )
+
+
+def recipe_of(deck: Deck) -> Recipe:
+    return named_recipe(deck.recipe.name, deck.recipe.version) if deck.recipe else named_recipe(FULL, 1)
 
 
 def named_recipe(name: str = FULL, version: int | None = None) -> Recipe:

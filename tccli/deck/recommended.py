@@ -1,33 +1,43 @@
 """The bases that a deck gets where it names none. docs/accuracy.md has the measurements that chose them."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from pyscf.data.radii import COVALENT
 
+from tccli.deck.recipes import ByElement, Recipe
 from tccli.errors import InputError
-from tccli.system.elements import atomic_number
+from tccli.system.elements import atomic_number, is_transition_metal
 from tccli.system.geometry import Geometry
+from tccli.system.library import named_pseudopotential
+from tccli.system.pseudopotential import Pseudopotential
 from tccli.system.system import System
 
-# By the last atomic number that each serves.
-_RECOMMENDED = {1: "cc-pVTZ", 2: "aug-cc-pVTZ", 6: "aug-cc-pVTZ+core-s", 10: "aug-cc-pVTZ", 18: "aug-cc-pV(T+d)Z"}
-_NEAR_THE_LIMIT = {1: "unc-pc-3", 18: "unc-aug-pc-3", 36: "def2-QZVPPD"}
+_NEAR_THE_LIMIT: ByElement = {"H": "unc-pc-3", "Ar": "unc-aug-pc-3", "Kr": "def2-QZVPPD", "Xe": "unc-ANO-RCC"}
+_NEAR_THE_LIMIT_OUTSIDE_A_CORE: ByElement = {
+    "H": "unc-pc-3",
+    "Ni": "unc-aug-pc-3",
+    "Kr": "aug-cc-pwCVQZ-PP",  # its tight f functions polarise the d shell
+    "Sr": "unc-def2-QZVPPD",
+    "Xe": "aug-cc-pwCVQZ-PP",
+}
 _FOR_A_HYDRIDE = "aug-cc-pVTZ"
 # These hold a negative charge rather than leave it to their hydrogens, as long as they can bind them all.
-_VALENCES = {"C": 4, "N": 3, "O": 2, "F": 1, "P": 3, "S": 2, "Cl": 1}
+_VALENCES = {"C": 4, "N": 3, "O": 2, "F": 1, "P": 3, "S": 2, "Cl": 1, "Se": 2, "Br": 1, "Te": 2, "I": 1}
 _BONDED = 1.6  # times the sum of the covalent radii, which takes in the shared proton of FHF−
 
 
-def recommended_basis(elements: list[str]) -> dict[str, str]:
-    if beyond := [symbol for symbol in elements if atomic_number(symbol) > max(_RECOMMENDED)]:
+def recommended_basis(recipe: Recipe, elements: list[str]) -> dict[str, str]:
+    if beyond := list(filter(is_transition_metal, elements)):
         raise InputError(
             f"`basis` is missing, and none is recommended for {beyond[0]}", "Add a line such as `basis: def2-TZVPPD`."
         )
-    return _by_element(_RECOMMENDED, elements)
+    return _by_element(recipe.basis, elements)
 
 
-def basis_for(geometry: Geometry, charge: int) -> dict[str, str]:
+def basis_for(recipe: Recipe, geometry: Geometry, charge: int) -> dict[str, str]:
     """It follows from the formula alone, so that it stays the same along a scan or a search."""
-    basis = recommended_basis(list(dict.fromkeys(geometry.symbols)))
+    basis = recommended_basis(recipe, list(dict.fromkeys(geometry.symbols)))
     return basis | {"H": _FOR_A_HYDRIDE} if _is_hydride(geometry.nuclei.symbols, charge) else basis
 
 
@@ -51,10 +61,15 @@ def basis_warnings(system: System) -> tuple[str, ...]:
     )
 
 
-def limit_basis(elements: list[str]) -> dict[str, str]:
-    """For the reference correction."""
-    return _by_element(_NEAR_THE_LIMIT, elements)
+def limit_basis(elements: list[str], pseudopotentials: Mapping[str, Pseudopotential]) -> dict[str, str]:
+    """For the reference correction. A contraction suits only the pseudopotential that it was made for."""
+    names = _by_element(_NEAR_THE_LIMIT, elements)
+    for symbol, name in _by_element(_NEAR_THE_LIMIT_OUTSIDE_A_CORE, list(pseudopotentials)).items():
+        is_suited = name.startswith("unc-") or named_pseudopotential(name, symbol) == pseudopotentials[symbol]
+        names[symbol] = name if is_suited else f"unc-{name}"
+    return names
 
 
-def _by_element(table: dict[int, str], elements: list[str]) -> dict[str, str]:
-    return {symbol: next(name for last, name in table.items() if atomic_number(symbol) <= last) for symbol in elements}
+def _by_element(table: ByElement, elements: list[str]) -> dict[str, str]:
+    limits = {atomic_number(last): name for last, name in table.items()}
+    return {symbol: next(name for last, name in limits.items() if atomic_number(symbol) <= last) for symbol in elements}

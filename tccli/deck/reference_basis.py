@@ -6,13 +6,16 @@ from typing import Any, NamedTuple
 
 from tccli.deck.basis import resolve_basis
 from tccli.deck.recommended import limit_basis
+from tccli.system.elements import atomic_number
 from tccli.system.library import Shells
+from tccli.system.system import System
 
 WITH_DIFFUSE = "+diffuse"  # after a name, it adds the functions of the basis that are more diffuse than that set's
 
 _SUFFIX = re.compile(r"\s*\+\s*diffuse$", re.IGNORECASE)
 _DIFFUSE_ON_HYDROGEN = "unc-aug-pc-3"  # every other element's reference basis has diffuse functions already
 _LARGEST = "unc-aug-pc-4"  # for a basis with a finer core than the usual reference basis has, such as cc-pV5Z
+_LAST_IN_LARGEST = 36  # atomic number
 _BEYOND = 1.3  # between two exponents. Nearer than this, one function stands in for the other
 _BONDING = (0, 1)  # l of the functions that hold a loose electron
 
@@ -23,21 +26,23 @@ class ReferenceBasis(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def automatic_reference(basis: dict[str, Shells], may_widen: bool, folder: Path) -> ReferenceBasis:
-    names, shells = resolve_basis(limit_basis(list(basis)), list(basis), folder)
+def automatic_reference(system: System, may_widen: bool, folder: Path) -> ReferenceBasis:
+    basis, cores = system.basis, system.geometry.pseudopotentials
+    names, shells = resolve_basis(limit_basis(list(basis), cores), list(basis), folder, cores)
     for symbol, own in basis.items() if may_widen else ():
-        if _is_tighter(own, shells[symbol]):
+        if symbol not in cores and atomic_number(symbol) <= _LAST_IN_LARGEST and _is_tighter(own, shells[symbol]):
             names[symbol] = _LARGEST
         elif symbol == "H" and _is_more_diffuse(own, shells[symbol]):
             names[symbol] = _DIFFUSE_ON_HYDROGEN
-        if _is_more_diffuse(own, resolve_basis(names, [symbol], folder)[1][symbol]):
+        if _is_more_diffuse(own, resolve_basis(names, [symbol], folder, cores)[1][symbol]):
             names[symbol] += WITH_DIFFUSE
-    return named_reference(names, basis, folder)._replace(warnings=())
+    return named_reference(names, system, folder)._replace(warnings=())
 
 
-def named_reference(given: str | dict[str, str], basis: dict[str, Shells], folder: Path) -> ReferenceBasis:
-    names = given if isinstance(given, dict) else {"default": given}
-    written, shells = resolve_basis({key: _SUFFIX.sub("", name) for key, name in names.items()}, list(basis), folder)
+def named_reference(given: str | dict[str, str], system: System, folder: Path) -> ReferenceBasis:
+    basis, names = system.basis, given if isinstance(given, dict) else {"default": given}
+    stems = {key: _SUFFIX.sub("", name) for key, name in names.items()}
+    written, shells = resolve_basis(stems, list(basis), folder, system.geometry.pseudopotentials)
     for symbol, own in basis.items():
         if _SUFFIX.search(names.get(symbol, names.get("default", ""))):
             written[symbol], shells[symbol] = written[symbol] + WITH_DIFFUSE, _widened(shells[symbol], own)

@@ -14,6 +14,7 @@ from tccli.options import (
     VmcOptions,
 )
 
+Counterpoise = Literal["none", "half", "full"]
 Coefficient = Annotated[float, Meta(ge=-1e6, le=1e6)]
 
 
@@ -36,7 +37,7 @@ class Parameters(Options, frozen=True, kw_only=True):
     ] = field(default=None, name="from")
     version: Annotated[
         Annotated[int, Meta(ge=1, le=10**6)] | None,
-        Meta(description="The version of the `universal` table. Default: the latest."),
+        Meta(description="The version of the `universal` table. Default: the recipe's."),
     ] = None
     coefficients: Annotated[
         dict[str, Coefficient | dict[str, Coefficient]],
@@ -93,7 +94,7 @@ class Deck(Options, frozen=True, kw_only=True):
     """An input deck for tc. It needs one of `atom`, `molecule`, `fcidump` and `species`."""
 
     title: Annotated[str | None, Meta(description="Free text for the report.")] = None
-    atom: Annotated[str | None, Meta(description="An atom or ion from H to Kr: `Be`, `Li+`, `Be2+`, `H-`.")] = None
+    atom: Annotated[str | None, Meta(description="An atom or ion from H to Xe: `Be`, `Li+`, `Be2+`, `H-`.")] = None
     molecule: Annotated[
         str | None,
         Meta(
@@ -130,6 +131,13 @@ class Deck(Options, frozen=True, kw_only=True):
         Meta(
             description="A name or a file; or, for each element, one of these or a list of shells in PySCF's layout."
             " Default: the recommended one."
+        ),
+    ] = None
+    pseudopotential: Annotated[
+        str | dict[str, str | list[Any]] | None,
+        Meta(
+            description="A name, a file or `none`; or, for each element, one of these or a list of terms."
+            " Default: the one that comes with the basis, if any."
         ),
     ] = None
     reference_basis: Annotated[
@@ -177,6 +185,10 @@ class Deck(Options, frozen=True, kw_only=True):
     reactions: Annotated[
         tuple[str, ...], Meta(description="For `tc reaction`: equations such as `2 H2 + O2 -> 2 water`.")
     ] = ()
+    counterpoise: Annotated[
+        Counterpoise | None,
+        Meta(description="For `tc reaction`: how much of a complex's superposition error to remove. Default: `none`."),
+    ] = None
 
 
 # Sections that one word can stand for, and the key that the word sets.

@@ -9,6 +9,8 @@ from msgspec.structs import replace
 from tccli.arrays import Array
 from tccli.deck.basis import resolve_basis
 from tccli.deck.geometry import read_molecule
+from tccli.deck.pseudopotentials import core_warnings, resolve_pseudopotentials
+from tccli.deck.recipes import recipe_of
 from tccli.deck.recommended import basis_for, basis_warnings
 from tccli.deck.schema import Deck
 from tccli.deck.source import DeckSource, at_key
@@ -67,17 +69,20 @@ def resolve_species(deck: Deck, source: DeckSource) -> Species:
 
     _check_centres(given, reading.places)
     given = given.nuclei_first()
+    with at_key("basis"):
+        elements, named = list(dict.fromkeys(given.symbols)), deck.basis or basis_for(recipe_of(deck), given, charge)
+    pseudopotentials = resolve_pseudopotentials(deck.pseudopotential, named, elements, source.folder)
+    given = given.with_pseudopotentials(pseudopotentials.by_element)
     with located("" if is_state_in_deck else reading.places.file, reading.places.state):
         multiplicity = _multiplicity(deck, given.nuclei, charge)
-    elements = list(dict.fromkeys(given.symbols))
     with at_key("basis"):
-        basis, shells = resolve_basis(deck.basis or basis_for(given, charge), elements, source.folder)
+        basis, shells = resolve_basis(named, elements, source.folder, given.pseudopotentials)
     positions = given.coordinates
     if deck.symmetry == "near":
         positions = nearly_symmetric(centre_kinds(given), positions)
     oriented, left_handed = _oriented(deck, given.moved_to(positions))
     system = System(given.moved_to(oriented), charge, multiplicity, shells, left_handed=left_handed)
-    warnings = [*reading.warnings] + [
+    warnings = [*reading.warnings, *core_warnings(system)] + [
         f"The XYZ file's comment says {quoted(words)}, but the {key} is {getattr(system, key)}. If that is wrong, put"
         f" {key}={value} in the comment."
         for key, (value, words) in reading.hints.items()
@@ -86,7 +91,9 @@ def resolve_species(deck: Deck, source: DeckSource) -> Species:
     if not deck.basis:
         notes.append("The basis is the recommended one.")
         warnings += basis_warnings(system)
-    resolved = replace(deck, charge=charge, multiplicity=multiplicity, basis=basis)
+    resolved = replace(
+        deck, charge=charge, multiplicity=multiplicity, basis=basis, pseudopotential=pseudopotentials.written
+    )
     moved = longest_move(given.coordinates, positions)
     return Species(resolved, system, given, notes, warnings, not deck.basis, moved if moved > EXACT else 0.0)
 
@@ -160,7 +167,7 @@ def _check_centres(geometry: Geometry, places: Places) -> None:
 def _multiplicity(deck: Deck, nuclei: Geometry, charge: int) -> int:
     electrons = nuclei.nuclear_charge - charge
     key = "charge" if deck.charge is not None else "atom"
-    if electrons == 0 and len(nuclei.atoms) == 1:
+    if electrons == 0 and len(nuclei.atoms) == 1 and not nuclei.pseudopotentials:
         raise BareNucleus(nuclei.centres[0], key)
     if electrons < 1:
         raise InputError(f"a charge of {charge} leaves no electrons", "Lower it.", key=key)

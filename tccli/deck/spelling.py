@@ -16,7 +16,7 @@ from tccli.errors import InputError
 from tccli.system.elements import HEAVY_HYDROGENS, MULTIPLICITIES, element
 from tccli.text import clean, fold, is_number, number, quoted, suggest, whole_number
 
-_KEY_SYNONYMS = {"optimizer": "optimiser", "units": "unit", "basisset": "basis"}
+_KEY_SYNONYMS = {"optimizer": "optimiser", "units": "unit", "basisset": "basis", "ecp": "pseudopotential"}
 _WORD_SYNONYMS = {
     "angstroms": "angstrom",
     "ångström": "angstrom",
@@ -97,8 +97,9 @@ def _convert(raw: Any, kinds: list[inspect.Type], key: str, lines: Lines) -> Any
 def _scalar(raw: Any, kind: inspect.Type) -> Any:
     if isinstance(kind, inspect.LiteralType):
         choices = {fold(choice): choice for choice in kind.values}
-        if (word := fold(_WORD_SYNONYMS.get(fold(raw), raw))) in choices:
-            return choices[word]
+        for word in (fold(raw), fold(_WORD_SYNONYMS.get(fold(raw), raw))):
+            if word in choices:
+                return choices[word]
         raise InputError(f"{quoted(raw)} is not known", suggest(raw, map(str, kind.values)))
     if isinstance(kind, inspect.IntType | inspect.FloatType):
         value = whole_number(raw) if isinstance(kind, inspect.IntType) else number(raw)
@@ -200,7 +201,7 @@ def _free_key(written: str, parent: str) -> str:
         return "ee" if written.lower() == "ee" else element(written)
     if parent.startswith("parameters.coefficients"):
         return term_name(written)
-    if parent.endswith("basis"):
+    if parent.endswith(("basis", "pseudopotential")):
         return "default" if written.lower() == "default" else element(written)
     if parent == "variables" and not written.isidentifier():
         raise InputError(f"{quoted(written)} cannot name a variable", "Use letters, digits and underscores.")

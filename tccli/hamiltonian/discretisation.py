@@ -22,7 +22,7 @@ COULOMB_SHARE = 0.4  # of the memory for storage. The tables, which cost more to
 def angular_degree(system: System, form: Form, four_virtual: bool) -> int:
     """Of an atom's integrands: two basis functions with two occupied orbitals, or four basis functions."""
     highest = max(shell[0] for shell in system.basis[system.symbols[0]])
-    alpha = system.electrons_by_spin[0]
+    alpha = system.electrons_by_spin[0] + system.replaced_electrons // 2
     occupied = 0 if alpha <= 2 else 1 if alpha <= 9 else 2
     # The three-body energy has six occupied orbitals, into which an open shell mixes l + 2.
     degree = max(2 * (highest + occupied), 6 * occupied + 4, 4 * highest - 2 if four_virtual else 0)

@@ -12,7 +12,7 @@ from tccli.scratch import Shelf
 from tccli.system.library import named_shells
 from tccli.system.system import System
 
-_FITTING_BASIS = "def2-universal-jkfit"  # the one that covers H to Kr
+_FITTING_BASIS = "def2-universal-jkfit"  # the one that covers H to Xe
 _DEPENDENT = 1e-10  # an eigenvalue of (P|Q) below which a combination is dropped
 
 

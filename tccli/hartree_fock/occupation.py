@@ -22,7 +22,8 @@ _HUND_FILLING = {
 
 def occupation_rules(system: System) -> Iterator[Rule]:
     """The rules to try."""
-    if system.is_ground_state_atom and system.electrons > 18 and (rule := _by_configuration(system)):
+    all_electrons = system.electrons + system.replaced_electrons
+    if system.is_ground_state_atom and all_electrons > 18 and (rule := _by_configuration(system)):
         yield rule
         return
     yield aufbau(system)
@@ -52,9 +53,10 @@ def most_alike(overlaps: list[Array]) -> Rule:
 
 
 def _by_configuration(system: System) -> Rule | None:
-    """The ground configuration, which aufbau often misses where 3d and 4s compete. None if the basis lacks it."""
+    """The ground configuration, which aufbau often misses where d and s compete. None if the basis lacks it."""
     fillings: list[Counter[tuple[int, int]]] = [Counter(), Counter()]
-    for l, count in ground_configuration(system.centres[0].atomic_number, system.electrons):
+    replaced = system.replaced_electrons
+    for l, count in ground_configuration(system.centres[0].atomic_number, system.electrons + replaced, replaced):
         for filling, electrons in zip(fillings, (min(count, 2 * l + 1), max(count - 2 * l - 1, 0)), strict=True):
             filling.update((l, parity) for parity in _HUND_FILLING[l][electrons])
     basis, parities = system.orthonormal_basis

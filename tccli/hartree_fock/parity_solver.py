@@ -51,6 +51,9 @@ def parity_solver(system: System, restricted: bool, potentials: Potentials, rule
             # PySCF's own looks for dispersion corrections, and imports all its other packages to do so.
             return self.energy_elec(*arguments)[0] + self.energy_nuc()
 
+        def get_hcore(self, *_: Any) -> Array:
+            return system.core_hamiltonian  # a pseudopotential's integrals are slow
+
         def get_jk(self, mol: Any, dm: Array, *_: Any, **__: Any) -> tuple[Array, Array]:
             return potentials(dm, True)
 

@@ -19,7 +19,8 @@ from tccli.system.identity import digest, system_identity
 from tccli.version import VERSION
 
 _MOST_NAMED = 3  # differences, in a refusal
-_OF_THE_IDENTITY = {"atom", "molecule", "fcidump", "unit", "charge", "multiplicity", "basis", "parameters", "grid"}
+_OF_THE_SYSTEM = {"atom", "molecule", "fcidump", "unit", "charge", "multiplicity", "basis", "pseudopotential"}
+_OF_THE_IDENTITY = _OF_THE_SYSTEM | {"parameters", "grid"}
 _UNSTATED = {"integrals": "exact", "the recipe": "full 1"}  # what an identity without these entries means
 _OF_NO_CONSEQUENCE = {"title", "max_memory"}
 
@@ -44,6 +45,7 @@ def identity(job: Job) -> dict[str, str]:
         for label, value in zip(correlator.form.short_labels, correlator.values, strict=True):
             entries[f"coefficient {label}"] = value
     entries |= {"scf.reference": deck.scf.reference, "scf.occupation": deck.scf.occupation}
+    entries["scf.open_shell"] = "restricted" if deck.scf.open_shell == "restricted" else None
     if job.task == "som":
         names = ("objective", "method", *(("stages",) if deck.optimiser.objective == "som" else ("samples", "seed")))
         entries |= {f"optimiser.{name}": getattr(deck.optimiser, name) for name in names}

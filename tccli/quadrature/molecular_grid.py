@@ -22,6 +22,7 @@ _SIZES = (
     ((60, 434), (73, 302)),
     ((80, 770), (97, 590)),
 )
+_RADII_BY_PERIOD = {2: 0.7, 10: 1.0, 18: 1.4, 36: 1.9, 54: 2.3}  # times as many, by the last atomic number
 _FINE_CORES = (1.37, 1.48)  # times as many radii, for electrons 1 and 2
 _TURN = Rotation.from_rotvec([0.37, 0.53, 0.21])  # about no symmetry axis of a Lebedev grid
 _BLOCK_BYTES = 2e7  # of a block's table
@@ -81,7 +82,7 @@ def most_points(system: System, level: int, electron: int, fine_cores: bool) -> 
 def _shells(atomic_number: int, level: int, electron: int, fine_cores: bool) -> Iterator[tuple[float, float, int]]:
     """Radius, radial step and number of directions."""
     radial, angular = _SIZES[level][electron - 1]
-    period_scale = 0.7 if atomic_number <= 2 else 1.0 if atomic_number <= 10 else 1.4 if atomic_number <= 18 else 1.9
+    period_scale = next(factor for last, factor in _RADII_BY_PERIOD.items() if atomic_number <= last)
     period_scale *= _FINE_CORES[electron - 1] if fine_cores and atomic_number > 10 else 1
     for radius, step in zip(*radi.treutler_ahlrichs(round(radial * period_scale), atomic_number), strict=True):
         # Close to a nucleus everything is nearly spherical.

@@ -23,6 +23,7 @@ from tccli.system.system import System
 
 # By level: the step of electron 1's radial rule, and the spare angular degree for orbitals that mix in higher l.
 _STEPS = (0.30, 0.23, 0.18, 0.14, 0.10, 0.07)
+_HEAVY_STEP, _KRYPTON = 0.55, 36  # times the step, past krypton or with a pseudopotential: d shells are thin and dense
 _SPARE_DEGREE = (0, 0, 0, 4, 8, 12)
 # Electron 2's rule halves the step, so the kink of g_L at r1 = r2 falls on one of its nodes.
 _REFINEMENT = 2
@@ -42,10 +43,11 @@ class _Shells:
 def radial_rule(mol: gto.Mole, level: int) -> tuple[Array, Array]:
     """Electron 2's radii and weights: the trapezoid rule in t, with r ∝ exp(t − e^(−t))."""
     exponents = np.concatenate([mol.bas_exp(shell) for shell in range(mol.nbas)])
-    scale = 0.25 / mol.atom_charge(0)
+    atomic_number = mol.atom_charge(0) + mol.atom_nelec_core(0)
+    scale, is_heavy = 0.25 / atomic_number, atomic_number > _KRYPTON or mol.has_ecp()
     start = -1.9
     end = np.log(np.sqrt(15 / exponents.min()) / scale)
-    count = int(np.ceil((end - start) / _STEPS[level]))
+    count = int(np.ceil((end - start) / (_STEPS[level] * (_HEAVY_STEP if is_heavy else 1))))
     t, step = np.linspace(start, end, _REFINEMENT * count + 1, retstep=True)
     radii = scale * np.exp(t - np.exp(-t))
     return radii, step * radii**3 * (1 + np.exp(-t))

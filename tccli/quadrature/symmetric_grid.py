@@ -46,7 +46,7 @@ FOR_A_DETERMINANT = (*FOR_CORRELATION[1:], FOR_CORRELATION[-1])
 
 _REGIONS = (0.06, 0.2, 0.45, 2.5, 4.0)  # bohr from the nucleus
 _COARSE, _FINE = _Pruning((7, 11, 17, 23, 17, 11), 17), _Pruning((11, 17, 23, 47, 29, 23), 35)
-_RADII_BY_PERIOD = {2: 0.7, 10: 1.0, 18: 1.9, 36: 2.6}  # times as many, by the last atomic number
+_RADII_BY_PERIOD = {2: 0.7, 10: 1.0, 18: 1.9, 36: 2.6, 54: 3.2}  # times as many, by the last atomic number
 _NEGLIGIBLE = 1e-8  # of a point's weight times the sum of the squares of the basis functions there
 _POINTS_AT_ONCE = 4096
 

@@ -23,9 +23,11 @@ if TYPE_CHECKING:
 ORBITAL_KEYS = (
     "correlation.orbitals",
     "correlation.frozen_core",
+    "correlation.core",
     "correlation.frozen_by",
     "correlation.fno",
     "correlation.embedding",
+    "correlation.core_pairs",
 )
 _HALF_TRANSFORMED_SHARE = 0.3  # of the spare memory. CCSD's matrices are read more often, and get the rest
 
@@ -38,7 +40,7 @@ def correlated_orbitals(inputs: Inputs) -> tuple[Determinant, tuple[str, ...]]:
         determinant = adapted_orbitals(inputs.system, inputs.job.group, determinant)
     if inputs.job.system is None or not options.frozen_core:
         return determinant, tuple(str(number + 1) for number in range(options.frozen_core))
-    return core_first(inputs.system, determinant, options.frozen_core, options.frozen_by == "character")
+    return core_first(inputs.system, determinant, options.frozen_core, options.frozen_by == "character", options.core)
 
 
 def _blocks(inputs: Inputs, doubles_only: bool, frozen: int) -> Blocks | None:

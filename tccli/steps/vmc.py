@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from tccli.deck.job import Job
+from tccli.errors import InputError
 from tccli.sampling.metropolis import Chain
 from tccli.sampling.vmc import variational_energy
 from tccli.sampling.wavefunction import Slater
@@ -56,6 +57,10 @@ class VmcStep(Step[Vmc]):
     def needs(self, job: Job) -> Kinds:
         assert job.deck.vmc is not None
         return on_orbitals(job.deck.vmc.orbitals)
+
+    def check(self, job: Job) -> None:
+        if job.system and job.system.nuclei.pseudopotentials:
+            raise InputError("VMC does not work with a pseudopotential", "Use an all-electron basis.", key="vmc")
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
         yield estimate.beside_grid(sampling_memory(estimate.job.correlator))

@@ -12,6 +12,7 @@ from tccli.store.hdf5 import Tree
 from tccli.system.elements import element
 from tccli.system.geometry import Atom, Centre, Geometry
 from tccli.system.orbitals import Determinant, Orbitals
+from tccli.system.pseudopotential import Pseudopotential
 from tccli.system.system import System
 
 _SPINS = ("alpha", "beta")
@@ -19,29 +20,28 @@ _SPINS = ("alpha", "beta")
 
 def _centres_tree(geometry: Geometry) -> Tree:
     masses = [centre.mass for centre in geometry.centres]
-    replaced = [centre.replaced_electrons for centre in geometry.centres]
     return {
         "symbols": list(geometry.symbols),
         "positions": geometry.coordinates,
         "masses": np.array(masses, float) if any(masses) else None,  # None becomes NaN
-        "replaced_electrons": np.array(replaced) if any(replaced) else None,
     }
 
 
 def _read_atoms(tree: Tree, ghost: bool) -> list[Atom]:
     count = len(tree["symbols"])
     masses = [None if math.isnan(mass) else float(mass) for mass in tree.get("masses", np.full(count, np.nan))]
-    replaced = tree.get("replaced_electrons", np.zeros(count, int)).tolist()
-    rows = zip(tree["symbols"], masses, replaced, tree["positions"].tolist(), strict=True)
-    return [Atom(Centre(element(symbol), ghost, mass, core), (x, y, z)) for symbol, mass, core, (x, y, z) in rows]
+    rows = zip(tree["symbols"], masses, tree["positions"].tolist(), strict=True)
+    return [Atom(Centre(element(symbol), ghost, mass), (x, y, z)) for symbol, mass, (x, y, z) in rows]
 
 
 def system_tree(system: System) -> Tree:
     ghosts = system.geometry.ghosts
+    pseudopotentials = {symbol: each.as_list() for symbol, each in system.geometry.pseudopotentials.items()}
     return _centres_tree(system.nuclei) | {
         "charge": system.charge,
         "multiplicity": system.multiplicity,
         "basis": json.dumps(system.basis),
+        "pseudopotentials": json.dumps(pseudopotentials) if pseudopotentials else None,
         "planes_given_up": system.given_up or None,
         "left_handed": system.left_handed or None,
         "ghosts": _centres_tree(ghosts) if ghosts.atoms else None,
@@ -58,7 +58,10 @@ def read_system(tree: Tree) -> System:
         for symbol, shells in json.loads(tree["basis"]).items()
     }
     given_up, left_handed = tuple(map(int, tree.get("planes_given_up", ()))), bool(tree.get("left_handed"))
-    return System(Geometry(tuple(atoms)), tree["charge"], tree["multiplicity"], basis, given_up, left_handed)
+    listed = json.loads(tree.get("pseudopotentials", "{}"))
+    pseudopotentials = {symbol: Pseudopotential.of_list(each) for symbol, each in listed.items()}
+    geometry = Geometry(tuple(atoms)).with_pseudopotentials(pseudopotentials)
+    return System(geometry, tree["charge"], tree["multiplicity"], basis, given_up, left_handed)
 
 
 def parameters_tree(start: Correlator | None, final: Correlator | None) -> Tree:

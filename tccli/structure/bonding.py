@@ -16,7 +16,7 @@ _LONGEST_STIFF_BOND = 4.5  # longer ones, as in Be2 and Na2, are as soft as hydr
 _CONTACT = 1.4  # beyond the sum of the van der Waals radii
 _BEYOND_ANY_MINIMUM = 6.5  # beyond that sum too. LiHe, which is barely bound, has its minimum at 5.3
 _ROUNDING = 1e-6
-_NOBLE_GASES, _FULL_S_SHELL = ("He", "Ne", "Ar", "Kr"), ("Be", "Mg", "Ca", "Zn")
+_NOBLE_GASES, _FULL_S_SHELL = ("He", "Ne", "Ar", "Kr", "Xe"), ("Be", "Mg", "Ca", "Zn", "Sr", "Cd")
 
 
 class Parting(NamedTuple):

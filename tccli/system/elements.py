@@ -1,7 +1,8 @@
-"""Elements from H to Kr, their ions, and their ground configurations."""
+"""Elements from H to Xe, their ions, and their ground configurations."""
 
 import re
 import unicodedata
+from itertools import accumulate
 
 from tccli.errors import InputError
 from tccli.text import clean, quoted, suggest
@@ -10,7 +11,9 @@ _TABLE = """
 H hydrogen He helium Li lithium Be beryllium B boron C carbon N nitrogen O oxygen F fluorine Ne neon Na sodium
 Mg magnesium Al aluminium Si silicon P phosphorus S sulfur Cl chlorine Ar argon K potassium Ca calcium Sc scandium
 Ti titanium V vanadium Cr chromium Mn manganese Fe iron Co cobalt Ni nickel Cu copper Zn zinc Ga gallium
-Ge germanium As arsenic Se selenium Br bromine Kr krypton
+Ge germanium As arsenic Se selenium Br bromine Kr krypton Rb rubidium Sr strontium Y yttrium Zr zirconium
+Nb niobium Mo molybdenum Tc technetium Ru ruthenium Rh rhodium Pd palladium Ag silver Cd cadmium In indium Sn tin
+Sb antimony Te tellurium I iodine Xe xenon
 """
 SYMBOLS, NAMES = _TABLE.split()[::2], _TABLE.split()[1::2]
 HEAVY_HYDROGENS = {"d": 2, "deuterium": 2, "t": 3, "tritium": 3}  # and their mass numbers
@@ -21,6 +24,16 @@ _SPELLINGS = (
     | dict.fromkeys(HEAVY_HYDROGENS, "H")
 )
 MULTIPLICITIES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
+_LETTERS = "spd"
+_INNER_SUBSHELLS = ("1s", "2s", "2p", "3s", "3p", "3d", "4s", "4p", "4d")
+_D_BLOCK = (("Sc", "Zn"), ("Y", "Cd"))
+# By n and charge, and then by the electrons past the noble gas: those in the s subshell. From NIST's atomic levels.
+_UNUSUAL_S = {
+    (4, 0): {6: 1, 11: 1},
+    (4, 1): dict.fromkeys((4, 5, 8, 9, 10), 0),
+    (5, 0): dict.fromkeys((5, 6, 8, 9, 11), 1) | {10: 0},
+    (5, 1): dict.fromkeys((4, 5, 7, 8, 9, 10), 0) | {2: 2},
+}
 _ION = re.compile(r"(\d{0,3}[a-z]+)[\s^]*(?:(\d{1,2})\s*([+-])|([+-])\s*(\d{1,2})|(\++|-+))?", re.ASCII | re.IGNORECASE)
 
 
@@ -36,7 +49,7 @@ def element(text: object) -> str:
     if word in _SPELLINGS:
         return _SPELLINGS[word]
     fix = suggest(word, NAMES) if len(word) > 3 else "Give a symbol, such as Be."
-    raise InputError(f"{quoted(text)} is not an element from H to Kr", fix)
+    raise InputError(f"{quoted(text)} is not an element from H to Xe", fix)
 
 
 def split_ion(text: str) -> tuple[str, int | None]:
@@ -59,22 +72,24 @@ def species_name(symbol: str, charge: int) -> str:
     return symbol + (str(abs(charge)) if abs(charge) > 1 else "") + ("+" if charge > 0 else "-" if charge else "")
 
 
-def ground_configuration(nuclear_charge: int, electrons: int) -> list[tuple[int, int]]:
-    """(l, electrons) of each occupied subshell."""
-    charge = nuclear_charge - electrons
-    outer = max(electrons - 18, 0)
-    if charge >= 2:  # 3d lies below 4s
-        in_4s = min(max(outer - 10, 0), 2)
-    elif charge == 1:
-        in_4s = 0 if outer in (4, 5, 8, 9, 10) else 1 if outer < 12 else 2
-    else:
-        in_4s = 1 if outer in (6, 11) else 2
-    subshells = []
-    for l, room in ((0, 2), (0, 2), (1, 6), (0, 2), (1, 6), (0, in_4s), (2, 10), (1, 6), (0, 2), (2, 10)):
-        if count := min(room, electrons):
-            subshells.append((l, count))
-            electrons -= count
+def ground_configuration(nuclear_charge: int, electrons: int, replaced: int = 0) -> list[tuple[int, int]]:
+    """(l, electrons) of each occupied subshell, but for those of the `replaced` electrons, which count among all."""
+    charge, subshells = nuclear_charge - electrons, []
+    in_4s, in_5s = (_outer_s_electrons(n, electrons - core, charge) for n, core in ((4, 18), (5, 36)))
+    rooms = {"1s": 2, "2s": 2, "2p": 6, "3s": 2, "3p": 6, "4s": in_4s, "3d": 10, "4p": 6}
+    for name, room in (rooms | {"5s": in_5s, "4d": 10, "5p": 6, "6s": 2, "5d": 10}).items():
+        if (count := min(room, electrons)) and name not in replaced_subshells(replaced):
+            subshells.append((_LETTERS.index(name[1]), count))
+        electrons -= count
     return subshells
+
+
+def _outer_s_electrons(n: int, outer: int, charge: int) -> int:
+    """Of the `outer` electrons past the noble gas, where the s subshell of this n competes with the d below it."""
+    if charge >= 2:  # d lies lower
+        return min(max(outer - 10, 0), 2)
+    usual = 1 if charge == 1 and outer < 12 else 2
+    return _UNUSUAL_S[n, max(charge, 0)].get(outer, usual)
 
 
 def ground_multiplicity(nuclear_charge: int, electrons: int) -> int:
@@ -82,6 +97,15 @@ def ground_multiplicity(nuclear_charge: int, electrons: int) -> int:
     return 1 + sum(min(count, 4 * l + 2 - count) for l, count in ground_configuration(nuclear_charge, electrons))
 
 
-def core_orbitals(symbol: str) -> int:
-    """Spatial orbitals in the noble-gas core."""
-    return max(count for count in (0, 2, 10, 18) if count < atomic_number(symbol)) // 2
+def replaced_subshells(electrons: int) -> tuple[str, ...]:
+    """The innermost ones, which hold so many electrons."""
+    held = accumulate(2 * orbitals_in(name) for name in _INNER_SUBSHELLS)
+    return tuple(name for name, total in zip(_INNER_SUBSHELLS, held, strict=True) if total <= electrons)
+
+
+def orbitals_in(subshell: str) -> int:
+    return 2 * _LETTERS.index(subshell[1]) + 1
+
+
+def is_transition_metal(symbol: str) -> bool:
+    return any(atomic_number(first) <= atomic_number(symbol) <= atomic_number(last) for first, last in _D_BLOCK)

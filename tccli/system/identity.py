@@ -5,7 +5,7 @@ Every field of `System` and of `Centre` counts, unless it is excused below. So a
 
 import hashlib
 import json
-from dataclasses import fields
+from dataclasses import astuple, fields
 from typing import Any
 
 from tccli.system.elements import species_name
@@ -22,7 +22,7 @@ _EXCUSED = {"given_up", "left_handed", "mass"}
 
 
 def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=astuple).encode()).hexdigest()[:16]
 
 
 def system_identity(system: System) -> dict[str, str]:

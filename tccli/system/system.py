@@ -95,6 +95,10 @@ class System:
         return self.geometry.nuclear_charge - self.charge
 
     @property
+    def replaced_electrons(self) -> int:
+        return sum(centre.replaced_electrons for centre in self.nuclei.centres)
+
+    @property
     def electrons_by_spin(self) -> tuple[int, int]:
         beta = (self.electrons - self.multiplicity + 1) // 2
         return self.electrons - beta, beta
@@ -103,15 +107,13 @@ class System:
     def is_ground_state_atom(self) -> bool:
         if not self.is_atom:
             return False
-        (centre,) = self.centres
-        return self.multiplicity == ground_multiplicity(
-            centre.atomic_number, self.electrons + centre.replaced_electrons
-        )
+        all_electrons = self.electrons + self.replaced_electrons
+        return self.multiplicity == ground_multiplicity(self.centres[0].atomic_number, all_electrons)
 
     @property
     def exact_energy(self) -> float | None:
         """The non-relativistic energy, where it is known for this very state."""
-        if not self.is_ground_state_atom or self.centres[0].replaced_electrons:
+        if not self.is_ground_state_atom or self.nuclei.pseudopotentials:
             return None
         if self.electrons == 1:
             return -0.5 * self.centres[0].charge ** 2
@@ -120,19 +122,17 @@ class System:
     @cached_property
     def mol(self) -> gto.Mole:
         # Only numbers and element symbols get here: PySCF's text parsers can call eval.
-        mol = gto.Mole().build(
+        return gto.Mole().build(
             dump_input=False,
             parse_arg=False,
             atom=[(pyscf_name(centre), position) for centre, position in self.geometry.atoms],
             unit="bohr",
             basis={pyscf_name(centre): self.basis[centre.element] for centre in self.centres},
+            ecp={symbol: each.for_pyscf() for symbol, each in self.nuclei.pseudopotentials.items()},
             charge=self.charge,
             spin=self.multiplicity - 1,
             verbose=0,
         )
-        if mol.atom_charges().tolist() != [centre.charge for centre in self.centres]:
-            raise ValueError("a centre has replaced electrons, and no pseudopotential stands for them")
-        return mol
 
     @cached_property
     def mirrors(self) -> tuple[int, ...]:
@@ -164,7 +164,8 @@ class System:
 
     @cached_property
     def core_hamiltonian(self) -> Array:
-        return self.mol.intor_symmetric("int1e_kin") + self.mol.intor_symmetric("int1e_nuc")
+        matrix = self.mol.intor_symmetric("int1e_kin") + self.mol.intor_symmetric("int1e_nuc")
+        return matrix + self.mol.intor_symmetric("ECPscalar") if self.nuclei.pseudopotentials else matrix
 
     @cached_property
     def orthonormal_basis(self) -> tuple[Array, Array]:

@@ -119,7 +119,7 @@ def test_ordinary_variants(text):
         (BE.replace("SM17", "{set: universal, coefficients: {002: 1}}"), "one whole table"),
         (BE.replace("SM17", "{set: SM7, version: 1}"), "only `universal` has versions"),
         (BE + "reference_basis: cc-pVXZ", "line 4: reference_basis: 'cc-pVXZ' is neither"),
-        ("atom: Ca", "none is recommended for Ca"),
+        ("atom: Fe", "none is recommended for Fe"),
         ("species: {H: H}", "Run it with `tc reaction`"),
         (
             BE.replace("cc-pVDZ", "cc-pVDY"),
@@ -127,7 +127,7 @@ def test_ordinary_variants(text):
         ),
         (BE.replace("cc-pVDZ", "\"Be S\\n __import__('os').mkdir('made') 1\""), "neither"),
         (BE.replace("Be", "H").replace("pV", "pCV"), "cc-pCVDZ lacks H"),
-        (BE.replace("Be", "Na").replace("cc-pVDZ", "lanl2dz"), "pseudopotential"),
+        (BE.replace("Be", "Na").replace("cc-pVDZ", "lanl2dz") + "ecp: none", "pseudopotential"),
         (BE.replace("cc-pVDZ", "gth-dzvp"), "pseudopotential"),
         (BE.replace("cc-pVDZ", "{Be: [[0, [0.3, 1]], [0, [0.1, 1]]]}"), "cannot hold a 1s core"),
         ("atom: He\nmultiplicity: 3\nbasis: sto-3g\nparameters: none", "too few"),

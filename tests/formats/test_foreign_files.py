@@ -45,14 +45,19 @@ def test_formats_of_the_basis_set_exchange(form, name):
 
 
 @pytest.mark.parametrize("form", FORMATS)
-def test_a_pseudopotential_is_refused_in_every_format(form):
-    with pytest.raises(tccli.InputError, match="pseudopotential"):
-        job_of(atom="Na", basis=write(exchange("LANL2DZ", form, (1, 11)), "basis"))
+def test_a_pseudopotential_is_never_passed_over(form):
+    write(exchange("LANL2DZ", form, (1, 11)), "basis")
+    if form == "dalton":
+        with pytest.raises(tccli.InputError, match="pseudopotential"):
+            job_of(atom="Na", basis="basis")
+    else:
+        assert job_of(atom="Na", basis="basis").system.centres == job_of(atom="Na", basis="LANL2DZ").system.centres
+        assert job_of(atom="Na", basis="basis").system.electrons == 1
     assert job_of(atom="H", basis="basis").system.functions == 2
 
 
 @pytest.mark.parametrize("auxiliary", ["LANL2DZ", "file"])
-def test_so_is_one_in_the_auxiliary_basis(auxiliary):
+def test_an_auxiliary_basis_for_another_core_is_refused(auxiliary):
     write(exchange("LANL2DZ", "nwchem", (11,)).partition("ECP\n")[0], "file")
     with pytest.raises(tccli.InputError, match="pseudopotential"):
         job_of("som", atom="Na", basis="6-31g", parameters="SM7", optimiser={"auxiliary_basis": auxiliary})

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, fields, replace
 
-import pytest
 from support import job_of
 
 from tccli.pipeline.record_file import from_image, to_image
 from tccli.pipeline.restart import new_record
-from tccli.system.geometry import Atom, Geometry
 from tccli.system.identity import identity_at_any_geometry, system_identity
+from tccli.system.library import named_pseudopotential
 from tccli.system.system import System
 
 PLAIN = {"basis": "sto-3g", "parameters": "none"}
@@ -19,8 +18,8 @@ def system_of(molecule):
 
 
 def with_core_replaced(system):
-    (centre, position), *rest = system.geometry.atoms
-    return replace(system, geometry=Geometry((Atom(replace(centre, replaced_electrons=10), position), *rest)))
+    cores = {"Cl": named_pseudopotential("lanl2dz", "Cl")}
+    return replace(system, geometry=system.geometry.with_pseudopotentials(cores))
 
 
 def test_a_new_field_of_a_system_counts_without_being_listed():
@@ -48,9 +47,7 @@ def test_a_geometry_a_ghost_and_a_core_count_but_an_isotope_does_not():
 def test_a_centres_element_and_charge_are_two_things():
     system = with_core_replaced(system_of("Cl 0 0 0; H 0 0 1.3; ghost-He 0 0 3"))
     assert [(centre.atomic_number, centre.charge) for centre in system.centres] == [(17, 7), (1, 1), (2, 0)]
-    assert system.electrons == 8
-    with pytest.raises(ValueError, match="no pseudopotential"):
-        _ = system.mol
+    assert system.electrons == system.mol.nelectron == 8
 
 
 def test_every_field_of_a_centre_comes_back_from_a_file():

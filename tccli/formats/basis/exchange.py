@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 
 from tccli.errors import InputError
 from tccli.system.elements import atomic_number
-from tccli.system.library import Shells
+from tccli.system.library import Shells, from_exchange_entry
+from tccli.system.pseudopotential import Pseudopotential
 from tccli.text import is_number, number, quoted
 
 _SIGNS = {  # the library's name of a format, and a line that only it has
     "json": r"\A\s*\{",
-    "turbomole": r"^\s*\$(basis|jkbas|jbas|cbas)\s*\n\s*\*\s*$",
+    "turbomole": r"^\s*\$(basis|jkbas|jbas|cbas|ecp)\s*\n\s*\*\s*$",
     "molpro": r"^\s*[spdfg]\s*,\s*[a-z]{1,2}\s*,",
     "dalton": r"^\s*a \d+\s*$",
     "cfour": r"^\s*[a-z]{1,2}:\S+\s*$",
     "molcas_library": r"^/[a-z]{1,2}\.",
 }
-# The library fails on these formats' pseudopotentials, which end a file. Each of them starts so:
-_PSEUDOPOTENTIALS = {"molpro": r"^\s*ecp\s*,\s*{symbol}\s*,", "dalton": r"^\s*a\s+{charge}\s*$"}
+_ENDED_BY_PSEUDOPOTENTIALS = ("molpro", "dalton")  # which the library fails on
 _DECIMAL = re.compile(r"(?<![\w.])[+-]?\d*\.\d+(?:[ed][+-]?\d+)?(?![\w.])", re.IGNORECASE)
 _OF_MOLPRO = re.compile(
     r"spherical|cartesian|basis\s*=\s*{|}|[spdfghik]\s*,\s*[a-z]{1,2}\s*,(.*)|c\s*,\s*\d+\.\d+\s*,(.*)"
@@ -30,7 +30,7 @@ _OF_MOLPRO = re.compile(
 class Found(NamedTuple):
     shells: Shells
     held: list[str]  # the elements in the file
-    pseudopotential: bool
+    pseudopotential: Pseudopotential | None  # None too for the formats that the library fails on
     cartesian_line: int  # 0 if the functions are spherical
 
 
@@ -41,10 +41,9 @@ def exchange_format(text: str) -> str | None:
 def read_exchange_basis(text: str, form: str, symbol: str) -> Found:
     from basis_set_exchange import lut, read_formatted_basis_str
 
-    pseudopotential = False
-    if form in _PSEUDOPOTENTIALS and (start := re.search(r"^\s*ECP\b", text, re.IGNORECASE | re.MULTILINE)):
-        own_entry = _PSEUDOPOTENTIALS[form].format(symbol=symbol, charge=atomic_number(symbol))
-        pseudopotential = re.search(own_entry, text[start.start() :], re.IGNORECASE | re.MULTILINE) is not None
+    if form in _ENDED_BY_PSEUDOPOTENTIALS and (start := re.search(r"^\s*ECP\b", text, re.IGNORECASE | re.MULTILINE)):
+        if form == "dalton" and re.search(rf"^\s*a\s+{atomic_number(symbol)}\s*$", text[start.start() :], re.MULTILINE):
+            raise InputError(f"has a pseudopotential for {symbol} in Dalton's format", "Download it in NWChem's.")
         text = text[: start.start()]
     lines = [(at, line.strip()) for at, line in enumerate(text.split("\n"), 1) if line.strip()[:1] not in "!#*"]
     try:
@@ -52,6 +51,9 @@ def read_exchange_basis(text: str, form: str, symbol: str) -> Found:
         own = elements.get(str(atomic_number(symbol)), {})
         shells = [part for shell in own.get("electron_shells", ()) for part in _shells(shell)]
         held = [lut.element_sym_from_Z(charge, normalize=True) for charge in elements]
+        pseudopotential = from_exchange_entry(own)
+    except InputError:
+        raise
     except Exception as error:  # its readers signal bad input in many ways
         said = " ".join(str(error).split())
         at = next((at for at, line in lines if len(line) > 8 and " ".join(line.split()) in said), None)
@@ -62,7 +64,7 @@ def read_exchange_basis(text: str, form: str, symbol: str) -> Found:
     else:
         _check_complete(lines, elements, form)
         cartesian_line = next((at for at, line in lines if line.lower() == "cartesian"), 0)
-    return Found(shells, held, pseudopotential or "ecp_potentials" in own, cartesian_line)
+    return Found(shells, held, pseudopotential, cartesian_line)
 
 
 def _shells(shell: dict[str, Any]) -> Shells:

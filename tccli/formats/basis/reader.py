@@ -7,8 +7,10 @@ from pathlib import Path
 
 from tccli.errors import InputError
 from tccli.formats.basis.exchange import exchange_format, read_exchange_basis
+from tccli.formats.basis.pseudopotentials import find_pseudopotential
 from tccli.system.elements import NAMES, SYMBOLS
 from tccli.system.library import Shells
+from tccli.system.pseudopotential import Pseudopotential
 from tccli.text import number, quoted, read_text, whole_number
 
 _MOST_BYTES = 2**24  # a whole ANO-RCC file takes 3 MB
@@ -20,7 +22,7 @@ _NWCHEM_BLOCK = re.compile(
 _NWCHEM_SHELL = re.compile(rf"([A-Z]{{1,3}})\s+{_SHELL}")
 _GAUSSIAN_ELEMENT = re.compile(r"-?([A-Z]{1,3})\s+0")
 _COUNTED_SHELL = re.compile(rf"{_SHELL}\s+(\d+)(?:\s+(\S+)(?:\s+\S+)?)?")
-_PSEUDOPOTENTIAL = re.compile(r"([A-Z]{1,3})(?:\s+NELEC\b|-ECP\b).*|NEWECP\s+([A-Z]{1,3})")
+_PSEUDOPOTENTIAL = re.compile(r"[A-Z]{1,3}(?:\s+NELEC\b|-ECP\b).*|NEWECP\s+[A-Z]{1,3}")
 _GAMESS_ELEMENTS = dict(zip(map(str.upper, NAMES), SYMBOLS, strict=True)) | {"ALUMINUM": "Al", "PHOSPHOROUS": "P"}
 _ORBITAL_BLOCK = "AO BASIS"
 
@@ -47,14 +49,12 @@ def read_basis(path: Path, symbol: str) -> Shells:
     text = read_text(path, _MOST_BYTES)
     try:
         if form := exchange_format(text):
-            shells, held, pseudopotential, cartesian_line = read_exchange_basis(text, form, symbol)
+            shells, held, _, cartesian_line = read_exchange_basis(text, form, symbol)
         else:
-            every, with_pseudopotential = _parse(text)
+            every = _parse(text)
             own, held = _of_orbital_basis([s for s in every if s.symbol == symbol]), [s.symbol for s in every]
-            shells, pseudopotential = [part for s in own for part in _contractions(s)], symbol in with_pseudopotential
+            shells = [part for s in own for part in _contractions(s)]
             cartesian_line = own[0].block.cartesian_line if own else 0
-        if pseudopotential:
-            raise InputError(f"has a pseudopotential for {symbol}", "Use an all-electron basis.")
         if not shells:
             cause = f"has no basis functions for {symbol}; it holds {', '.join(dict.fromkeys(held)) or 'no element'}"
             raise InputError(cause, "Add them.")
@@ -67,15 +67,24 @@ def read_basis(path: Path, symbol: str) -> Shells:
     return shells
 
 
-def _parse(text: str) -> tuple[list[_Shell], set[str]]:
+def read_pseudopotential(path: Path, symbol: str) -> Pseudopotential | None:
+    text = read_text(path, _MOST_BYTES)
+    try:
+        if (form := exchange_format(text)) not in (None, "molpro"):
+            return read_exchange_basis(text, form, symbol).pseudopotential
+        return find_pseudopotential(text, symbol)
+    except InputError as error:
+        error.file = str(path)
+        raise
+
+
+def _parse(text: str) -> list[_Shell]:
     shells: list[_Shell] = []
-    with_pseudopotential: set[str] = set()
     symbol, skipping, current, block, gamess = "", False, None, _Block(), False
     for at, raw in enumerate(text.split("\n"), 1):
         line = re.split("[#!]", raw)[0].strip().upper()
         try:
-            if match := _PSEUDOPOTENTIAL.fullmatch(line):
-                with_pseudopotential.add((match[1] or match[2]).title())
+            if _PSEUDOPOTENTIAL.fullmatch(line):
                 skipping = True
             elif match := _NWCHEM_BLOCK.fullmatch(line):
                 skipping, current = False, None
@@ -106,7 +115,7 @@ def _parse(text: str) -> tuple[list[_Shell], set[str]]:
         except InputError as error:
             error.line = at
             raise
-    return shells, with_pseudopotential
+    return shells
 
 
 def _of_orbital_basis(shells: list[_Shell]) -> list[_Shell]:
