@@ -7,18 +7,24 @@ from pathlib import Path
 from tccli.cli.status import NOT_CONVERGED
 from tccli.cli.terminal import Terminal
 from tccli.errors import InputError
-from tccli.pipeline.universal_fit import SAMPLES, TRAINING_SET, fit_universal
+from tccli.pipeline.universal_fit import FITS, fit_universal
 from tccli.store.files import check_output, replacing
 from tccli.text import quoted, suggest
 
 
-def fit_table(output: Path, force: bool, samples: int | None, seed: int, only: tuple[str, ...]) -> int:
-    for name in set(only) - set(TRAINING_SET):
-        raise InputError(f"{quoted(name)} is not in the training set", suggest(name, TRAINING_SET), key="--only")
+def fit_table(
+    output: Path, force: bool, samples: int | None, seed: int, only: tuple[str, ...], version: int | None
+) -> int:
+    if version not in (None, *FITS):
+        fix = f"Choose from {', '.join(map(str, FITS))}."
+        raise InputError(f"this tc cannot make the table of version {version}", fix, key="--table")
+    fit = FITS[version or max(FITS)]
+    for name in set(only) - set(fit.species):
+        raise InputError(f"{quoted(name)} is not in the training set", suggest(name, fit.species), key="--only")
     check_output(output, force)
     with Terminal(sys.stdout) as terminal:
-        names = [name for name in TRAINING_SET if name in only or not only]
-        table, converged = fit_universal(names, samples or SAMPLES, seed, terminal)
+        species = {name: deck for name, deck in fit.species.items() if name in only or not only}
+        table, converged = fit_universal(fit._replace(species=species, samples=samples or fit.samples), seed, terminal)
         if not converged:
             terminal.show(["Warning: the fit did not converge, so no table is written. Use more samples."])
             return NOT_CONVERGED

@@ -167,11 +167,12 @@ def geometry(max_time: float | None, jobs: int, mpi: bool, **options: Any) -> in
 @click.option(
     "--only", multiple=True, metavar="SYSTEM", help="Fit to this system of the training set; may be repeated."
 )
-def fit(output: Path, force: bool, samples: int | None, seed: int, only: tuple[str, ...]) -> int:
-    """Fit the universal correlator. With its defaults this makes the shipped table again."""
+@click.option("--table", type=int, metavar="VERSION", help="The shipped table to make. Default: the latest.")
+def fit(output: Path, force: bool, samples: int | None, seed: int, only: tuple[str, ...], table: int | None) -> int:
+    """Fit the universal correlator. With its defaults this makes the latest shipped table again."""
     from tccli.cli.fit import fit_table
 
-    return fit_table(output, force, samples, seed, only)
+    return fit_table(output, force, samples, seed, only, table)
 
 
 @tc.command(epilog=_example("tc merge table.shard-*-of-8.h5 -o table.h5"))

@@ -65,7 +65,7 @@ def test_shipped_tables_never_change():
     digests = {
         v: hashlib.sha256((ROOT / f"tccli/data/universal-{v}.tsv").read_bytes()).hexdigest()[:16] for v in VERSIONS
     }
-    assert digests == {2: "f3aaff0b64824980", 1: "4c4184321b2dcda4"}
+    assert digests == {3: "abe96f48a72f8c0f", 2: "f3aaff0b64824980", 1: "4c4184321b2dcda4"}
 
 
 def test_derivatives_and_cusp():
