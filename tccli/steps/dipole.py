@@ -190,6 +190,7 @@ class _Electrons:
         inputs, method = self._inputs, self._inputs.job.method
         if not method.correlated:
             return {UNCORRELATED.level: _of_determinant(inputs.system, inputs.result(Scf).determinant)}
+        from tccli.correlation.ground.first_order import left_less_right
         from tccli.correlation.ground.mp2 import second_order
         from tccli.correlation.ground.one_body import OneBody
 
@@ -203,7 +204,8 @@ class _Electrons:
             position[axis] += OneBody(spaces, matrix, 0, t, left).expectation()
         levels = {CCSD.level: position}
         if method.triples:
-            levels[CCSD_T.level] = position + self._slopes(lambda in_field: self._triples(in_field, t, left))
+            start = t + left_less_right(spaces) if inputs.job.estimates_lambda else left
+            levels[CCSD_T.level] = position + self._slopes(lambda in_field: self._triples(in_field, t, start))
         return levels
 
     def _triples(self, spaces: "Spaces", t: Array, left: Array) -> float:
@@ -213,7 +215,10 @@ class _Electrons:
         options, tick = self._inputs.job.deck.correlation, self._inputs.tick
         solver = CoupledCluster(spaces, min(_LOOSER * options.tolerance, max(options.tolerance, _LOOSEST)), tick)
         right = solver.right(t, options.max_iterations, lambda *_: None)
-        solution = solver.left(right, left, options.max_iterations, lambda *_: None) if right.converged else right
+        if self._inputs.job.estimates_lambda or not right.converged:  # a field commutes with τ, so Λ − T stays
+            solution = replace(right, amplitudes=right.amplitudes + left - t)
+        else:
+            solution = solver.left(right, left, options.max_iterations, lambda *_: None)
         if not solution.converged:
             raise _NotConverged
         del solver

@@ -107,7 +107,8 @@ class EmbeddingStep(Step[ActiveSpace]):
         determinant, options = correlated_orbitals(inputs)[0], inputs.job.deck.correlation
         hamiltonian = hamiltonian_over(inputs, determinant, doubles_only=True, frozen=0)
         memory = memory_beside_integrals(inputs) * (1 - FIELDS_SHARE)
-        found = embedded(hamiltonian, determinant, options.frozen_core, options.fno or 0.0, memory, report.progress)
+        frozen, threshold, core_pairs = options.frozen_core, options.fno or 0.0, options.core_pairs is not False
+        found = embedded(hamiltonian, determinant, frozen, threshold, memory, report.progress, core_pairs)
         return ActiveSpace(
             found.determinant,
             hamiltonian.energy,

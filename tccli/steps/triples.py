@@ -59,6 +59,7 @@ class Triples(Amplitudes):
 
 class TriplesStep(AmplitudeStep[Triples]):
     gives, title = Triples, "Lambda and triples"
+    keys = ("correlation.left_amplitudes",)
 
     def wanted(self, job: Job) -> bool:
         return job.method.triples
@@ -67,7 +68,10 @@ class TriplesStep(AmplitudeStep[Triples]):
         return min(_LOOSER * job.deck.correlation.tolerance, max(_LOOSEST, job.deck.correlation.tolerance))
 
     def uses(self, job: Job) -> Uses:
-        return INTEGRALS, SOLVER, GROUND_STATE, KNOWN_LAMBDA
+        return (INTEGRALS, GROUND_STATE) if job.estimates_lambda else (INTEGRALS, SOLVER, GROUND_STATE, KNOWN_LAMBDA)
+
+    def within_limits(self, result: Triples, job: Job) -> bool:
+        return result.usable if job.estimates_lambda else super().within_limits(result, job)
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
         costs, sizes = CorrelationCosts(estimate), estimate.orbitals
@@ -80,7 +84,8 @@ class TriplesStep(AmplitudeStep[Triples]):
 
     def operations(self, estimate: Estimate) -> float:
         costs = CorrelationCosts(estimate)
-        return iterations_to(self.tolerance(estimate.job)) * costs.iteration(LAMBDA_OVER_CCSD) + costs.triples
+        iterations = 0 if estimate.job.estimates_lambda else iterations_to(self.tolerance(estimate.job))
+        return iterations * costs.iteration(LAMBDA_OVER_CCSD) + costs.triples
 
     def run(self, inputs: Inputs, partial: Triples | None, report: Reporter[Triples]) -> Triples:
         from tccli.correlation.triples.correction import sum_of_triples
@@ -104,6 +109,7 @@ class TriplesStep(AmplitudeStep[Triples]):
         self, inputs: Inputs, partial: Triples | None, report: Reporter[Triples]
     ) -> tuple[Triples, Operands | None]:
         """Λ, and the operands of the sum if it converged."""
+        from tccli.correlation.ground.first_order import left_less_right
         from tccli.correlation.triples.correction import triples_operands
 
         spaces, right = inputs.shared(INTEGRALS), inputs.shared(GROUND_STATE)
@@ -111,12 +117,15 @@ class TriplesStep(AmplitudeStep[Triples]):
         def solve(start: Array | None, iterations: int, callback: "Callback", diis: Diis) -> "Solution":
             return inputs.shared(SOLVER).left(right, start, iterations, callback, diis, self.tolerance(inputs.job))
 
-        left, result = self.iterate(solve, inputs, partial, report)
-        if not left.converged:
-            return result, None
-        inputs.release(SOLVER)
-        inputs.leave(KNOWN_LAMBDA, left.amplitudes)
-        operands = triples_operands(spaces, right.amplitudes, left.amplitudes)
+        if inputs.job.estimates_lambda:
+            left, result = right.amplitudes + left_less_right(spaces), partial or Triples()
+        else:
+            solution, result = self.iterate(solve, inputs, partial, report)
+            if not solution.converged:
+                return result, None
+            inputs.release(SOLVER)
+            inputs.leave(KNOWN_LAMBDA, left := solution.amplitudes)
+        operands = triples_operands(spaces, right.amplitudes, left)
         if key := self._key(inputs, result):
             report.keep(result)  # the operands are of no use without the Λ that they belong to
             inputs.workspace.saved.offer_operands(key, operands, inputs.tick)
@@ -130,9 +139,10 @@ class TriplesStep(AmplitudeStep[Triples]):
 
     def _key(self, inputs: Inputs, result: Triples) -> str | None:
         """Of a converged Λ. There is none if a restart must build the Hamiltonian anyway."""
-        job = inputs.job
-        if job.system is None or INTEGRALS in inputs.used_later or result.amplitudes is None:
+        job, ccsd = inputs.job, inputs.result(Ccsd)
+        source = ccsd if job.estimates_lambda else result
+        if job.system is None or INTEGRALS in inputs.used_later or source.amplitudes is None:
             return None
-        if not result.history[-1][1] < self.tolerance(job):
+        if not source.history[-1][1] < self.tolerance(job):
             return None
-        return f"{hashlib.sha256(result.amplitudes.tobytes()).hexdigest()}/{inputs.result(Ccsd).energy:.17g}"
+        return f"{hashlib.sha256(source.amplitudes.tobytes()).hexdigest()}/{ccsd.energy:.17g}"

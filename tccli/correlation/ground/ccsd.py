@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tccli.arrays import Array
+from tccli.correlation.ground.first_order import FirstOrder
 from tccli.correlation.ground.residuals import Residuals
-from tccli.correlation.tensors.layout import Layout, orbital_gaps
 from tccli.correlation.tensors.spaces import Spaces
 from tccli.diis import Diis
-
-_LEAST_GAP = 0.15  # Eh for each electron that is moved
 
 # Told the correlation energy, the norm of the residual, and the amplitudes to go on from.
 Callback = Callable[[float, float, Array], None]
@@ -28,32 +26,17 @@ class CoupledCluster:
     def __init__(self, spaces: Spaces, tolerance: float, tick: Callable[[], None] = lambda: None) -> None:
         self._tolerance, self._spaces = tolerance, spaces
         self._residuals = Residuals(spaces, tick, spin_free=spaces.restricted)
-        self._layouts = singles, doubles = Layout(spaces, "ov"), Layout(spaces, "oovv")
-        gaps = orbital_gaps(singles), orbital_gaps(doubles)
-        # They only guide the iteration. Where a bond is broken they vanish, and the steps would leap to another state.
-        self._gaps: Array = np.concatenate(
-            [np.where(np.abs(gap) < rank * _LEAST_GAP, -rank * _LEAST_GAP, gap) for rank, gap in enumerate(gaps, 1)],
-            dtype=spaces.precision,
-        )
+        self._first_order = FirstOrder(spaces)
         # Norms run over all orders of the indices, and over half of a closed shell's spins.
-        self._singles, self._scale = singles.size, 0.5**0.5 if spaces.restricted else 1.0
+        self._singles, self._scale = self._first_order.singles, 0.5**0.5 if spaces.restricted else 1.0
 
     def _weighted(self, vector: Array) -> Array:
         weighted = 2 * self._scale * vector
         weighted[: self._singles] /= 2
         return weighted
 
-    def _first_order(self, left: bool) -> Array:
-        parts = []
-        for layout in self._layouts:
-            elements, half = self._spaces.integrals(layout.axes[:: 1 if left else -1]), len(layout.axes) // 2
-            parts.append(layout.gather(elements if left else lambda *x, f=elements, h=half: f(*x[h:], *x[:h])))
-        self._spaces.forget_blocks()
-        with np.errstate(all="ignore"):
-            return np.concatenate(parts) / self._gaps
-
     def right(self, start: Array | None, iterations: int, callback: Callback, diis: Diis | None = None) -> Solution:
-        start = self._first_order(left=False) if start is None else start
+        start = self._first_order.amplitudes(left=False) if start is None else start
         return self._solve(self._residuals.right, start, iterations, callback, diis or Diis(), self._tolerance)
 
     def left(
@@ -65,7 +48,8 @@ class CoupledCluster:
         diis: Diis | None = None,
         tolerance: float | None = None,
     ) -> Solution:
-        start, residuals = self._first_order(left=True) if start is None else start, self._residuals.left(t.amplitudes)
+        start = self._first_order.amplitudes(left=True) if start is None else start
+        residuals = self._residuals.left(t.amplitudes)
         return self._solve(
             lambda left: (residuals(left), t.energy),
             start,
@@ -88,7 +72,7 @@ class CoupledCluster:
         with np.errstate(all="ignore"):  # divergence shows in the norm
             for _ in range(iterations):
                 residual, energy = residuals(vector)
-                error, step = float(np.linalg.norm(self._weighted(residual))), residual / self._gaps
+                error, step = float(np.linalg.norm(self._weighted(residual))), residual / self._first_order.gaps
                 converged, diverged = error < tolerance, not np.linalg.norm(step) < 1e8
                 if not (converged or diverged):
                     vector = diis.extrapolate(vector + step, self._weighted(step))

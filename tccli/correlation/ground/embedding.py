@@ -47,9 +47,10 @@ def embedded(
     threshold: float,
     memory: float,
     progress: Progress,
+    core_pairs: bool = True,
 ) -> Embedding:
     """From H̄ over canonical Hartree–Fock orbitals. A threshold of zero keeps every virtual one."""
-    pairs = ValencePairs(hamiltonian, determinant, frozen, Shelf(memory), progress)
+    pairs = ValencePairs(hamiltonian, determinant, frozen, Shelf(memory), progress, core_pairs)
     whole = active = pairs.second_order(pairs.virtuals)
     kept = [_Kept(np.eye(o.count - o.occupied), o.parities[o.occupied :]) for o in determinant]
     if threshold:

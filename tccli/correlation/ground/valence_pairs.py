@@ -47,14 +47,22 @@ class ValencePairs:
     """The terms with a core orbital are summed into `core` as their integrals pass, and the rest are kept."""
 
     def __init__(
-        self, hamiltonian: NormalOrdered, determinant: Determinant, frozen: int, shelf: Shelf, progress: Progress
+        self,
+        hamiltonian: NormalOrdered,
+        determinant: Determinant,
+        frozen: int,
+        shelf: Shelf,
+        progress: Progress,
+        core_pairs: bool = True,
     ) -> None:
+        """Without `core_pairs`, the terms with two core orbitals are left out."""
         self._fock, self._determinant, self._progress = hamiltonian.fock, determinant, progress
         self._valence, self._holes = slice(frozen, None), list[_Hole]()
         self.virtuals = [Virtuals(None, o.energies[o.occupied :]) for o in determinant]
         self.core = self._singles(self.virtuals, slice(frozen))
+        partners_of_core = slice(None) if core_pairs else self._valence
         for s, i, t, up, down in self._integrals(hamiltonian):
-            with_core = slice(None) if i < frozen else slice(frozen)
+            with_core = partners_of_core if i < frozen else slice(frozen)
             gaps = self._gaps(self.virtuals, s, i, t, with_core)
             self.core += dot(self._spin_summed(up[with_core] / gaps, s == t), down[with_core])
             if i >= frozen:
