@@ -9,6 +9,8 @@ import numpy as np
 from tccli.arrays import Array
 from tccli.hartree_fock.occupation import Rule, most_alike, occupation_rules
 from tccli.hartree_fock.parity_solver import pyscf_density
+from tccli.hartree_fock.quasi_restricted import are_spins_paired
+from tccli.hartree_fock.second_order import restricted_mp2
 from tccli.hartree_fock.solvers import HartreeFock, Repulsion, Solvers
 from tccli.hartree_fock.stability import Hessian, rotated
 from tccli.system.orbitals import Determinant, spin_squared
@@ -20,9 +22,11 @@ _NEARBY = 0.25  # Eh: an excitation that costs less with frozen orbitals may fal
 _MOST_SWAPS = 6  # from one solution
 _MOST_ROUNDS = 8  # of following an instability, or of swapping from a better solution
 _RUGGED = 3  # of the four guesses: if so many end apart, the search cannot vouch for the lowest
-_OPEN_D_SHELL = range(21, 30)  # the atomic numbers of Sc to Cu
+_OPEN_D_SHELL = (*range(21, 30), *range(39, 48))  # the atomic numbers of Sc to Cu, and of Y to Ag
 _SAME = 1e-7  # Eh
 _CLOSE = 0.01  # Eh: another minimum within this is worth a warning
+_RIVAL = 0.05  # Eh: a solution within this may be the lower one with correlation
+_SAFE_GAP = 0.15  # Eh between the frontier orbitals, below which MP2 cannot be trusted to compare states
 # A solution that breaks a mirror plane to gain less than this, and gains this much <S²>, is passed over: coupled
 # cluster is better from the purer one. docs/states.md has the measurements.
 _SMALL_GAIN, _CONTAMINATION = 0.01, 0.05
@@ -49,7 +53,9 @@ def hartree_fock(
     if stability == "off" or system.electrons == 1:
         return first
     if stability != "check":
-        return _MinimumSearch(solvers).lowest(first, prefer_pure=stability == "follow")
+        search = _MinimumSearch(solvers)
+        lowest = search.lowest(first, prefer_pure=stability != "lowest")
+        return search.after_correlation(lowest) if stability == "correlated" else lowest
     hessian = Hessian.of(first.determinant, repulsion.transform)
     if first.converged and (hessian.downhill(True) or hessian.downhill(False)):
         warning = "The Hartree–Fock solution is a saddle point. `scf: {stability: follow}` goes downhill from it."
@@ -70,7 +76,7 @@ class _Dropped(Exception):
 class _MinimumSearch:
     def __init__(self, solvers: Solvers) -> None:
         self._solvers, self._system = solvers, solvers.system
-        self._seen: list[float] = []
+        self._seen: list[HartreeFock] = []
         self._ends: list[tuple[HartreeFock, Array]] = []  # minima under their own symmetry, with their excitations
         self._minima: list[float] = []  # under every rotation
         self._separate = 0  # guesses whose way down met no other's
@@ -95,6 +101,33 @@ class _MinimumSearch:
             else replace(first, converged=False)
         )
 
+    def after_correlation(self, chosen: HartreeFock) -> HartreeFock:
+        """For an open shell, another solution takes its place if MP2 leaves no doubt.
+
+        That may be a saddle point: in N2+, Hartree–Fock gains by breaking a symmetry that correlation restores.
+        """
+        alpha, beta = self._system.electrons_by_spin
+        if not (chosen.converged and alpha > beta > 0 and self._suits_mp2(chosen)):
+            return chosen
+        near = (each for each in self._seen if 100 * _SAME < abs(each.energy - chosen.energy) < _RIVAL)
+        if not (rivals := list(filter(self._suits_mp2, near))):
+            return chosen
+        own, *others = (restricted_mp2(self._on(each.given_up), each.determinant) for each in (chosen, *rivals))
+        if (gain := own - min(others)) < _CLOSE:
+            return chosen
+        rival = rivals[int(np.argmin(others))]
+        warning = (
+            f"Hartree–Fock has another solution {1e3 * (rival.energy - chosen.energy):.2f} mEh lower, but MP2 puts that"
+            f" one {1e3 * gain:.0f} mEh higher. `scf: {{stability: follow}}` takes it all the same."
+        )
+        return replace(rival, warnings=(warning,))
+
+    def _suits_mp2(self, solution: HartreeFock) -> bool:
+        gaps = (
+            o.energies[o.occupied] - o.energies[o.occupied - 1] for o in solution.determinant if o.occupied < o.count
+        )
+        return min(gaps, default=0.0) > _SAFE_GAP and are_spins_paired(solution.determinant, self._system.overlap)
+
     def _is_plain(self, first: HartreeFock) -> bool:
         """A stable closed shell of main-group atoms, with a wide gap."""
         o = first.determinant[0]
@@ -109,7 +142,7 @@ class _MinimumSearch:
 
         def watch(energy: float, gradient: float) -> None:
             # The energy has about gradient² left to fall.
-            known = gradient < 1e-3 and any(abs(energy - seen) < 10 * _SAME for seen in self._seen)
+            known = gradient < 1e-3 and any(abs(energy - seen.energy) < 10 * _SAME for seen in self._seen)
             if known or (gradient < 3e-2 and energy > ceiling + _CLOSE):
                 raise _Dropped
 
@@ -121,11 +154,11 @@ class _MinimumSearch:
     def _descend(self, solution: HartreeFock) -> bool:
         """Follow downhill directions to a minimum, first those that keep the mirror planes. False at a known point."""
         for _ in range(_MOST_ROUNDS):
-            if any(abs(solution.energy - seen) < _SAME for seen in self._seen):
+            if any(abs(solution.energy - seen.energy) < _SAME for seen in self._seen):
                 return False
             if not solution.converged:
                 break
-            self._seen.append(solution.energy)
+            self._seen.append(solution)
             hessian = Hessian.of(solution.determinant, self._solvers.repulsion.transform)
             if not (direction := hessian.downhill(keep_planes=True)):
                 self._ends.append((solution, hessian.excitations))
@@ -160,7 +193,7 @@ class _MinimumSearch:
             for determinant in _swaps(*best):
                 overlaps = [self._system.overlap @ o.right[:, : o.occupied] for o in (determinant[0], determinant[-1])]
                 note = "Occupying another frontier orbital led lower."
-                self._try(pyscf_density(determinant), most_alike(overlaps), tried.energy + 5 * _CLOSE, note)
+                self._try(pyscf_density(determinant), most_alike(overlaps), tried.energy + _RIVAL, note)
 
     def _chosen(self, prefer_pure: bool) -> HartreeFock:
         def least(solutions: list[HartreeFock]) -> HartreeFock:

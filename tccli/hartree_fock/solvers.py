@@ -87,20 +87,20 @@ class Solvers:
             if solver.converged:
                 # PySCF's orbital energies hold any shift. Where two determinants take turns, they are the other's.
                 if level_shift or not self.system.is_atom:
-                    determinant = self._canonical(determinant)[0]
+                    determinant = self.canonical(determinant)[0]
                 return HartreeFock(float(solver.e_tot), True, determinant, self.system.given_up)
         return replace(self.downhill_from(determinant), notes=("DIIS stalled, and a second-order solver took over.",))
 
     def downhill_from(self, start: Determinant) -> HartreeFock:
         found = second_order_orbitals(self._pyscf(), start, self.tick)
-        determinant, gradient = self._canonical(
+        determinant, gradient = self.canonical(
             tuple(replace(o, left=c, right=c) for o, c in zip(start, found, strict=True))
         )
         for _ in range(NEWTON_STEPS):
             if np.linalg.norm(gradient) < GRADIENT_TOLERANCE / 100:
                 break
             step = Hessian.of(determinant, self.repulsion.transform).newton_step(gradient)
-            determinant, gradient = self._canonical(
+            determinant, gradient = self.canonical(
                 rotated(determinant, step / max(1, np.linalg.norm(step) / _LONGEST_STEP))
             )
             self.tick()
@@ -119,7 +119,7 @@ class Solvers:
             )
         )
 
-    def _canonical(self, determinant: Determinant) -> tuple[Determinant, Array]:
+    def canonical(self, determinant: Determinant) -> tuple[Determinant, Array]:
         """The same determinant with F diagonal among the occupied and among the virtual orbitals, and F_ai."""
         potentials = self._pyscf().get_veff(self.system.mol, pyscf_density(determinant))
         focks = np.reshape(potentials, (len(determinant), *self.system.overlap.shape)) + self.system.core_hamiltonian

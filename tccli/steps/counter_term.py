@@ -12,6 +12,7 @@ from tccli.hamiltonian.mean_field.counter_term import with_counter_term
 from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.steps.open_shell import OpenShell, reference_solution
 from tccli.steps.optimisation import Optimisation
 from tccli.steps.result import Kinds, Quantity, Role, StepResult
 from tccli.steps.symmetry import Symmetry
@@ -51,7 +52,7 @@ class CounterTermStep(Step[CounterTerm]):
         return job.correlator is not None and job.correlator.form.one_body_count > 0
 
     def needs(self, job: Job) -> Kinds:
-        return HartreeFockResult, Symmetry, Optimisation
+        return HartreeFockResult, Symmetry, OpenShell, Optimisation
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
         yield Stage(estimate.fitted.counter_term) if estimate.fitted else estimate.beside_grid()
@@ -60,7 +61,7 @@ class CounterTermStep(Step[CounterTerm]):
         return estimate.fitted.counter_term_operations if estimate.fitted else 0.0  # else it is among the grid's
 
     def run(self, inputs: Inputs, partial: CounterTerm | None, report: Reporter[CounterTerm]) -> CounterTerm:
-        bare, solution = inputs.correlator, inputs.result(HartreeFockResult).solution
+        bare, solution = inputs.correlator, reference_solution(inputs)
         assert bare is not None
         space = inputs.workspace.discretisation
         quadrature = space.quadrature(bare.form)

@@ -15,7 +15,7 @@ from tccli.steps.costs.units import ITERATIONS, coulomb_integral
 from tccli.steps.result import Citation, Quantity, Role, StepResult
 from tccli.store.hdf5 import Tree
 from tccli.store.layout import orbitals_tree, read_orbitals
-from tccli.system.orbitals import Determinant, spin_squared
+from tccli.system.orbitals import spin_squared
 
 _CONTAMINATION = 0.1  # of S(S + 1), or of 1 if that is less
 
@@ -68,13 +68,6 @@ class HartreeFockResult(StepResult):
 
     def citations(self, start: Correlator | None) -> tuple[Citation, ...]:
         return (("PySCF", "Sun et al., J. Chem. Phys. 153, 024109 (2020)"),)
-
-
-def hartree_fock_orbitals(inputs: Inputs) -> Determinant:
-    """An FCIDUMP's own orbitals stand for them."""
-    if inputs.job.integrals:
-        return inputs.job.integrals.reference(inputs.job.restricted)
-    return inputs.result(HartreeFockResult).solution.determinant
 
 
 class HartreeFockStep(Step[HartreeFockResult]):

@@ -22,7 +22,8 @@ from tccli.sampling.wavefunction import Slater
 from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.costs.determinant import doubles_memory, sampling_memory
 from tccli.steps.costs.estimate import Estimate, Stage
-from tccli.steps.hartree_fock import HartreeFockResult, hartree_fock_orbitals
+from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.steps.open_shell import reference_orbitals
 from tccli.steps.result import Curve, Kinds, Log, Quantity, StepResult
 from tccli.store.hdf5 import Tree, at
 from tccli.store.layout import chain_tree, orbitals_tree, read_chain, read_orbitals
@@ -156,6 +157,9 @@ class OptimiserStep(Step[Optimisation]):
         if not form or not set(form.labels) - job.fixed - set(form.pinned):
             key = "parameters.fixed" if job.fixed else "parameters"
             raise InputError("nothing is left to optimise", "001 stays as it is; add or free another term.", key=key)
+        if options.objective == "variance" and form.system.nuclei.pseudopotentials:
+            cause = "the variance is sampled, and sampling does not work with a pseudopotential"
+            raise InputError(cause, "Use `objective: som`, or an all-electron basis.", key="optimiser.objective")
         if len(options.stages) == 2 and options.stages != ("frozen", "relaxed"):
             fix = "Give frozen, relaxed or both in that order."
             raise InputError("the stages are out of order", fix, key="optimiser.stages")
@@ -196,7 +200,7 @@ def _show(report: Reporter[Optimisation], trials: Sequence[Trial]) -> None:
 def _find_root(
     inputs: Inputs, start: Correlator, free: Array, result: Optimisation, report: Reporter[Optimisation]
 ) -> Optimisation:
-    deck, reference, values = inputs.job.deck, hartree_fock_orbitals(inputs), np.array(start.values)
+    deck, reference, values = inputs.job.deck, reference_orbitals(inputs), np.array(start.values)
     orbitals = result.orbitals or inputs.starting_orbitals or reference
     objective = SomObjective(inputs.workspace.moment_space, start, free, reference, orbitals, deck.scf, inputs.tick)
 
@@ -224,7 +228,7 @@ def _fit_variance(
         report.progress("Sampling", chain.sweeps, total)
 
     options = inputs.job.deck.optimiser
-    sums = sum_samples(Slater(inputs.system, hartree_fock_orbitals(inputs)), start.form, options, partial.chain, swept)
+    sums = sum_samples(Slater(inputs.system, reference_orbitals(inputs)), start.form, options, partial.chain, swept)
     trials, converged = least_variance(sums, np.array(start.values), free, options)
     for count in (1, 2):
         _show(report, trials[:count])

@@ -13,6 +13,7 @@ from tccli.steps.left_amplitudes import LeftAmplitudeStep
 from tccli.steps.moment import MomentStep
 from tccli.steps.mp2 import Mp2Step
 from tccli.steps.natural_orbitals import NaturalOrbitalStep
+from tccli.steps.open_shell import OpenShellStep
 from tccli.steps.optimisation import OptimiserStep
 from tccli.steps.reference_correction import ReferenceCorrectionStep
 from tccli.steps.result import Quantity, Role
@@ -25,6 +26,7 @@ from tccli.steps.vmc import VmcStep
 STEPS: list[Step[Any]] = [
     HartreeFockStep(),
     SymmetryStep(),
+    OpenShellStep(),
     OptimiserStep(),
     CounterTermStep(),
     ScfStep(),

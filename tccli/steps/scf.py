@@ -13,7 +13,8 @@ from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.costs.units import ITERATIONS
 from tccli.steps.counter_term import AT_HARTREE_FOCK, CounterTerm
-from tccli.steps.hartree_fock import HartreeFockResult, hartree_fock_orbitals
+from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.steps.open_shell import OpenShell, reference_orbitals
 from tccli.steps.optimisation import Optimisation
 from tccli.steps.result import Curve, Kinds, Log, Quantity, Role, StepResult, iteration_log
 from tccli.steps.symmetry import Symmetry
@@ -22,7 +23,7 @@ from tccli.store.layout import orbitals_tree, read_orbitals
 from tccli.system.orbitals import Determinant, spin_squared
 from tccli.text import Table
 
-_HAMILTONIAN: Kinds = (HartreeFockResult, Symmetry, Optimisation, CounterTerm)  # the results that fix H̄
+_HAMILTONIAN: Kinds = (HartreeFockResult, Symmetry, OpenShell, Optimisation, CounterTerm)  # these fix H̄
 _SPIN_SQUARED = Quantity("spin_squared", "<S^2>")
 _VIRTUALS_SHOWN = 4
 # The labels of the parts of the energy, in their order, which HDF5 does not keep.
@@ -129,7 +130,7 @@ def on_orbitals(which: str) -> Kinds:
 
 
 def orbitals_named(inputs: Inputs, which: str) -> Determinant:
-    return inputs.result(Scf).determinant if which == "tc" else hartree_fock_orbitals(inputs)
+    return inputs.result(Scf).determinant if which == "tc" else reference_orbitals(inputs)
 
 
 class ScfStep(Step[Scf]):
@@ -152,7 +153,7 @@ class ScfStep(Step[Scf]):
         return bool(result.converged and result.error is not None and result.error < job.deck.scf.tolerance)
 
     def run(self, inputs: Inputs, partial: Scf | None, report: Reporter[Scf]) -> Scf:
-        options, hamiltonian, reference = inputs.job.deck.scf, inputs.hamiltonian, hartree_fock_orbitals(inputs)
+        options, hamiltonian, reference = inputs.job.deck.scf, inputs.hamiltonian, reference_orbitals(inputs)
         optimisation, already_known = inputs.earlier.get(Optimisation), inputs.earlier.get(CounterTerm) is not None
         if partial is None and (start := (optimisation and optimisation.orbitals) or inputs.starting_orbitals):
             partial = Scf((), start, None if already_known else hamiltonian.mean_field(reference).energy)

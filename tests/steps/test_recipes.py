@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from pyscf import mp, scf
+from pyscf import cc, mp, scf
 from support import HYDROXYL, WATER, WATER_XYZ, job_of, write
 
 import tccli
@@ -111,6 +111,8 @@ def test_the_corrections_complete_ordinary_mp2(molecule):
         "parameters": "none",
         "integrals": "exact",
         "correlation.fno": 1e-3,
+        "correlation.core_pairs": True,
+        "scf.open_shell": "unrestricted",
     }
     result = tccli.run({"molecule": molecule}, **keys)
     reference = (scf.UHF if result.mol.spin else scf.RHF)(result.mol).run(conv_tol=1e-11)
@@ -122,6 +124,53 @@ def test_the_corrections_complete_ordinary_mp2(molecule):
     every_orbital = tccli.run({"molecule": molecule}, **keys | {"correlation.fno": 0})
     triples, all_triples = (each.energy["ccsd_t"] - each.energy["ccsd"] for each in (result, every_orbital))
     assert abs(triples + corrections["triples_correction"] - all_triples) < abs(triples - all_triples)
+
+
+def test_without_core_pairs_only_the_cores_own_mp2_is_missing():
+    keys = {"molecule": WATER, "recipe": "valence", "basis": "6-31g", "parameters": "none", "integrals": "exact"}
+    without, whole = (tccli.run(keys, correlation={"method": "mp2", "core_pairs": each}) for each in (False, True))
+    core_alone = mp.MP2(scf.RHF(whole.mol).run(conv_tol=1e-11), frozen=[1, 2, 3, 4]).run().e_corr
+    assert whole.total - without.total == pytest.approx(core_alone, abs=1e-8)
+
+
+def test_a_radical_without_a_correlator_has_nearly_the_ccsd_t_of_rohf():
+    """CN's spin contamination puts CCSD(T) from UHF over a millihartree higher."""
+    keys = {"molecule": "C 0 0 0; N 0 0 1.17", "recipe": "valence", "basis": "6-31g", "parameters": "none"}
+    keys |= {"integrals": "exact", "scf.stability": "off", "correlation.fno": 0}
+    pure, plain = (tccli.run(keys, **{"scf.open_shell": each}) for each in ("restricted", "unrestricted"))
+
+    def ccsd_t(reference):
+        solver = cc.UCCSD(reference, frozen=2).run(conv_tol=1e-9)
+        return solver.e_tot + solver.ccsd_t()
+
+    assert plain.energy["ccsd_t"] == pytest.approx(ccsd_t(scf.UHF(plain.mol).run(conv_tol=1e-11)), abs=3e-6)
+    rohf = scf.addons.convert_to_uhf(scf.ROHF(pure.mol).run(conv_tol=1e-11))
+    rohf.mo_energy, rohf.mo_coeff = rohf.canonicalize(np.array(rohf.mo_coeff), np.array(rohf.mo_occ))
+    assert pure.energy["ccsd_t"] == pytest.approx(ccsd_t(rohf), abs=5e-4)
+    assert plain.energy["ccsd_t"] - pure.energy["ccsd_t"] > 1e-3
+
+
+def test_a_broken_pair_keeps_its_unrestricted_orbitals():
+    result = tccli.run({"molecule": "H 0 0 0; H 0 0 4; H 0 0 8"}, **SMALL, parameters="none")
+    assert result.total == pytest.approx(3 * tccli.run({"atom": "H"}, **SMALL, parameters="none").total, abs=2e-4)
+    assert any("stay unrestricted" in warning for warning in result.warnings)
+
+
+@pytest.mark.slow
+def test_nitrogen_is_ionised_to_its_ground_state():
+    """Hartree–Fock alone prefers ²Π, or a broken symmetry. Experiment has 15.58 eV, and 16.70 for ²Π."""
+    neutral, cation = (
+        tccli.run({"molecule": f"N 0 0 0; N 0 0 {bond}"}, charge=charge, recipe="valence")
+        for bond, charge in ((1.098, 0), (1.116, 1))
+    )
+    assert 27.2114 * (cation.total - neutral.total) == pytest.approx(15.58, abs=0.1)
+    assert cation.to_dict()["symmetry"]["group"] == "D2h"
+
+
+@pytest.mark.slow
+def test_fitting_functions_of_a_large_basis_fit_pyscfs_buffers():
+    """They once overran them, and ended the process."""
+    assert tccli.run({"atom": "Si"}, recipe="valence", basis="cc-pwCV5Z", correlation="mp2").converged
 
 
 def in_memory(job, record=None, save=None):
@@ -196,8 +245,9 @@ def test_atomisation_agrees_with_exact_integrals_every_orbital_and_the_next_grid
 
 
 @pytest.mark.slow
-def test_fragments_far_apart_add_up():
-    parts = ["H 0 0 0; F 0 0 0.917", "H 3 4 20; H 3.5 4.4 20.37"]
+@pytest.mark.parametrize("other", ["H 3 4 20; H 3.5 4.4 20.37", "Ar 0 0 20", "H 0 0 20; I 0 0 21.61"])
+def test_fragments_far_apart_add_up(other):
+    parts = ["H 0 0 0; F 0 0 0.917", other]
     first, second, both = (tccli.run({"molecule": each}, recipe="valence").total for each in (*parts, "; ".join(parts)))
     assert both == pytest.approx(first + second, abs=5e-5)
 

@@ -53,7 +53,8 @@ def declared_keys():
 
 
 def test_every_key_is_changed_here_and_every_declared_key_exists():
-    keys = {key for key in deck_keys() if not key.startswith(("scan", "species", "reactions", "geometry"))}
+    of_other_commands = ("scan", "species", "reactions", "counterpoise", "geometry")
+    keys = {key for key in deck_keys() if not key.startswith(of_other_commands)}
     assert keys == set(CHANGES) - {"vmc"}
     sections = {key.partition(".")[0] for key in keys}
     assert declared_keys() <= keys | sections
