@@ -7,6 +7,7 @@ from tccli.cli import report
 from tccli.cli.terminal import Paragraph
 from tccli.reaction.energies import Reacted, reaction_tables
 from tccli.reaction.likeness import by_value, flat_settings
+from tccli.reaction.species import PIECE
 from tccli.text import Table
 
 
@@ -37,9 +38,23 @@ def _method_rows(reacted: Reacted) -> list[list[str]]:
     for key in dict.fromkeys(key for own in settings.values() for key in own):
         if not key.startswith("parameters."):
             rows.append([key, by_value({name: own.get(key) for name, own in settings.items()})])
+    if cores := {s: p for record in reacted.records.values() for s, p in report.pseudopotentials(record).items()}:
+        rows.append(["pseudopotentials", report.pseudopotential_text(cores)])
+    if pieces := _pieces(reacted):
+        rows.append(["pieces", pieces])
     if reacted.frozen:
         rows.append(["frozen orbitals", by_value({name: _listed(own) for name, own in reacted.frozen.items()})])
     return rows
+
+
+def _pieces(reacted: Reacted) -> str:
+    """tc may have chosen their states."""
+    systems = {name: record.system for name, record in reacted.records.items() if PIECE in name and record.system}
+    return "; ".join(
+        f"{name}: {system.name}, multiplicity {system.multiplicity}"
+        for name, system in systems.items()
+        if not system.geometry.ghosts.atoms
+    )
 
 
 def _listed(characters: tuple[str, ...]) -> str | None:

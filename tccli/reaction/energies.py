@@ -25,6 +25,7 @@ UNITS = {
 }
 KCAL_MOL = UNITS["kcal_mol"][0]
 _ENTHALPIES = ("enthalpy_0k", "enthalpy")
+_SHARES = {"none": 0.0, "half": 0.5, "full": 1.0}  # of the superposition error, that each treatment removes
 
 
 def level_labels() -> dict[str, str]:
@@ -64,16 +65,21 @@ def reaction_summary(reacted: Reacted) -> dict[str, Any]:
 
 def _reaction(reaction: Reaction, species: dict[str, Summary], frozen: dict[str, tuple[str, ...]]) -> dict[str, Any]:
     counts = reaction.signed_counts
-    if lacking := list(dict.fromkeys(name for _, name in counts if "total" not in species.get(name, {}))):
+    share = _SHARES[reaction.counterpoise]
+    corrected = counts + [(share * count, name) for count, name in reaction.correction]
+    if lacking := list(dict.fromkeys(name for _, name in corrected if "total" not in species.get(name, {}))):
         error = f"no converged energy for {', '.join(lacking)}"
         return {"equation": reaction.equation, "converged": False, "error": error, "warnings": reaction.warnings}
-    numbers = [(count, species[name] | species[name]["energy"]) for count, name in counts]
+    numbers = [(count, species[name] | species[name]["energy"]) for count, name in corrected]
     levels = {
         key: sum(count * own[key] for count, own in numbers)
         for key in level_labels()
         if all(key in own for _, own in numbers)
     }
     in_units: dict[str, Any] = _in_units(levels["total"])
+    if reaction.correction:
+        superposition = -sum(count * species[name]["total"] for count, name in reaction.correction)
+        in_units |= {"counterpoise": reaction.counterpoise, "superposition_error": _in_units(superposition)}
     if thermal := reaction.thermal:
         in_units["enthalpy_0k"] = _in_units(levels["total"] + thermal.zero_point)
         in_units["enthalpy"] = _in_units(levels["total"] + thermal.enthalpy) | {"temperature": thermal.temperature}
@@ -126,24 +132,33 @@ def reaction_tables(summary: dict[str, Any]) -> list[Table]:
         Table("Reaction energies by level of theory, kcal/mol", ["reaction", *header], by_level),
         Table("Reaction energies, without zero-point energy", ["reaction", *units], by_unit),
     ]
+    if superposed := [_by_treatment(r) for r in reactions if "superposition_error" in r]:
+        header = ["reaction", "superposition error", *_SHARES, "used above"]
+        tables.append(Table("Reaction energies by counterpoise correction, kcal/mol", header, superposed))
     if enthalpies:
         tables.append(Table("Reaction enthalpies", ["reaction", "K", *units], enthalpies))
     return tables
+
+
+def _by_treatment(reaction: dict[str, Any]) -> list[str]:
+    error, used = reaction["superposition_error"]["kcal_mol"], reaction["counterpoise"]
+    energies = [reaction["kcal_mol"] + (_SHARES[used] - share) * error for share in _SHARES.values()]
+    return [reaction["equation"], *(f"{value:.3f}" for value in (error, *energies)), used]
 
 
 def flat_reactions(summary: dict[str, Any]) -> Table:
     """One row a reaction, with every number in full."""
     reactions = summary["reactions"]
     levels = [key for key in level_labels() if key != "total" and any(key in r.get("levels", {}) for r in reactions)]
-    enthalpies = [name for name in _ENTHALPIES if any(name in r for r in reactions)]
+    extras = [name for name in (*_ENTHALPIES, "superposition_error") if any(name in r for r in reactions)]
     rows = [
         [
             r["equation"],
             *(str(r.get(key, "")) for key in UNITS),
             *(str(r.get("levels", {}).get(key, "")) for key in levels),
-            *(str(r.get(name, {}).get("hartree", "")) for name in enthalpies),
+            *(str(r.get(name, {}).get("hartree", "")) for name in extras),
             r.get("error", ""),
         ]
         for r in reactions
     ]
-    return Table("", ["equation", *UNITS, *levels, *enthalpies, "failure"], rows)
+    return Table("", ["equation", *UNITS, *levels, *extras, "failure"], rows)

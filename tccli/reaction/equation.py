@@ -9,7 +9,7 @@ from typing import NamedTuple
 from tccli.errors import InputError
 from tccli.text import quoted, suggest
 
-ATOMS = "atoms"
+ATOMS, FRAGMENTS = "atoms", "fragments"
 
 _ARROW = re.compile(r"<=>|<->|->|=>|[→⟶⇌=]")
 _COUNT = re.compile(r"(?:(\d{1,6}/[1-9]\d{0,5}|\d{1,6}\.\d{1,6}|\.\d{1,6}|\d{1,6})\s*\*?\s*)?", re.ASCII)
@@ -31,7 +31,8 @@ class Equation(NamedTuple):
     reactants: Terms
     products: Terms
     atoms: dict[str, Fraction]  # what `atoms` stands for, by element or isotope
-    atoms_are_products: bool
+    atoms_are_products: bool  # or the fragments
+    has_fragments: bool = False  # one side is then empty, and stands for the pieces of the other
 
 
 def parse_equation(text: str, species: Mapping[str, Composition]) -> Equation:
@@ -40,7 +41,9 @@ def parse_equation(text: str, species: Mapping[str, Composition]) -> Equation:
     if len(sides) != 2 or not all(side.strip() for side in sides):
         raise InputError(f"{quoted(text)} is not an equation", "Write it as `2 H2 + O2 -> 2 water`.")
     known = {**BARE, **species}
-    left, right = (_terms(side.strip(), [*known, ATOMS]) for side in sides)
+    left, right = (_terms(side.strip(), [*known, ATOMS, FRAGMENTS]) for side in sides)
+    if FRAGMENTS not in species and any(name == FRAGMENTS for _, name in left + right):
+        return _with_fragments(text, left, right)
     counts = [count for count, name in left + right if name == ATOMS]
     if counts not in ([], [1]):
         raise InputError(
@@ -64,6 +67,15 @@ def parse_equation(text: str, species: Mapping[str, Composition]) -> Equation:
         cause = f"{quoted(text)} is not balanced: the left's charge less the right's is {charge}"
         raise InputError(cause, "Correct the charges, or add e- for a free electron.")
     return Equation(reactants, products, atoms, are_products)
+
+
+def _with_fragments(text: str, left: Terms, right: Terms) -> Equation:
+    are_products = right == [(1, FRAGMENTS)]
+    wholes, pieces = (left, right) if are_products else (right, left)
+    if pieces != [(1, FRAGMENTS)] or any(name in (ATOMS, FRAGMENTS) for _, name in wholes):
+        cause = f"in {quoted(text)}, `{FRAGMENTS}` has a count or shares its side"
+        raise InputError(cause, f"Write it alone, as in `dimer -> {FRAGMENTS}`.")
+    return Equation(wholes, [], {}, True, True) if are_products else Equation([], wholes, {}, False, True)
 
 
 def _terms(side: str, names: Iterable[str]) -> Terms:

@@ -18,6 +18,7 @@ _OF_THE_SPECIES = ("atom", "molecule", "unit", "charge", "multiplicity")
 _NOT_IN_TOTAL = ("title", "max_memory", "optimiser", "scf.max_iterations", "correlation.max_iterations")
 _COMPARED_APART = (
     "basis",
+    "pseudopotential",
     "reference_basis",
     "correlation.frozen_core",
     "correlation.frozen_by",
@@ -68,7 +69,7 @@ def uncancelled(species: Mapping[str, Treated]) -> list[str]:
             f"The Boys–Handy correlators of {', '.join(own)} are fitted to one species each, so their errors do not"
             " cancel. `parameters: universal` is made for reactions."
         )
-    if unlike := [*_unlike_settings(species), *_unlike_bases(species)]:
+    if unlike := [*_unlike_settings(species), *_unlike_bases(species), *_unlike_pseudopotentials(jobs)]:
         warnings.append(f"The species differ in their {' and '.join(unlike)}, so their errors do not cancel.")
     if not all(job.method.correlated for job in jobs.values()):
         warnings.append(
@@ -117,6 +118,15 @@ def _unlike_bases(species: Mapping[str, Treated]) -> Iterator[str]:
         is_chosen = any(getattr(species[name].written, key) not in (None, "auto") for name in digests)
         if is_chosen and len(set(digests.values())) > 1:
             yield trait
+
+
+def _unlike_pseudopotentials(jobs: Mapping[str, Job]) -> Iterator[str]:
+    seen = defaultdict(set)
+    for job in jobs.values():
+        assert job.system is not None
+        for centre in job.system.nuclei.centres:
+            seen[centre.element].add(centre.pseudopotential)
+    return (f"pseudopotential of {symbol}" for symbol, used in seen.items() if len(used) > 1)
 
 
 def check_frozen_count(counts: Counts, jobs: Mapping[str, Job]) -> None:

@@ -1,29 +1,25 @@
 """The species of a reaction deck as the points of a scan, checked with the equations before the first one runs."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
-from tccli.deck.job import Job
 from tccli.deck.points import Variation
-from tccli.deck.reader import Section
-from tccli.deck.schema import Scan
+from tccli.deck.schema import Counterpoise, Scan
 from tccli.deck.source import DeckSource, at_key
-from tccli.deck.species import BareNucleus
 from tccli.errors import InputError
-from tccli.pipeline.preflight import resolve_job
-from tccli.reaction.equation import ATOMS, BARE, Composition, Equation, parse_equation
+from tccli.reaction.equation import BARE, FRAGMENTS, Equation, Terms, parse_equation
+from tccli.reaction.fragments import MARK_THEM
 from tccli.reaction.likeness import Treated, check_frozen_count, uncancelled
+from tccli.reaction.species import AllSpecies
 from tccli.reaction.thermal import saved_gas, thermal_changes
 from tccli.resources import Share
 from tccli.scan.plan import CheckedScan, check_points
 from tccli.store.equilibrium import Thermochemistry
-from tccli.store.reactions import Reaction
-from tccli.system.isotopes import nuclide, parse_species
+from tccli.store.reactions import Counts, Reaction
 from tccli.text import quoted
 
 _OF_ONE_SYSTEM = ("atom", "molecule", "fcidump", "scan")
+_OF_THE_REACTIONS = ("species", "reactions", "counterpoise")
 
 
 def check_reactions(source: DeckSource, shares: Sequence[Share], shard: tuple[int, int]) -> CheckedScan:
@@ -34,17 +30,17 @@ def check_reactions(source: DeckSource, shares: Sequence[Share], shard: tuple[in
                 raise InputError(f"the deck has no {key}", f"Add `{key}: {example}`.", key=key)
         for key in set(_OF_ONE_SYSTEM) & set(source.entries):
             raise InputError("this has no meaning beside `species`", "Remove it, or move it there.", key=key)
-        common = replace(source, entries={k: v for k, v in source.entries.items() if k not in ("species", "reactions")})
-        species = _Species(common)
+        common = replace(source, entries={k: v for k, v in source.entries.items() if k not in _OF_THE_REACTIONS})
+        species = AllSpecies(common)
         for name, entry in source.entries["species"].items():
             if not (name in BARE and entry == name):
-                species.add(name, _source(common, name, entry))
+                species.add_entry(name, entry)
         with at_key("reactions"):
             equations = [parse_equation(text, species.compositions) for text in deck.reactions]
         atom_names = {name: species.add_atom(name) for equation in equations for name in equation.atoms}
         gases = {name: gas for name, own in species.sources.items() if (gas := saved_gas(own, species.jobs[name]))}
         reactions = [
-            _described(text, equation, atom_names, species, gases)
+            _described(text, equation, atom_names, species, gases, deck.counterpoise or "none")
             for text, equation in zip(deck.reactions, equations, strict=True)
         ]
     varied = (Variation({"species": name}, own) for name, own in species.sources.items())
@@ -52,88 +48,63 @@ def check_reactions(source: DeckSource, shares: Sequence[Share], shard: tuple[in
     return replace(checked, plan=replace(checked.plan, reactions=tuple(reactions)))
 
 
-@dataclass
-class _Species:
-    """By name. A bare nucleus has only a composition."""
-
-    common: DeckSource
-    sources: dict[str, DeckSource] = field(default_factory=dict)
-    jobs: dict[str, Job] = field(default_factory=dict)
-    compositions: dict[str, Composition] = field(default_factory=dict)
-
-    def add(self, name: str, source: DeckSource) -> None:
-        try:
-            job = _job(name, source)
-        except BareNucleus as bare:
-            self.compositions[name] = Composition({nuclide(bare.centre): 1}, bare.centre.charge)
-            return
-        assert job.system is not None
-        self.sources[name], self.jobs[name] = source, job
-        self.compositions[name] = Composition(Counter(map(nuclide, job.system.nuclei.centres)), job.system.charge)
-
-    def add_atom(self, atom: str) -> str:
-        """Its name. A species that is the same calculation serves."""
-        source = self.common.changed({"atom": atom, "charge": None, "multiplicity": None})
-        settings = _job(atom, source).settings
-        if name := next((name for name, job in self.jobs.items() if job.settings == settings), None):
-            return name
-        name = atom
-        while name in self.compositions:
-            name += " atom"
-        self.add(name, source)
-        return name
+def _sides(equation: Equation, atom_names: dict[str, str], species: AllSpecies) -> tuple[Terms, Terms]:
+    """With `atoms` or `fragments` spelt out."""
+    if equation.has_fragments:
+        wholes = equation.reactants + equation.products
+        added = [(count, piece) for count, name in wholes for piece in _pieces(name, species)]
+    else:
+        added = [(count, atom_names[atom]) for atom, count in equation.atoms.items()]
+    if equation.atoms_are_products:
+        return equation.reactants, equation.products + added
+    return equation.reactants + added, equation.products
 
 
-def _source(common: DeckSource, name: str, entry: Any) -> DeckSource:
-    key = f"species.{name}"
-    if name == ATOMS or not name.strip() or not entry:
-        cause = "this species is blank" if not entry else f"{quoted(name)} cannot name a species"
-        raise InputError(cause, "Give a name of your own, with a geometry, an .xyz file or an atom.", key=key)
-    if not isinstance(entry, Mapping):
-        entry, written = Section(), entry
-        entry["atom" if _is_atom(written) else "molecule"] = written
-        entry.lines = dict.fromkeys(entry, common.lines.get(key, 0))
-    with at_key(key):
-        return common.changed(entry)
+def _pieces(name: str, species: AllSpecies) -> list[str]:
+    if name not in species.jobs or len(species.pieces(name)) == 1:
+        cause = f"{quoted(name)} is in one piece, so it has no {FRAGMENTS}"
+        raise InputError(cause, MARK_THEM, key=f"species.{name}" if name in species.jobs else "reactions")
+    return species.add_pieces(name, among_ghosts=False)
 
 
-def _is_atom(entry: Any) -> bool:
-    try:
-        return isinstance(entry, str) and bool(parse_species(entry))
-    except InputError:
-        return False
-
-
-def _job(name: str, source: DeckSource) -> Job:
-    try:
-        job = resolve_job(source, "run")
-        if job.system is None:
-            raise InputError("an FCIDUMP names no elements to balance", "Give a geometry.", key="fcidump")
-    except InputError as error:
-        error.cause += f" (in the species {quoted(name)})"
-        raise
-    return job
+def _counterpoise(signed: Counts, species: AllSpecies) -> Counts:
+    """Each piece of a complex gives back what it has gained from the functions of the others."""
+    return [
+        (sign * count, piece)
+        for count, name in signed
+        if name in species.jobs and len(species.pieces(name)) > 1
+        for sign, among_ghosts in ((1, False), (-1, True))
+        for piece in species.add_pieces(name, among_ghosts)
+        if piece in species.jobs
+    ]
 
 
 def _described(
-    text: str, equation: Equation, atom_names: dict[str, str], species: _Species, gases: dict[str, Thermochemistry]
+    text: str,
+    equation: Equation,
+    atom_names: dict[str, str],
+    species: AllSpecies,
+    gases: dict[str, Thermochemistry],
+    counterpoise: Counterpoise,
 ) -> Reaction:
-    atoms, jobs = [(count, atom_names[atom]) for atom, count in equation.atoms.items()], species.jobs
-    if equation.atoms_are_products:
-        left, right = equation.reactants, equation.products + atoms
-    else:
-        left, right = equation.reactants + atoms, equation.products
+    (left, right), jobs = _sides(equation, atom_names, species), species.jobs
     involved = {name: Treated(species.sources[name].deck(), jobs[name]) for _, name in left + right if name in jobs}
     if not involved:
         raise InputError(f"{quoted(text)} has nothing to calculate", "Remove it.", key="reactions")
     signed = [(-float(count), name) for count, name in left] + [(float(count), name) for count, name in right]
     thermal, doubts = thermal_changes(signed, jobs, gases)
+    named = [(count, name) for count, name in signed if not species.is_piece(name)]
+    correction = [] if counterpoise == "none" else _counterpoise(named, species)
+    if counterpoise != "none" and not correction:
+        doubts.append("None of its species is in several pieces, so there is no counterpoise correction.")
     reaction = Reaction(
         equation=text,
         reactants=[(float(count), name) for count, name in left if name in jobs],
         products=[(float(count), name) for count, name in right if name in jobs],
         bare=[name for _, name in signed if name in species.compositions and name not in jobs],
         thermal=thermal,
+        counterpoise=counterpoise if correction else "none",
+        correction=correction,
         warnings=uncancelled(involved) + doubts,
     )
     for_all = species.common.deck().correlation.frozen_core

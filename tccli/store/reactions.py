@@ -19,6 +19,8 @@ class Reaction(Struct, frozen=True, kw_only=True, omit_defaults=True):
     products: Counts
     bare: list[str] = []  # the deck's own species that have no electrons
     thermal: Thermal | None = None
+    counterpoise: str = "none"  # how much of the correction is made
+    correction: Counts = []  # signed counts of the pieces, whose sum is the full counterpoise correction
     warnings: list[str]
 
     @property

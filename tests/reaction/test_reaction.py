@@ -105,7 +105,7 @@ def test_warnings_where_errors_do_not_cancel(tc):
         ("", "no reactions"),
         (
             "  X: Zz 0 0 0\nreactions: [H2 -> atoms]",
-            "line 10: molecule: 'Zz' is not an element from H to Kr (in the species 'X')",
+            "line 10: molecule: 'Zz' is not an element from H to Xe (in the species 'X')",
         ),
         ("  X:\nreactions: [H2 -> atoms]", "blank"),
         ("atom: He\nreactions: [H2 -> atoms]", "no meaning beside"),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from tccli.arrays import Array
 from tccli.errors import InputError
 from tccli.formats.geometry.reading import (
     MAX_ATOMS,
+    Marked,
     Places,
     Reading,
     check_count,
@@ -113,7 +115,17 @@ class _Reader:
             if state := self._state(groups):
                 keys |= {"charge": state[0], "multiplicity": state[1]}
         places = Places(self._file, min(self._state_lines + self._atom_lines), self._atom_lines)
-        return Reading([atom for group in groups for atom in group], keys=keys, takes_variables=True, places=places)
+        atoms = [atom for group in groups for atom in group]
+        return Reading(atoms, keys=keys, takes_variables=True, fragments=self._marks(groups), places=places)
+
+    def _marks(self, groups: list[list[Atom]]) -> list[Marked]:
+        ends = accumulate(map(len, groups))
+        marks = [
+            Marked(range(end - len(group), end), fragment.state)
+            for fragment, group, end in zip(self._fragments, groups, ends, strict=True)
+            if group
+        ]
+        return marks if len(marks) > 1 else []
 
     def _state(self, groups: list[list[Atom]]) -> tuple[int, int] | None:
         """As in Psi4, the fragments' spins are parallel unless a pair before the first `--` gives the whole."""

@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import msgspec
@@ -11,7 +12,7 @@ from scipy.constants import m_e, m_u
 
 from tccli.errors import InputError
 from tccli.formats.geometry.readers import geometry_reader
-from tccli.formats.geometry.reading import Frames, Given, Places, Reading, check_count, coordinate, located
+from tccli.formats.geometry.reading import Frames, Given, Marked, Places, Reading, check_count, coordinate, located
 from tccli.system.elements import element
 from tccli.system.geometry import Atom, Centre
 from tccli.system.isotopes import with_listed_mass
@@ -27,6 +28,7 @@ class _Molecule(Struct):
     geometry: list[float | list[float]]  # bohr
     molecular_charge: float | None = None
     molecular_multiplicity: float | None = None
+    fragments: list[list[int]] | None = None
     fragment_charges: list[float] | None = None
     fragment_multiplicities: list[float] | None = None
     real: list[bool] | None = None
@@ -86,7 +88,19 @@ def _converted(entry: Any) -> Reading:
         centre = Centre(element(symbol), ghost=not real[place])
         x, y, z = map(coordinate, flat[3 * place : 3 * place + 3])
         atoms.append(Atom(with_listed_mass(centre, mass), (x, y, z)))
-    return Reading(atoms, "the QCSchema file", {"unit": "bohr", **_state(molecule)}, warnings=warnings)
+    keys: dict[str, int | str] = {"unit": "bohr", **_state(molecule)}
+    return Reading(atoms, "the QCSchema file", keys, warnings=warnings, fragments=_marks(molecule))
+
+
+def _marks(molecule: _Molecule) -> list[Marked]:
+    """None, unless they take in each atom once."""
+    pieces = molecule.fragments or []
+    if len(pieces) < 2 or not all(pieces) or sorted(chain(*pieces)) != list(range(len(molecule.symbols))):
+        return []
+    states = list(zip(molecule.fragment_charges or (), molecule.fragment_multiplicities or (), strict=False))
+    if len(states) != len(pieces) or any(value % 1 for value in chain(*states)):
+        return [Marked(atoms, None) for atoms in pieces]
+    return [Marked(atoms, (int(charge), int(spin))) for atoms, (charge, spin) in zip(pieces, states, strict=True)]
 
 
 def _masses(molecule: _Molecule) -> list[float | None]:

@@ -39,6 +39,13 @@ class LackingHydrogens(NamedTuple):
     is_sure: bool  # else it gets only a warning
 
 
+class Marked(NamedTuple):
+    """A piece of the molecule."""
+
+    atoms: Sequence[int]  # their places
+    state: tuple[int, int] | None  # the charge and the multiplicity, if they are given
+
+
 class Places(NamedTuple):
     """Where to point, if the molecule as a whole proves impossible."""
 
@@ -66,6 +73,7 @@ class Reading:
     warnings: tuple[str, ...] = ()
     lacking: LackingHydrogens | None = None
     takes_variables: bool = False
+    fragments: Sequence[Marked] = ()
     places: Places = field(default_factory=Places)
 
 

@@ -1,0 +1,130 @@
+"""The species of a reaction deck: those that it names, their atoms and their pieces."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from tccli.deck.geometry import read_molecule
+from tccli.deck.job import Job
+from tccli.deck.reader import Section
+from tccli.deck.source import DeckSource, at_key
+from tccli.deck.species import BareNucleus
+from tccli.errors import InputError
+from tccli.pipeline.preflight import resolve_job
+from tccli.reaction.equation import ATOMS, Composition
+from tccli.reaction.fragments import Fragment, fragments_of
+from tccli.system.geometry import Geometry
+from tccli.system.isotopes import nuclide, parse_species
+from tccli.text import quoted
+
+PIECE = " piece "  # in a name, between that of the whole and a number
+
+
+@dataclass
+class AllSpecies:
+    """By name. A bare nucleus has only a composition."""
+
+    common: DeckSource
+    sources: dict[str, DeckSource] = field(default_factory=dict)
+    jobs: dict[str, Job] = field(default_factory=dict)
+    compositions: dict[str, Composition] = field(default_factory=dict)
+    _derived: dict[str, str] = field(default_factory=dict)  # the name that each piece got, by the one that it asked for
+
+    def add_entry(self, name: str, entry: Any) -> None:
+        """As the deck has it."""
+        self._add(name, _source(self.common, name, entry))
+
+    def _add(self, name: str, source: DeckSource) -> None:
+        try:
+            job = _job(name, source)
+        except BareNucleus as bare:
+            self.compositions[name] = Composition({nuclide(bare.centre): 1}, bare.centre.charge)
+            return
+        assert job.system is not None
+        self.sources[name], self.jobs[name] = source, job
+        self.compositions[name] = Composition(Counter(map(nuclide, job.system.nuclei.centres)), job.system.charge)
+
+    def add_atom(self, atom: str) -> str:
+        """Its name. A species that is the same calculation serves."""
+        source = self.common.changed({"atom": atom, "charge": None, "multiplicity": None})
+        settings = _job(atom, source).settings
+        if name := next((name for name, job in self.jobs.items() if job.settings == settings), None):
+            return name
+        name = atom
+        while name in self.compositions:
+            name += " atom"
+        self._add(name, source)
+        return name
+
+    def is_piece(self, name: str) -> bool:
+        return name in self._derived.values()
+
+    def pieces(self, name: str) -> list[Fragment]:
+        job, source = self.jobs[name], self.sources[name]
+        assert job.system is not None and job.given is not None
+        marks = read_molecule(source.deck(), source).fragments if job.deck.molecule else ()
+        try:
+            return fragments_of(job.given, job.system.charge, job.system.multiplicity, marks)
+        except InputError as error:
+            raise InputError(f"{error.cause} in {quoted(name)}", error.fix, key=f"species.{name}") from None
+
+    def add_pieces(self, whole: str, among_ghosts: bool) -> list[str]:
+        """Their names. Each lies where it does in the whole, and has the other keys of the whole."""
+        job, names = self.jobs[whole], []
+        assert job.given is not None
+        for number, piece in enumerate(self.pieces(whole), 1):
+            wanted = f"{whole}{PIECE}{number}" + (" with ghosts" if among_ghosts else "")
+            if wanted not in self._derived:
+                name = wanted
+                while name in self.compositions:
+                    name += "'"
+                self._derived[wanted] = name
+                geometry = piece.among_ghosts(job.given) if among_ghosts else piece.alone(job.given)
+                self._add(name, _of_piece(self.sources[whole], geometry, piece))
+                if among_ghosts:
+                    self._give_bases_of(job, name)
+            names.append(self._derived[wanted])
+        return names
+
+    def _give_bases_of(self, whole: Job, name: str) -> None:
+        """The default ones follow the charge."""
+        bases = {key: getattr(whole.deck, key) for key in ("basis", "reference_basis")}
+        if (own := self.jobs.get(name)) and any(getattr(own.deck, key) != value for key, value in bases.items()):
+            self._add(name, self.sources[name].changed(bases))
+
+
+def _of_piece(whole: DeckSource, geometry: Geometry, piece: Fragment) -> DeckSource:
+    state = {"charge": piece.charge, "multiplicity": piece.multiplicity, "variables": None, "frame": None}
+    return whole.changed(state).with_geometry(geometry)
+
+
+def _source(common: DeckSource, name: str, entry: Any) -> DeckSource:
+    key = f"species.{name}"
+    if name == ATOMS or not name.strip() or not entry:
+        cause = "this species is blank" if not entry else f"{quoted(name)} cannot name a species"
+        raise InputError(cause, "Give a name of your own, with a geometry, an .xyz file or an atom.", key=key)
+    if not isinstance(entry, Mapping):
+        entry, written = Section(), entry
+        entry["atom" if _is_atom(written) else "molecule"] = written
+        entry.lines = dict.fromkeys(entry, common.lines.get(key, 0))
+    with at_key(key):
+        return common.changed(entry)
+
+
+def _is_atom(entry: Any) -> bool:
+    try:
+        return isinstance(entry, str) and bool(parse_species(entry))
+    except InputError:
+        return False
+
+
+def _job(name: str, source: DeckSource) -> Job:
+    try:
+        job = resolve_job(source, "run")
+        if job.system is None:
+            raise InputError("an FCIDUMP names no elements to balance", "Give a geometry.", key="fcidump")
+    except InputError as error:
+        error.cause += f" (in the species {quoted(name)})"
+        raise
+    return job
