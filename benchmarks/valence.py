@@ -32,6 +32,8 @@ FRAGMENTS = {
     "N2 and HF": ("N 0 0 0; N 0 0 1.098", "H 0 0 20; F 0 0.917 20"),
     "OH and helium": ("O 0 0 0; H 0 0 0.97", "He 0 0 20"),
     "HF and argon": ("H 0 0 0; F 0 0 0.917", "Ar 0 0 20"),
+    "HF and HI": ("H 0 0 0; F 0 0 0.917", "H 0 0 20; I 0 0 21.61"),
+    "I and argon": ("I 0 0 0", "Ar 0 0 20"),
 }
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
