@@ -20,6 +20,7 @@ nav:
       - tutorial.md
       - first-steps.md
       - recipes.md
+      - elements.md
       - reactions.md
       - geometry.md
       - properties.md

@@ -15,6 +15,7 @@ import sys
 from pathlib import Path
 
 from measure import ROOT, measure, tc
+from peer_bases import write_peer_bases
 from reaction_sets import read_set, sampled
 from set_report import FOCAL_POINT, SUPERPOSITION, VALENCE, plot_errors, print_rows, print_summary
 
@@ -63,7 +64,9 @@ def kept(name, command):
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             if not path.exists():
-                cost = measure(command, PSI_SCRATCH=".")
+                cost = measure(
+                    command, PSI_SCRATCH=".", PSIPATH=write_peer_bases(FOLDER / "bases") if options.psi4 else ""
+                )
                 path.write_text(json.dumps(json.loads(cost.output) | {"seconds": cost.seconds}))
                 path.with_suffix(".h5").unlink(missing_ok=True)
         except BlockingIOError:

@@ -12,6 +12,7 @@ import statistics
 from pathlib import Path
 
 from measure import ROOT, measure, table, tc, thread_limits
+from peer_bases import write_peer_bases
 
 from tccli.deck.source import DeckSource
 from tccli.pipeline.preflight import resolve_job
@@ -31,7 +32,8 @@ FOLDER = (options.results / f"versus-psi4-{options.threads}").absolute()
 def kept(path, command, limit=None):
     """Seconds, megabytes, and the output, of which a run that was ended has none."""
     if not path.exists():
-        cost = measure(command, limit, PSI_SCRATCH=".", **THREADS)  # a Psi4 that is ended leaves its files
+        # A Psi4 that is ended leaves its files.
+        cost = measure(command, limit, PSI_SCRATCH=".", PSIPATH=write_peer_bases(FOLDER / "bases"), **THREADS)
         path.write_text(json.dumps([cost.seconds, cost.megabytes, cost.output]))
     return json.loads(path.read_text())
 

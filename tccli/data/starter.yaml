@@ -1,6 +1,6 @@
 # A deck for tc. Check it with `tc run --dry-run`, and run it with `tc run`.
 
-atom: Be            # H to Kr, or an ion such as Li+ or Be2+
+atom: Be            # H to Xe, or an ion such as Li+ or Be2+
 basis: cc-pVTZ      # a name or a file
 parameters: SM17    # the correlator; `tc sets` lists the choices. Leave it out for `universal`
 
