@@ -32,6 +32,13 @@ class ScfOptions(Options, frozen=True, kw_only=True):
             " anything is built on them. Default: `unrestricted`."
         ),
     ] = None
+    unbound: Annotated[
+        Literal["refuse", "confine"] | None,
+        Meta(
+            description="For an anion that loses its electron in the reference basis. `confine` makes that basis no"
+            " more diffuse than the basis, and warns. Default: `refuse`."
+        ),
+    ] = None
     occupation: Annotated[
         Literal["imom", "mom", "aufbau"],
         Meta(
@@ -132,10 +139,10 @@ class CorrelationOptions(Options, frozen=True, kw_only=True):
         ),
     ] = None
     core_pairs: Annotated[
-        bool | None,
+        Literal["all", "outer"] | None,
         Meta(
-            description="Whether the embedding's MP2 takes in pairs of two core electrons, which need a basis with core"
-            " functions. `false` leaves them to the correlator. Default: `true`."
+            description="Which pairs of two core electrons the embedding's MP2 takes in. `outer` leaves those of 1s"
+            " electrons to the correlator, for a basis with no functions for them. Default: `all`."
         ),
     ] = None
     left_amplitudes: Annotated[

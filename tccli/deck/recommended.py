@@ -17,9 +17,11 @@ _NEAR_THE_LIMIT: ByElement = {"H": "unc-pc-3", "Ar": "unc-aug-pc-3", "Kr": "def2
 _NEAR_THE_LIMIT_OUTSIDE_A_CORE: ByElement = {
     "H": "unc-pc-3",
     "Ni": "unc-aug-pc-3",
-    "Kr": "aug-cc-pwCVQZ-PP",  # its tight f functions polarise the d shell
+    "Zn": "aug-cc-pwCVQZ-PP",
+    "Kr": "aug-cc-pV5Z-PP+core-DZ",  # a tight f function polarises the d shell
     "Sr": "unc-def2-QZVPPD",
-    "Xe": "aug-cc-pwCVQZ-PP",
+    "Cd": "aug-cc-pwCVQZ-PP",
+    "Xe": "aug-cc-pV5Z-PP+core-DZ",
 }
 _FOR_A_HYDRIDE = "aug-cc-pVTZ"
 # These hold a negative charge rather than leave it to their hydrogens, as long as they can bind them all.
@@ -65,7 +67,7 @@ def limit_basis(elements: list[str], pseudopotentials: Mapping[str, Pseudopotent
     """For the reference correction. A contraction suits only the pseudopotential that it was made for."""
     names = _by_element(_NEAR_THE_LIMIT, elements)
     for symbol, name in _by_element(_NEAR_THE_LIMIT_OUTSIDE_A_CORE, list(pseudopotentials)).items():
-        is_suited = name.startswith("unc-") or named_pseudopotential(name, symbol) == pseudopotentials[symbol]
+        is_suited = name.startswith("unc-") or named_pseudopotential("cc-pVTZ-PP", symbol) == pseudopotentials[symbol]
         names[symbol] = name if is_suited else f"unc-{name}"
     return names
 

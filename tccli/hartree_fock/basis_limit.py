@@ -23,6 +23,7 @@ from tccli.system.system import System
 
 _ENERGY_TOLERANCE, _GRADIENT_TOLERANCE = 1e-7, 3e-4  # the energy's error is of second order in the gradient
 _DENSITY_TOLERANCE = 1e-5  # on the gradient, in which the density's error is of first order
+_APART = 1.5  # between two exponents
 _SAME_STATE = 0.9  # least overlap of an occupied orbital with the small basis's occupied space
 
 
@@ -33,6 +34,7 @@ class NoCorrection(Exception):
 class Correction(NamedTuple):
     energy: float
     position: Array  # [x] of <Σ r>
+    is_confined: bool = False
 
 
 def basis_correction(
@@ -43,6 +45,33 @@ def basis_correction(
     tick: Callable[[], None],
     replay: Replay,
     for_density: bool = False,
+    may_confine: bool = False,
+) -> Correction:
+    """Only correlation binds an anion such as NH−, so in Hartree–Fock its electron leaves by the diffuse functions."""
+    try:
+        return _correction(system, solution, basis, memory, tick, replay, for_density)
+    except NoCorrection:
+        if not may_confine or system.charge >= 0:
+            raise
+    confined = {symbol: _no_wider_than(system.basis[symbol], shells) for symbol, shells in basis.items()}
+    return _correction(system, solution, confined, memory, tick, replay, for_density)._replace(is_confined=True)
+
+
+def _no_wider_than(own: Shells, reference: Shells) -> Shells:
+    """For each l, the widest function of the basis takes the place of those that are about as wide or wider."""
+    widest = {l: min(row[0] for k, *rows in own if k == l for row in rows) for l, *_ in own}
+    kept = [shell for shell in reference if max(row[0] for row in shell[1:]) > _APART * widest.get(shell[0], 0.0)]
+    return sorted(kept + [[l, [exponent, 1.0]] for l, exponent in widest.items()], key=lambda shell: shell[0])
+
+
+def _correction(
+    system: System,
+    solution: HartreeFock,
+    basis: dict[str, Shells],
+    memory: float,
+    tick: Callable[[], None],
+    replay: Replay,
+    for_density: bool,
 ) -> Correction:
     large, restricted = replace(system, basis=basis), len(solution.determinant) == 1
     occupied = [

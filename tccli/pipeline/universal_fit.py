@@ -53,7 +53,7 @@ _WIDER = _atoms("B Al P S Cl Li+ Na+ C- O- F-") | _molecules(
 # By the version of the table. Version 1 came from a prototype.
 FITS = {
     2: Fit({"range": 3.5} | _FACTORS, 24_000, _LIGHT),
-    3: Fit({"range": 2.4} | _FACTORS | {"model": 2}, 16_000, _LIGHT | _WIDER),
+    3: Fit({"range": 2.5} | _FACTORS | {"model": 2}, 16_000, _LIGHT | _WIDER),
 }
 
 _WIDTH = 1.0  # Eh

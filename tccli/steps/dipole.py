@@ -108,7 +108,7 @@ class _NotConverged(Exception):
 
 class DipoleStep(Step[Dipole]):
     gives, title = Dipole, "dipole"
-    keys = ("correlation.method", "reference_basis", "molecule", "unit")  # it is given in the frame of the input
+    keys = ("correlation.method", "reference_basis", "scf.unbound", "molecule", "unit")  # it is in the input's frame
     limits = AMPLITUDE_LIMITS
     optional_key = "properties"
 
@@ -175,7 +175,8 @@ def _moved_in_the_reference_basis(inputs: Inputs) -> Array | None:
     inputs.workspace.release_tables()
     solution, memory = inputs.result(HartreeFockResult).solution, inputs.workspace.spare_memory
     replay = inputs.workspace.replay("Reference basis")
-    return basis_correction(inputs.system, solution, basis, memory, inputs.tick, replay, for_density=True).position
+    options = {"for_density": True, "may_confine": inputs.job.deck.scf.unbound == "confine"}
+    return basis_correction(inputs.system, solution, basis, memory, inputs.tick, replay, **options).position
 
 
 class _Electrons:

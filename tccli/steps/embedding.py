@@ -20,6 +20,7 @@ from tccli.steps.result import Kinds, Quantity, Role, StepResult
 from tccli.steps.scf import on_orbitals
 from tccli.store.hdf5 import Tree
 from tccli.store.layout import orbitals_tree, read_orbitals
+from tccli.system.core import is_1s
 from tccli.system.orbitals import Determinant
 
 _HOLE_ARRAYS = 6  # over j, a and b, for one hole i
@@ -104,11 +105,12 @@ class EmbeddingStep(Step[ActiveSpace]):
     def run(self, inputs: Inputs, partial: ActiveSpace | None, report: Reporter[ActiveSpace]) -> ActiveSpace:
         from tccli.correlation.ground.embedding import embedded
 
-        determinant, options = correlated_orbitals(inputs)[0], inputs.job.deck.correlation
+        (determinant, names), options = correlated_orbitals(inputs), inputs.job.deck.correlation
         hamiltonian = hamiltonian_over(inputs, determinant, doubles_only=True, frozen=0)
         memory = memory_beside_integrals(inputs) * (1 - FIELDS_SHARE)
-        frozen, threshold, core_pairs = options.frozen_core, options.fno or 0.0, options.core_pairs is not False
-        found = embedded(hamiltonian, determinant, frozen, threshold, memory, report.progress, core_pairs)
+        frozen, threshold = options.frozen_core, options.fno or 0.0
+        innermost = [at for at, name in enumerate(names) if options.core_pairs == "outer" and is_1s(name)]
+        found = embedded(hamiltonian, determinant, frozen, threshold, memory, report.progress, innermost)
         return ActiveSpace(
             found.determinant,
             hamiltonian.energy,

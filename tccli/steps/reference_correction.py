@@ -27,6 +27,7 @@ _EXCHANGE_PRODUCTS = 12  # for each electron, over all iterations
 class ReferenceCorrection(StepResult):
     value: float | None
     problem: str | None = None
+    is_confined: bool = False
 
     quantities = (_CORRECTION,)
 
@@ -43,6 +44,11 @@ class ReferenceCorrection(StepResult):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        if self.is_confined:
+            return (
+                "Hartree–Fock does not bind this anion's last electron, so the reference basis was made less diffuse."
+                " Trust `total` only if it lies below that of the species with one electron less.",
+            )
         if self.value is None or self.value < _RESOLUTION:
             return ()
         return (
@@ -51,17 +57,17 @@ class ReferenceCorrection(StepResult):
         )
 
     def tree(self) -> Tree:
-        return {"restart/reference_problem": self.problem}
+        return {"restart/reference_problem": self.problem, "reference_confined": self.is_confined or None}
 
     @classmethod
     def read(cls, tree: Tree) -> Self | None:
         value, problem = _CORRECTION.read(tree), at(tree, "restart/reference_problem")
-        return cls(value, problem) if problem or value is not None else None
+        return cls(value, problem, bool(tree.get("reference_confined"))) if problem or value is not None else None
 
 
 class ReferenceCorrectionStep(Step[ReferenceCorrection]):
     gives, title = ReferenceCorrection, "reference correction"
-    keys = ("reference_basis",)
+    keys = ("reference_basis", "scf.unbound")
 
     def wanted(self, job: Job) -> bool:
         return job.reference_basis is not None
@@ -88,11 +94,14 @@ class ReferenceCorrectionStep(Step[ReferenceCorrection]):
         assert basis is not None
         workspace, replay = inputs.workspace, inputs.workspace.replay("Reference basis")
         workspace.release_tables()
+        memory, may_confine = workspace.spare_memory, inputs.job.deck.scf.unbound == "confine"
         try:
-            found = basis_correction(inputs.system, solution, basis, workspace.spare_memory, inputs.tick, replay)
+            found = basis_correction(
+                inputs.system, solution, basis, memory, inputs.tick, replay, may_confine=may_confine
+            )
         except NoCorrection as problem:
             return ReferenceCorrection(None, str(problem))
-        return ReferenceCorrection(found.energy)
+        return ReferenceCorrection(found.energy, is_confined=found.is_confined)
 
 
 def _functions(job: Job) -> tuple[int, int]:

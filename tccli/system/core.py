@@ -36,6 +36,11 @@ def core_orbitals(system: System, core: CoreName | None) -> int:
     return sum(orbitals_in(name) for centre in system.nuclei.centres for name in core_subshells(centre, core))
 
 
+def is_1s(name: str) -> bool:
+    """Of an orbital as `core_first` names it."""
+    return name.endswith(" 1s)")
+
+
 def _minimal_shells(centre: Centre) -> dict[str, list[object]]:
     """By subshell. STO-3G's functions have no nodes, so they resemble the orbitals of a pseudopotential too."""
     shells: Shells = [

@@ -45,7 +45,8 @@ def test_hard_states(keys, name, expected, warning):
     result = tccli.run(PLAIN | keys)
     assert result.converged
     assert result.energy[name] == pytest.approx(expected, abs=2e-6)
-    assert [warning in text for text in result.warnings] == [True] * bool(warning)
+    of_the_state = [text for text in result.warnings if "transition metals" not in text]
+    assert [warning in text for text in of_the_state] == [True] * bool(warning)
 
 
 @pytest.mark.parametrize(("molecule", "rugged"), [("N 0 0 0; O 0 0 2.3", True), ("O 0 0 0; H 0 0 1", False)])

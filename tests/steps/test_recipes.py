@@ -111,7 +111,7 @@ def test_the_corrections_complete_ordinary_mp2(molecule):
         "parameters": "none",
         "integrals": "exact",
         "correlation.fno": 1e-3,
-        "correlation.core_pairs": True,
+        "correlation.core_pairs": "all",
         "scf.open_shell": "unrestricted",
     }
     result = tccli.run({"molecule": molecule}, **keys)
@@ -126,10 +126,11 @@ def test_the_corrections_complete_ordinary_mp2(molecule):
     assert abs(triples + corrections["triples_correction"] - all_triples) < abs(triples - all_triples)
 
 
-def test_without_core_pairs_only_the_cores_own_mp2_is_missing():
-    keys = {"molecule": WATER, "recipe": "valence", "basis": "6-31g", "parameters": "none", "integrals": "exact"}
-    without, whole = (tccli.run(keys, correlation={"method": "mp2", "core_pairs": each}) for each in (False, True))
-    core_alone = mp.MP2(scf.RHF(whole.mol).run(conv_tol=1e-11), frozen=[1, 2, 3, 4]).run().e_corr
+def test_with_the_outer_core_pairs_only_the_mp2_of_1s_is_missing():
+    keys = {"molecule": "Cl 0 0 0; F 0 0 1.63", "recipe": "valence", "basis": "6-31g", "parameters": "none"}
+    keys |= {"integrals": "exact"}
+    without, whole = (tccli.run(keys, correlation={"method": "mp2", "core_pairs": each}) for each in ("outer", "all"))
+    core_alone = mp.MP2(scf.RHF(whole.mol).run(conv_tol=1e-11), frozen=list(range(2, 13))).run().e_corr
     assert whole.total - without.total == pytest.approx(core_alone, abs=1e-8)
 
 
@@ -165,6 +166,15 @@ def test_nitrogen_is_ionised_to_its_ground_state():
     )
     assert 27.2114 * (cation.total - neutral.total) == pytest.approx(15.58, abs=0.1)
     assert cation.to_dict()["symmetry"]["group"] == "D2h"
+
+
+@pytest.mark.slow
+def test_an_anion_that_only_correlation_binds_gets_its_energy_and_a_warning():
+    """Experiment gives NH an electron affinity of 0.370 eV."""
+    neutral = tccli.run({"molecule": "N 0 0 0; H 0 0 1.036"}, multiplicity=3, recipe="valence")
+    anion = tccli.run({"molecule": "N 0 0 0; H 0 0 1.039"}, charge=-1, recipe="valence")
+    assert 27.2114 * (neutral.total - anion.total) == pytest.approx(0.37, abs=0.04)
+    assert any("does not bind" in warning for warning in anion.warnings)
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ into a potential curve. It fades: its coefficients are multiplied by a weight w 
 occupation, and its energy goes over to a constant. At w = 0 nothing couples to it, so dropping it changes nothing.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,10 +48,10 @@ def embedded(
     threshold: float,
     memory: float,
     progress: Progress,
-    core_pairs: bool = True,
+    innermost: Sequence[int] = (),
 ) -> Embedding:
     """From H̄ over canonical Hartree–Fock orbitals. A threshold of zero keeps every virtual one."""
-    pairs = ValencePairs(hamiltonian, determinant, frozen, Shelf(memory), progress, core_pairs)
+    pairs = ValencePairs(hamiltonian, determinant, frozen, Shelf(memory), progress, innermost)
     whole = active = pairs.second_order(pairs.virtuals)
     kept = [_Kept(np.eye(o.count - o.occupied), o.parities[o.occupied :]) for o in determinant]
     if threshold:

@@ -5,7 +5,7 @@
 So no energy depends on how degenerate orbitals happen to be mixed, and all arithmetic is real.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,16 +53,15 @@ class ValencePairs:
         frozen: int,
         shelf: Shelf,
         progress: Progress,
-        core_pairs: bool = True,
+        innermost: Sequence[int] = (),
     ) -> None:
-        """Without `core_pairs`, the terms with two core orbitals are left out."""
+        """Pairs among the `innermost` core orbitals are left out."""
         self._fock, self._determinant, self._progress = hamiltonian.fock, determinant, progress
         self._valence, self._holes = slice(frozen, None), list[_Hole]()
         self.virtuals = [Virtuals(None, o.energies[o.occupied :]) for o in determinant]
         self.core = self._singles(self.virtuals, slice(frozen))
-        partners_of_core = slice(None) if core_pairs else self._valence
         for s, i, t, up, down in self._integrals(hamiltonian):
-            with_core = partners_of_core if i < frozen else slice(frozen)
+            with_core = np.setdiff1d(np.arange(len(up) if i < frozen else frozen), innermost if i in innermost else ())
             gaps = self._gaps(self.virtuals, s, i, t, with_core)
             self.core += dot(self._spin_summed(up[with_core] / gaps, s == t), down[with_core])
             if i >= frozen:
@@ -82,7 +81,7 @@ class ValencePairs:
                 of_i = up.tensor(s, t, upward)[:, 0], down.tensor(s, t, downward)[0]  # [a, b, j] and [a, j, b]
                 yield s, i, t, single(of_i[0].transpose(2, 0, 1)), single(of_i[1].swapaxes(0, 1))
 
-    def _gaps(self, virtuals: list[Virtuals], s: int, i: int, t: int, partners: slice) -> Array:
+    def _gaps(self, virtuals: list[Virtuals], s: int, i: int, t: int, partners: slice | Array) -> Array:
         """D[j, a, b]"""
         first, second = self._determinant[s], self._determinant[t]
         holes = first.energies[i] + second.energies[: second.occupied][partners]
