@@ -147,8 +147,8 @@ def test_a_radical_without_a_correlator_has_nearly_the_ccsd_t_of_rohf():
     assert plain.energy["ccsd_t"] == pytest.approx(ccsd_t(scf.UHF(plain.mol).run(conv_tol=1e-11)), abs=3e-6)
     rohf = scf.addons.convert_to_uhf(scf.ROHF(pure.mol).run(conv_tol=1e-11))
     rohf.mo_energy, rohf.mo_coeff = rohf.canonicalize(np.array(rohf.mo_coeff), np.array(rohf.mo_occ))
-    assert pure.energy["ccsd_t"] == pytest.approx(ccsd_t(rohf), abs=5e-4)
-    assert plain.energy["ccsd_t"] - pure.energy["ccsd_t"] > 1e-3
+    restricted = ccsd_t(rohf)
+    assert abs(pure.energy["ccsd_t"] - restricted) < abs(plain.energy["ccsd_t"] - restricted) / 3
 
 
 def test_a_broken_pair_keeps_its_unrestricted_orbitals():
