@@ -30,6 +30,7 @@ class AllSpecies:
     jobs: dict[str, Job] = field(default_factory=dict)
     compositions: dict[str, Composition] = field(default_factory=dict)
     _derived: dict[str, str] = field(default_factory=dict)  # the name that each piece got, by the one that it asked for
+    _pieces: dict[str, list[Fragment]] = field(default_factory=dict)  # finding them reads the geometry's file
 
     def add_entry(self, name: str, entry: Any) -> None:
         """As the deck has it."""
@@ -61,6 +62,11 @@ class AllSpecies:
         return name in self._derived.values()
 
     def pieces(self, name: str) -> list[Fragment]:
+        if name not in self._pieces:
+            self._pieces[name] = self._find_pieces(name)
+        return self._pieces[name]
+
+    def _find_pieces(self, name: str) -> list[Fragment]:
         job, source = self.jobs[name], self.sources[name]
         assert job.system is not None and job.given is not None
         marks = read_molecule(source.deck(), source).fragments if job.deck.molecule else ()
