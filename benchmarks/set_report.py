@@ -3,8 +3,9 @@
 import numpy as np
 from measure import table
 
+from tccli.reaction.energies import SHARES
+
 VALENCE, SUPERPOSITION, FOCAL_POINT = "valence", "superposition error", "focal point"
-SHARES = {"none": 0.0, "half": 0.5, "full": 1.0}  # of the superposition error, that each treatment removes
 RECOMMENDED = "half"
 SECOND_ROW = {"Al", "Si", "P", "S", "Cl"}
 

@@ -25,7 +25,7 @@ UNITS = {
 }
 KCAL_MOL = UNITS["kcal_mol"][0]
 _ENTHALPIES = ("enthalpy_0k", "enthalpy")
-_SHARES = {"none": 0.0, "half": 0.5, "full": 1.0}  # of the superposition error, that each treatment removes
+SHARES = {"none": 0.0, "half": 0.5, "full": 1.0}  # of the superposition error, that each treatment removes
 
 
 def level_labels() -> dict[str, str]:
@@ -65,7 +65,7 @@ def reaction_summary(reacted: Reacted) -> dict[str, Any]:
 
 def _reaction(reaction: Reaction, species: dict[str, Summary], frozen: dict[str, tuple[str, ...]]) -> dict[str, Any]:
     counts = reaction.signed_counts
-    share = _SHARES[reaction.counterpoise]
+    share = SHARES[reaction.counterpoise]
     corrected = counts + [(share * count, name) for count, name in reaction.correction]
     if lacking := list(dict.fromkeys(name for _, name in corrected if "total" not in species.get(name, {}))):
         error = f"no converged energy for {', '.join(lacking)}"
@@ -133,7 +133,7 @@ def reaction_tables(summary: dict[str, Any]) -> list[Table]:
         Table("Reaction energies, without zero-point energy", ["reaction", *units], by_unit),
     ]
     if superposed := [_by_treatment(r) for r in reactions if "superposition_error" in r]:
-        header = ["reaction", "superposition error", *_SHARES, "used above"]
+        header = ["reaction", "superposition error", *SHARES, "used above"]
         tables.append(Table("Reaction energies by counterpoise correction, kcal/mol", header, superposed))
     if enthalpies:
         tables.append(Table("Reaction enthalpies", ["reaction", "K", *units], enthalpies))
@@ -142,7 +142,7 @@ def reaction_tables(summary: dict[str, Any]) -> list[Table]:
 
 def _by_treatment(reaction: dict[str, Any]) -> list[str]:
     error, used = reaction["superposition_error"]["kcal_mol"], reaction["counterpoise"]
-    energies = [reaction["kcal_mol"] + (_SHARES[used] - share) * error for share in _SHARES.values()]
+    energies = [reaction["kcal_mol"] + (SHARES[used] - share) * error for share in SHARES.values()]
     return [reaction["equation"], *(f"{value:.3f}" for value in (error, *energies)), used]
 
 
