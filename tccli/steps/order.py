@@ -9,6 +9,7 @@ from tccli.steps.dipole import DipoleStep
 from tccli.steps.embedding import EmbeddingStep
 from tccli.steps.excited_states import ExcitedStateStep
 from tccli.steps.hartree_fock import HartreeFockStep
+from tccli.steps.interference import InterferenceStep
 from tccli.steps.left_amplitudes import LeftAmplitudeStep
 from tccli.steps.moment import MomentStep
 from tccli.steps.mp2 import Mp2Step
@@ -35,6 +36,7 @@ STEPS: list[Step[Any]] = [
     EmbeddingStep(),
     Mp2Step(),
     CcsdStep(),
+    InterferenceStep(),
     TriplesStep(),
     TriplesCorrectionStep(),
     LeftAmplitudeStep(),

@@ -34,7 +34,7 @@ def test_a_geometry_file_runs_with_the_flag_and_the_file_keeps_the_recipe(tc):
     result = ran.json
     assert (ran.status, result["recipe"]) == (0, {"name": "valence", "version": 1})
     assert result["symmetry"] == {"group": "C2v", "moved": 0}
-    assert list(result["corrections"]) == ["core_correction", "virtual_correction", "triples_correction"]
+    assert list(result["corrections"]) == [f"{of}_correction" for of in ("core", "virtual", "interference", "triples")]
     assert result["total"] == pytest.approx(result["energy"]["ccsd_t"] + sum(result["corrections"].values()), abs=1e-12)
     assert tc("show", "water.h5", "--json").json == result
     report = tc("show", "water.h5").out
@@ -124,6 +124,26 @@ def test_the_corrections_complete_ordinary_mp2(molecule):
     every_orbital = tccli.run({"molecule": molecule}, **keys | {"correlation.fno": 0})
     triples, all_triples = (each.energy["ccsd_t"] - each.energy["ccsd"] for each in (result, every_orbital))
     assert abs(triples + corrections["triples_correction"] - all_triples) < abs(triples - all_triples)
+
+
+@pytest.mark.slow
+def test_the_natural_orbitals_cost_ammonias_atomisation_energy_little():
+    def loss(**species):
+        kept, whole = (
+            tccli.run({"recipe": "valence", "reference_basis": "none"} | species, **keys).total
+            for keys in ({}, {"correlation.fno": 0})
+        )
+        return KCAL_MOL * (kept - whole)
+
+    ammonia = "N 0 0 0.114; H 0 0.9377 -0.266; H 0.81207 -0.46885 -0.266; H -0.81207 -0.46885 -0.266"
+    assert abs(loss(atom="N") - loss(molecule=ammonia)) < 0.04  # 0.13 by MP2 alone
+
+
+def test_mp2_has_no_interference_and_nor_has_a_loose_threshold():
+    keys = SMALL | {"molecule": WATER, "parameters": "none", "correlation.fno": 1e-3}
+    assert "interference_correction" not in tccli.run(keys, **{"correlation.method": "mp2"}).to_dict()["corrections"]
+    corrections = tccli.run(keys).to_dict()["corrections"]
+    assert corrections["virtual_correction"] < -1e-4 and corrections["interference_correction"] == 0
 
 
 def test_with_the_outer_core_pairs_only_the_mp2_of_1s_is_missing():

@@ -1,0 +1,51 @@
+"""What CCSD would gain from the virtual orbitals that an active space drops, less what MP2 does.
+
+Those orbitals describe electrons that are close together. The active orbitals already keep them apart, which MP2 does
+not see: the interference effect of Nyden and Petersson, J. Chem. Phys. 75, 1843 (1981).
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tccli.deck.job import Job
+from tccli.steps.contract import Inputs, Reporter, Step
+from tccli.steps.embedding import ActiveSpace
+from tccli.steps.result import Kinds, Quantity, Role, StepResult
+from tccli.store.hdf5 import Tree
+
+# By `correlation.fno`, as measured against CCSD with every virtual orbital, with a correlator and without.
+# A loose threshold drops the valence orbitals' own partners too, and for those MP2 gives no excess.
+_CCSD_OVER_MP2 = {1e-5: 2 / 3, 3e-4: 1.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Interference(StepResult):
+    value: float
+
+    quantities = (Quantity("interference_correction", "dropped orbitals, CCSD less MP2", Role.CORRECTION),)
+
+    @property
+    def values(self) -> tuple[float]:
+        return (self.value,)
+
+    @classmethod
+    def read(cls, tree: Tree) -> Self | None:
+        return None if (value := cls.quantities[0].read(tree)) is None else cls(value)
+
+
+class InterferenceStep(Step[Interference]):
+    gives, title = Interference, "CCSD"
+
+    def wanted(self, job: Job) -> bool:
+        return job.is_embedded and job.method.coupled_cluster
+
+    def needs(self, job: Job) -> Kinds:
+        return (ActiveSpace,)
+
+    def run(self, inputs: Inputs, partial: Interference | None, report: Reporter[Interference]) -> Interference:
+        if not (threshold := inputs.job.deck.correlation.fno):
+            return Interference(0.0)
+        ratio = np.interp(np.log(threshold), np.log(list(_CCSD_OVER_MP2)), list(_CCSD_OVER_MP2.values()))
+        return Interference(float(ratio - 1) * inputs.result(ActiveSpace).virtual_correction + 0.0)
