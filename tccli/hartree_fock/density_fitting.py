@@ -9,16 +9,33 @@ from pyscf import gto
 from tccli.arrays import Array
 from tccli.hartree_fock.three_index import ThreeIndex, coulomb_and_exchange
 from tccli.scratch import Shelf
-from tccli.system.library import named_shells
+from tccli.system.library import Shells, named_shells
 from tccli.system.system import System
 
 _FITTING_BASIS = "def2-universal-jkfit"  # the one that covers H to Xe
+_LAST_WITH_A_CORE, _ITS_MISSING_CORE = 36, 28  # past this atomic number, it is made for so many fewer electrons
+_TIGHTEST = (30.0, 1.0, 1.0, 0.1, 0.1)  # by l, and times Z²: the exponents that the products of a whole core need
+_RATIO = 2.0  # between neighbouring exponents
 _DEPENDENT = 1e-10  # an eigenvalue of (P|Q) below which a combination is dropped
 
 
 def fitting_functions(system: System) -> gto.Mole:
     basis = {symbol: named_shells(_FITTING_BASIS, symbol) for symbol in system.basis}
+    for centre in system.nuclei.centres:
+        if centre.atomic_number > _LAST_WITH_A_CORE and centre.replaced_electrons < _ITS_MISSING_CORE:
+            basis[centre.element] = _with_a_core(named_shells(_FITTING_BASIS, centre.element), centre.atomic_number)
     return replace(system, basis=basis).mol
+
+
+def _with_a_core(shells: Shells, z: int) -> Shells:
+    """Uncontracted, and carried on inwards as an even-tempered series."""
+    widened = list(gto.uncontract(shells))
+    for l, share in enumerate(_TIGHTEST):
+        exponent = max(row[0] for k, *rows in shells if k == l for row in rows)
+        while exponent < share * z**2:
+            exponent *= _RATIO
+            widened.append([l, [exponent, 1.0]])
+    return sorted(widened, key=lambda shell: shell[0])
 
 
 class DensityFitting:

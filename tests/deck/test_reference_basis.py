@@ -70,3 +70,10 @@ def test_only_a_hydride_gets_diffuse_functions_on_hydrogen(molecule, charge, is_
 def test_a_hydride_that_the_formula_hides_gets_a_warning():
     job = job_of(molecule="N 0 0 0; N 0 0 1.1; H 0 0 4.5", charge=-1)
     assert any("may have a hydride" in text for text in job.warnings)
+
+
+@pytest.mark.parametrize("atom", ["Sr", pytest.param("Xe", marks=pytest.mark.slow)])
+def test_the_correction_fits_a_whole_core_past_krypton(atom):
+    result = tccli.run({"atom": atom, "basis": "3-21g", "reference_basis": "unc-3-21g"} | HARTREE_FOCK)
+    small, large = (scf.RHF(gto.M(atom=atom, basis=basis, verbose=0)).kernel() for basis in ("3-21g", "unc-3-21g"))
+    assert result.to_dict()["reference_correction"] == pytest.approx(large - small, abs=1e-4)
