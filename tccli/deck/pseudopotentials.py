@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 from tccli.deck.basis import Pseudopotentials, entry_for, holds_1s_core, own_pseudopotential
 from tccli.deck.source import at_key
 from tccli.errors import InputError
-from tccli.system.elements import atomic_number, is_transition_metal
+from tccli.system.elements import atomic_number, by_last_element, is_transition_metal
 from tccli.system.library import Shells, is_known
 from tccli.system.pseudopotential import Pseudopotential
 from tccli.system.system import System
 from tccli.text import fold, quoted
 
-# The most electrons that a small-core pseudopotential replaces, by the last atomic number.
-_SMALL_CORES = {18: 0, 36: 10, 54: 28}
+# The most electrons that a small-core pseudopotential replaces, by the last element.
+_SMALL_CORES = {"Ar": 0, "Kr": 10, "Xe": 28}
 _KRYPTON = 36
 
 
@@ -67,7 +67,7 @@ def core_warnings(system: System) -> Iterator[str]:
         yield f"With no pseudopotential on {', '.join(bare)}, the energy lacks relativity, which matters past krypton."
     if unsuited := [symbol for symbol in cores if _is_contracted_for_a_core(system.basis[symbol], symbol)]:
         yield f"The basis of {', '.join(unsuited)} is an all-electron one, and does not suit its pseudopotential."
-    if large := [symbol for symbol, core in cores.items() if core.electrons > _small_core(symbol)]:
+    if large := [symbol for symbol, core in cores.items() if core.electrons > by_last_element(_SMALL_CORES, symbol)]:
         yield (
             f"The pseudopotential of {', '.join(large)} is not a small-core one. Its error is untested here, and can"
             " be several kcal/mol for a bond."
@@ -78,7 +78,3 @@ def _is_contracted_for_a_core(shells: Shells, symbol: str) -> bool:
     """Its first function alone is then a 1s orbital."""
     first = [[0, *(row[:2] for row in shells[0][1:])]]
     return atomic_number(symbol) > 2 and len(shells[0]) > 2 and holds_1s_core(symbol, json.dumps(first))
-
-
-def _small_core(symbol: str) -> int:
-    return next(count for last, count in _SMALL_CORES.items() if atomic_number(symbol) <= last)

@@ -7,7 +7,7 @@ from pyscf.data.radii import COVALENT
 
 from tccli.deck.recipes import ByElement, Recipe
 from tccli.errors import InputError
-from tccli.system.elements import atomic_number, is_transition_metal
+from tccli.system.elements import by_last_element, is_transition_metal
 from tccli.system.geometry import Geometry
 from tccli.system.library import named_pseudopotential
 from tccli.system.pseudopotential import Pseudopotential
@@ -73,5 +73,4 @@ def limit_basis(elements: list[str], pseudopotentials: Mapping[str, Pseudopotent
 
 
 def _by_element(table: ByElement, elements: list[str]) -> dict[str, str]:
-    limits = {atomic_number(last): name for last, name in table.items()}
-    return {symbol: next(name for last, name in limits.items() if atomic_number(symbol) <= last) for symbol in elements}
+    return {symbol: by_last_element(table, symbol) for symbol in elements}

@@ -6,7 +6,7 @@ import numpy as np
 from pyscf import gto
 
 from tccli.options import CoreName
-from tccli.system.elements import atomic_number, orbitals_in, replaced_subshells
+from tccli.system.elements import by_last_element, orbitals_in, replaced_subshells
 from tccli.system.geometry import Centre
 from tccli.system.library import Shells, named_shells
 from tccli.system.orbitals import Determinant
@@ -27,8 +27,7 @@ _LETTERS = "spd"
 
 def core_subshells(centre: Centre, core: CoreName | None) -> tuple[str, ...]:
     """Without those for which a pseudopotential stands."""
-    cores = _CORES[core or "noble-gas"]
-    whole = next(subshells for last, subshells in cores.items() if centre.atomic_number <= atomic_number(last))
+    whole = by_last_element(_CORES[core or "noble-gas"], centre.element)
     return tuple(name for name in whole if name not in replaced_subshells(centre.replaced_electrons))
 
 

@@ -2,10 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from itertools import accumulate
+from typing import TypeVar
 
 from tccli.errors import InputError
 from tccli.text import clean, quoted, suggest
+
+T = TypeVar("T")
 
 _TABLE = """
 H hydrogen He helium Li lithium Be beryllium B boron C carbon N nitrogen O oxygen F fluorine Ne neon Na sodium
@@ -39,6 +43,11 @@ _ION = re.compile(r"(\d{0,3}[a-z]+)[\s^]*(?:(\d{1,2})\s*([+-])|([+-])\s*(\d{1,2}
 
 def atomic_number(symbol: str) -> int:
     return SYMBOLS.index(symbol) + 1
+
+
+def by_last_element(table: Mapping[str, T], symbol: str) -> T:
+    """From a table whose entries each serve the elements up to the one that is their key."""
+    return next(entry for last, entry in table.items() if atomic_number(symbol) <= atomic_number(last))
 
 
 def element(text: object) -> str:
