@@ -9,7 +9,7 @@ from tccli.deck.source import DeckSource, at_key
 from tccli.errors import InputError
 from tccli.reaction.equation import BARE, FRAGMENTS, Equation, Terms, parse_equation
 from tccli.reaction.fragments import MARK_THEM
-from tccli.reaction.likeness import Treated, check_frozen_count, uncancelled
+from tccli.reaction.likeness import Treated, check_frozen_count, ionisation_warnings, uncancelled
 from tccli.reaction.species import AllSpecies
 from tccli.reaction.thermal import saved_gas, thermal_changes
 from tccli.resources import Share
@@ -105,7 +105,7 @@ def _described(
         thermal=thermal,
         counterpoise=counterpoise if correction else "none",
         correction=correction,
-        warnings=uncancelled(involved) + doubts,
+        warnings=uncancelled(involved) + ionisation_warnings(signed, jobs) + doubts,
     )
     for_all = species.common.deck().correlation.frozen_core
     if not isinstance(for_all, bool) and all(own.correlation.frozen_core == for_all for own, _ in involved.values()):

@@ -1,13 +1,17 @@
 """Errors cancel only between species that are treated alike. Anything else gets a warning or a refusal."""
 
 import json
+from pathlib import Path
 
 import pytest
 from deck_changes import SINGLE
 from pyscf import gto, scf
 from support import write
 
+from tccli.deck.source import DeckSource
 from tccli.reaction.likeness import flat_settings
+from tccli.reaction.plan import check_reactions
+from tccli.resources import Share
 from tccli.sampling import metropolis
 
 NITROGEN = "N 0 0 0; N 0 0 1.098"
@@ -104,6 +108,23 @@ def test_any_key_that_changes_an_energy_of_one_species_is_reported(react, monkey
             changed.add(key)
     assert {"basis", "reference_basis", "correlation.method"} <= changed
     assert base != "molecule" or {"grid.level", "correlation.frozen_core", "parameters.version"} <= changed
+
+
+@pytest.mark.parametrize(
+    ("equation", "recipe", "warns"),
+    [
+        ("N -> N+ + e-", "valence", True),
+        ("N+ + e- -> N", "valence", True),
+        ("N -> N+ + e-", "full", False),
+        ("O- -> O + e-", "valence", False),
+        ("N+ + O -> N + O+", "valence", False),
+    ],
+)
+def test_only_an_ionisation_with_the_valence_recipe_is_warned_of(equation, recipe, warns):
+    species = {name: name for name in ("N", "N+", "O", "O+", "O-")}
+    deck = {"species": species, "reactions": [equation], "recipe": recipe, "correlation": "ccsd(t)", "basis": "6-31G"}
+    (reaction,) = check_reactions(DeckSource.read(Path(write(json.dumps(deck)))), [Share()], (1, 1)).plan.reactions
+    assert any("Ionisation" in text for text in reaction.warnings) == warns
 
 
 def test_isotopes_must_balance(react):
