@@ -41,8 +41,10 @@ _QUADRUPLE_ZETA = {
     "Mg": "jun-cc-pV(Q+d)Z+core-TZ",
     "Ar": "jun-cc-pV(Q+d)Z+core-DZ",
     "Ca": "def2-QZVPPD",
+    "Ge": "jun-cc-pVQZ-PP+core-TZ",  # the d shell is shallow, and takes part in the bonds
     "Kr": "jun-cc-pVQZ-PP+core-DZ",
     "Sr": "def2-QZVPPD",
+    "Sb": "jun-cc-pVQZ-PP+core-TZ",
     "Xe": "jun-cc-pVQZ-PP+core-DZ",
 }
 _RECIPES = (

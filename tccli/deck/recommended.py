@@ -18,9 +18,11 @@ _NEAR_THE_LIMIT_OUTSIDE_A_CORE: ByElement = {
     "H": "unc-pc-3",
     "Ni": "unc-aug-pc-3",
     "Zn": "aug-cc-pwCVQZ-PP",
+    "Ge": "aug-cc-pV5Z-PP+core-TZ",
     "Kr": "aug-cc-pV5Z-PP+core-DZ",  # a tight f function polarises the d shell
     "Sr": "unc-def2-QZVPPD",
     "Cd": "aug-cc-pwCVQZ-PP",
+    "Sb": "aug-cc-pV5Z-PP+core-TZ",
     "Xe": "aug-cc-pV5Z-PP+core-DZ",
 }
 _FOR_A_HYDRIDE = "aug-cc-pVTZ"

@@ -27,8 +27,8 @@ _LIBRARIES = 150 * MB  # Python with NumPy, SciPy, PySCF and h5py loaded, as mea
 _NUMBA = 170 * MB  # with the first compilation, as measured
 _STORAGE_SHARE = 0.8  # of what the limit leaves; the rest allows for the allocator and for error in the estimates
 _MOST_AT_ONCE = 1000 * MB  # of all n⁴ integrals. Up to here, building them once is faster than blocks on demand
-_FREELY_STORED, _FRUGAL_SHARE = 400 * MB, 0.4  # with fitted integrals: this, or that share of what is needed anyway
-_SCRATCH_MARGIN = 4  # times the room that is needed, since other jobs may share the folder
+_FREELY_STORED = 200 * MB  # with fitted integrals
+_SCRATCH_MARGIN = 2  # times the room that is needed, since other jobs may share the folder
 
 # What an export holds beside the integrals.
 _STRIP_COPIES = 4  # a strip as a block and as a tensor, with its Coulomb part
@@ -58,16 +58,15 @@ def _plan(estimate: Estimate, limit: float) -> Memory:
     least = held + max(stage.needed for stage in stages)
     storage = _STORAGE_SHARE * max(limit - least, 0)
     if estimate.job.is_fitted and estimate.job.deck.max_memory is None:
-        storage = min(storage, _frugal_storage(least, max(stage.storable for stage in stages)))
+        storage = min(storage, _frugal_storage(max(stage.storable for stage in stages)))
     coulomb = sum(stored_bytes(system, COULOMB_SHARE * storage / len(systems)) for system in systems)
     most = max(stage.needed + min(stage.storable, storage - coulomb) for stage in stages)
     return Memory(least, storage, held + coulomb + most, limit, estimate.on_demand)
 
 
-def _frugal_storage(least: float, storable: float) -> float:
+def _frugal_storage(storable: float) -> float:
     """These matrices are read once in each iteration, in order, so a scratch file serves nearly as well as memory."""
-    frugal = max(_FREELY_STORED, _FRUGAL_SHARE * least)
-    return frugal if scratch_room() > _SCRATCH_MARGIN * (storable - frugal) else math.inf
+    return _FREELY_STORED if scratch_room() > _SCRATCH_MARGIN * (storable - _FREELY_STORED) else math.inf
 
 
 def _held_throughout(job: Job) -> float:

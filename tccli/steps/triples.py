@@ -75,7 +75,7 @@ class TriplesStep(AmplitudeStep[Triples]):
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
         costs, sizes = CorrelationCosts(estimate), estimate.orbitals
-        packed = 0.0 if estimate.job.restricted else _SPIN_PAIRS * sizes.even
+        packed = 0.0 if estimate.job.restricted or estimate.job.is_embedded else _SPIN_PAIRS * sizes.even
         setting_up = costs.block + costs.particles * ((1.0 if estimate.job.is_embedded else _MADE_CANONICAL) + packed)
         summing = SINGLE_NUMBER * sizes.even * sizes.v**3 * costs.formulation.triples_cubes * (block_threads() + 1)
         one_side = SINGLE_NUMBER * sizes.even * sizes.o * sizes.v**2 * sizes.n * costs.formulation.spin_blocks

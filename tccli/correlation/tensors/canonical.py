@@ -21,7 +21,7 @@ class Canonical:
 
     def __init__(self, spaces: Spaces, change: bool = True) -> None:
         self.spaces, hamiltonian = spaces, spaces.hamiltonian
-        self._changes = change = change and not hamiltonian.is_semicanonical
+        self.changes = change = change and not hamiltonian.is_semicanonical
         blocks = [list(_blocks(spaces, spin)) if change else [] for spin in range(len(hamiltonian.fock))]
         parts = [fock[where] for fock, own in zip(hamiltonian.fock, blocks, strict=True) for where in own]
         is_real = all(np.abs(np.linalg.eigvals(part).imag).max() < _NEARLY_REAL for part in parts)
@@ -39,7 +39,7 @@ class Canonical:
 
     def transform(self, tensor: Array, axes: str, spins: tuple[int, ...]) -> Array:
         """`axes` has the space of each axis, as a capital for a bra index."""
-        if not self._changes:
+        if not self.changes:
             return tensor
         for space, spin in zip(axes, spins, strict=True):
             at = self.spaces.ranges[space.lower()][spin]

@@ -46,13 +46,19 @@ class _Side:
         if left:
             yield "pair", packed("vovo", partial(orbitals.integrals, "vovo", transposed=True)).values
             yield "singles", single(orbitals.left_singles(amplitudes))
-        particle = packed("vvvo", partial(orbitals.integrals, "vvvo", transposed=left))
+        changed = packed("vvvo", partial(orbitals.integrals, "vvvo", transposed=left)) if orbitals.changes else None
+
+        def particle(b: Array, c: Array, e: Array, i: Array) -> Array:
+            if changed:
+                return _swapping(changed, b, e, c, i)
+            return spaces.integrals("vovv")(e, i, b, c) if left else spaces.integrals("vvvo")(b, c, e, i)
+
         holes, particles, pairs = spaces.tuples("o"), spaces.tuples("v"), spaces.tuples("vv", (), [(0, 1)])
         for i, pair_charge in product(spaces.members["o"].tolist(), pairs):
             # [e and then m, b < c] <bc||ei> and t_im^bc
             (b, c), charge = pairs[pair_charge][:, None], less(pair_charge, spaces.charge(i))
             e, m, at = particles.get(charge, _NONE).T, holes.get(charge, _NONE).T, np.array([[i]])
-            parts = [_swapping(particle, b, e, c, at), _swapping(doubles, b, at, c, m)]
+            parts = [particle(b, c, e, at), _swapping(doubles, b, at, c, m)]
             yield f"{i} {pair_charge}", single(np.vstack(parts))
 
     def __init__(self, spaces: Labels, operands: Operands, left: bool) -> None:
