@@ -21,6 +21,7 @@ GRADIENT_TOLERANCE = 2e-7
 MAX_CYCLES = 100
 NEWTON_STEPS = 40  # with the exact Hessian, which finish what PySCF's second-order solver begins
 _LONGEST_STEP = 0.3  # radians
+_NO_GRADIENT = GRADIENT_TOLERANCE / 100
 
 
 class Repulsion(Protocol):
@@ -91,15 +92,20 @@ class Solvers:
                 return HartreeFock(float(solver.e_tot), True, determinant, self.system.given_up)
         return replace(self.downhill_from(determinant), notes=("DIIS stalled, and a second-order solver took over.",))
 
-    def downhill_from(self, start: Determinant) -> HartreeFock:
-        found = second_order_orbitals(self._pyscf(), start, self.tick)
+    def downhill_from(self, start: Determinant, may_leap: bool = True) -> HartreeFock:
+        orbitals = second_order_orbitals(self._pyscf(), start, self.tick)
         determinant, gradient = self.canonical(
-            tuple(replace(o, left=c, right=c) for o, c in zip(start, found, strict=True))
+            tuple(replace(o, left=c, right=c) for o, c in zip(start, orbitals, strict=True))
         )
         for _ in range(NEWTON_STEPS):
-            if np.linalg.norm(gradient) < GRADIENT_TOLERANCE / 100:
+            if np.linalg.norm(gradient) < _NO_GRADIENT:
                 break
-            step = Hessian.of(determinant, self.repulsion.transform).newton_step(gradient)
+            hessian = Hessian.of(determinant, self.repulsion.transform)
+            if may_leap and (leap := _off_a_saddle(hessian, gradient)) is not None:
+                del hessian
+                return self.downhill_from(rotated(determinant, leap), may_leap=False)
+            step, may_leap = hessian.newton_step(gradient), False
+            del hessian
             determinant, gradient = self.canonical(
                 rotated(determinant, step / max(1, np.linalg.norm(step) / _LONGEST_STEP))
             )
@@ -133,6 +139,13 @@ class Solvers:
             result.append(new := _in_order(orbitals, energies, occupied, o.parities))
             gradient.append((new.right[:, o.occupied :].T @ fock @ new.right[:, : o.occupied]).ravel())
         return tuple(result), np.concatenate(gradient)
+
+
+def _off_a_saddle(hessian: Hessian, gradient: Array) -> Array | None:
+    """A long step down from a saddle point nearby, from which each Newton step would only double the distance."""
+    if not (found := hessian.downhill(keep_planes=True)) or abs(slope := gradient @ found[0]) < _NO_GRADIENT:
+        return None
+    return -np.copysign(_LONGEST_STEP, slope) * found[0]
 
 
 def _in_order(coefficients: Array, energies: Array, occupied: Array, parities: Array) -> Orbitals:

@@ -72,7 +72,11 @@ class Hessian:
     def newton_step(self, gradient: Array) -> Array:
         """−|H|⁻¹F among the even rotations, but for the flat ones. H itself could lead up to a saddle point."""
         even, step = np.flatnonzero(self.parities == 0), np.zeros(len(gradient))
-        values, vectors = np.linalg.eigh(self.matrix[np.ix_(even, even)])
+        part = self.matrix[np.ix_(even, even)]
+        if not scipy.linalg.lapack.dpotrf(part - FLAT / 10 * np.eye(len(even)))[1]:  # all curve upwards: far cheaper
+            step[even] = -scipy.linalg.cho_solve(scipy.linalg.cho_factor(part, overwrite_a=True), gradient[even])
+            return step
+        values, vectors = np.linalg.eigh(part)
         curved = np.abs(values) > FLAT / 10
         step[even] = -vectors[:, curved] @ (gradient[even] @ vectors[:, curved] / np.abs(values[curved]))
         return step

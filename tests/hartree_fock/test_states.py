@@ -207,3 +207,14 @@ def test_a_pyscf_that_passes_over_our_eigensolver_is_noticed(monkeypatch):
     monkeypatch.setattr(scf.hf.SCF, "__init_subclass__", classmethod(forget_the_override), raising=False)
     with pytest.raises(tccli.InputError, match="the orbitals lost their symmetry"):
         tccli.run({"molecule": "Li 0 0 0; H 0 0 1.6", "basis": "sto-3g", "parameters": "none"})
+
+
+def test_a_start_just_beside_a_saddle_point_does_not_creep_away_from_it(monkeypatch):
+    system = job_of(molecule="N 0 0 0; O 0 0 1.6", **PLAIN).system
+    coulomb = Coulomb(system, 1e9)
+    solvers = Solvers(system, False, coulomb, quiet)
+    saddle = solvers.from_density(solvers.guess("minao"))
+    direction, _ = Hessian.of(saddle.determinant, coulomb.transform).downhill(keep_planes=True)
+    monkeypatch.setattr(solver_module, "NEWTON_STEPS", 8)
+    found = solvers.downhill_from(rotated(saddle.determinant, 1e-5 * direction))
+    assert found.converged and found.energy < saddle.energy - 1e-3
