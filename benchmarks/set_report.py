@@ -6,7 +6,7 @@ from measure import table
 from tccli.reaction.energies import SHARES
 
 VALENCE, SUPERPOSITION, FOCAL_POINT = "valence", "superposition error", "focal point"
-RECOMMENDED = "half"
+RECOMMENDED = "none"
 SECOND_ROW = {"Al", "Si", "P", "S", "Cl"}
 
 

@@ -21,7 +21,7 @@ from set_report import FOCAL_POINT, SUPERPOSITION, VALENCE, plot_errors, print_r
 
 from tccli.reaction.energies import KCAL_MOL
 
-MEMORY = "10 GB"
+MEMORY = "12 GB"
 COLUMNS = ("set", "name", "method", "kcal_mol")
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
