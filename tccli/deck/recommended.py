@@ -22,7 +22,8 @@ _NEAR_THE_LIMIT_OUTSIDE_A_CORE: ByElement = {
     "Kr": "aug-cc-pV5Z-PP+core-DZ",  # a tight f function polarises the d shell
     "Sr": "unc-def2-QZVPPD",
     "Cd": "aug-cc-pwCVQZ-PP",
-    "Sb": "aug-cc-pV5Z-PP+core-TZ",
+    "Sn": "aug-cc-pV5Z-PP+core-TZ",
+    "Sb": "unc-aug-cc-pV5Z-PP+core-TZ",  # contracted, it lies above the recipe's own basis
     "Xe": "aug-cc-pV5Z-PP+core-DZ",
 }
 _FOR_A_HYDRIDE = "aug-cc-pVTZ"
