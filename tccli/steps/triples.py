@@ -139,10 +139,12 @@ class TriplesStep(AmplitudeStep[Triples]):
 
     def _key(self, inputs: Inputs, result: Triples) -> str | None:
         """Of a converged Λ. There is none if a restart must build the Hamiltonian anyway."""
+        from tccli.correlation.triples.closed_triples import NARROWEST  # it decides the operands' blocks
+
         job, ccsd = inputs.job, inputs.result(Ccsd)
         source = ccsd if job.estimates_lambda else result
         if job.system is None or INTEGRALS in inputs.used_later or source.amplitudes is None:
             return None
         if not source.history[-1][1] < self.tolerance(job):
             return None
-        return f"{hashlib.sha256(source.amplitudes.tobytes()).hexdigest()}/{ccsd.energy:.17g}"
+        return f"{hashlib.sha256(source.amplitudes.tobytes()).hexdigest()}/{ccsd.energy:.17g}/{NARROWEST}"

@@ -25,7 +25,7 @@ from tccli.scratch import Operands
 
 _PARITIES, _ORDERS = 8, 6
 _MASKS = (0b111, 0b011, 0b001)  # of the mirror planes that are used: all three, two or one
-_NARROWEST = 26  # virtual orbitals of one parity, on average, below which more blocks cost more than their zeros
+NARROWEST = 26  # virtual orbitals of one parity, on average, below which more blocks cost more than their zeros
 _EVEN_AND_ODD = ((0, 1, 2), (1, 2, 0), (2, 0, 1), (0, 2, 1), (1, 0, 2), (2, 1, 0))  # the orders of abc
 _WEIGHTS = (4, 1, 1, -2, -2, -2)  # of W in each of them
 
@@ -55,7 +55,7 @@ class _Classes:
 
     def __init__(self, spaces: Labels) -> None:
         holes, particles = (spaces.parities[spaces.members[space][::2]] for space in "ov")
-        wide_enough = (mask for mask in _MASKS if len(particles) >= _NARROWEST * len(set(particles & mask)))
+        wide_enough = (mask for mask in _MASKS if len(particles) >= NARROWEST * len(set(particles & mask)))
         mask = next(wide_enough, 0)
         self.of_hole: list[int] = (holes & mask).tolist()
         self.holes = [np.flatnonzero(holes & mask == parity) for parity in range(_PARITIES)]
