@@ -4,35 +4,20 @@ Those orbitals describe electrons that are close together. The active orbitals a
 not see: the interference effect of Nyden and Petersson, J. Chem. Phys. 75, 1843 (1981).
 """
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 
 from tccli.deck.job import Job
 from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.embedding import ActiveSpace
-from tccli.steps.result import Kinds, Quantity, Role, StepResult
-from tccli.store.hdf5 import Tree
+from tccli.steps.result import Kinds, OneNumber, Quantity, Role
 
 # By `correlation.fno`, as measured against CCSD with every virtual orbital, with a correlator and without.
 # A loose threshold drops the valence orbitals' own partners too, and for those MP2 gives no excess.
 _CCSD_OVER_MP2 = {1e-5: 2 / 3, 3e-4: 1.0}
 
 
-@dataclass(frozen=True, eq=False)
-class Interference(StepResult):
-    value: float
-
+class Interference(OneNumber):
     quantities = (Quantity("interference_correction", "dropped orbitals, CCSD less MP2", Role.CORRECTION),)
-
-    @property
-    def values(self) -> tuple[float]:
-        return (self.value,)
-
-    @classmethod
-    def read(cls, tree: Tree) -> Self | None:
-        return None if (value := cls.quantities[0].read(tree)) is None else cls(value)
 
 
 class InterferenceStep(Step[Interference]):

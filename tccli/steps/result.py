@@ -148,6 +148,21 @@ class StepResult(ABC):
         return ()
 
 
+@dataclass(frozen=True, eq=False)
+class OneNumber(StepResult):
+    """A result that is only the value of its one quantity."""
+
+    value: float
+
+    @property
+    def values(self) -> tuple[float]:
+        return (self.value,)
+
+    @classmethod
+    def read(cls, tree: Tree) -> Self | None:
+        return None if (value := cls.quantities[0].read(tree)) is None else cls(value)
+
+
 R = TypeVar("R", bound=StepResult)
 Kinds = tuple[type[StepResult], ...]
 

@@ -1,30 +1,15 @@
 """The triples of the virtual orbitals that an active space drops."""
 
-from dataclasses import dataclass
-from typing import Self
-
 from tccli.deck.job import Job
 from tccli.steps.ccsd import Ccsd
 from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.embedding import ActiveSpace
-from tccli.steps.result import Kinds, Quantity, Role, StepResult
+from tccli.steps.result import Kinds, OneNumber, Quantity, Role
 from tccli.steps.triples import Triples
-from tccli.store.hdf5 import Tree
 
 
-@dataclass(frozen=True, eq=False)
-class TriplesCorrection(StepResult):
-    value: float
-
+class TriplesCorrection(OneNumber):
     quantities = (Quantity("triples_correction", "triples of the dropped orbitals", Role.CORRECTION),)
-
-    @property
-    def values(self) -> tuple[float]:
-        return (self.value,)
-
-    @classmethod
-    def read(cls, tree: Tree) -> Self | None:
-        return None if (value := cls.quantities[0].read(tree)) is None else cls(value)
 
 
 class TriplesCorrectionStep(Step[TriplesCorrection]):
