@@ -19,12 +19,12 @@ from tccli.pipeline.restart import check_same_identity, identity
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.store.equilibrium import Visit
 from tccli.store.scan_file import read_search, reading_scan
-from tccli.structure.degeneracy import orbital_degeneracy
 from tccli.structure.descent import descend, symmetrised_start
 from tccli.structure.saddle import least_curvature
 from tccli.structure.surface import NoEquilibrium
 from tccli.structure.total_energy import Calculated, TotalEnergy
 from tccli.structure.vibrations import vibrations
+from tccli.system.degeneracy import orbital_degeneracy
 from tccli.system.identity import digest
 from tccli.system.isotopes import check_known, mass
 from tccli.system.point_group import PointGroup

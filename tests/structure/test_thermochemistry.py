@@ -15,9 +15,9 @@ import tccli
 from tccli.options import GeometryOptions
 from tccli.pipeline.record_file import read_run
 from tccli.steps.hartree_fock import HartreeFockResult
-from tccli.structure.degeneracy import orbital_degeneracy
 from tccli.structure.displacements import internal_basis
 from tccli.structure.vibrations import vibrations
+from tccli.system.degeneracy import orbital_degeneracy
 from tccli.system.point_group import PointGroup
 
 PLAIN = {"parameters": "none", "basis": "6-31G", "geometry": {"frequencies": True, "pressure": 1e5}}

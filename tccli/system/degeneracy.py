@@ -5,10 +5,10 @@ from itertools import count
 import numpy as np
 
 from tccli.arrays import Array
-from tccli.structure.displacements import internal_basis
 from tccli.system.orbitals import Determinant, occupancy
 from tccli.system.system import System
 
+_ON_A_LINE = 1e-6  # bohr
 _BROKEN = 0.7  # of <L²> or <Λ²>, which an unrestricted determinant may get by breaking the symmetry of an S or Σ state
 
 
@@ -17,12 +17,12 @@ def orbital_degeneracy(system: System, determinant: Determinant) -> int:
 
     A determinant can mix the terms of its configuration, as ¹D and ¹S. The one of highest L is the lowest, and counts.
     """
-    positions = system.coordinates
-    if positions.size - internal_basis(positions).shape[1] == 6:
+    positions = system.nuclei.coordinates
+    if np.linalg.matrix_rank(positions - positions[0], _ON_A_LINE) > 1:
         return 1
     with system.mol.with_common_origin(positions[0]):
         rotations = system.mol.intor("int1e_cg_irxp")  # [x, m, n] of r × ∇, which is iL
-    if system.is_atom:
+    if len(positions) == 1:
         square = sum(_square(rotation, determinant) for rotation in rotations)
         return 2 * next(l for l in count() if l * (l + 1) > square - _BROKEN) + 1
     axis = (positions[1] - positions[0]) / np.linalg.norm(positions[1] - positions[0])
