@@ -19,7 +19,7 @@ from measure import ROOT, measure, table
 from tccli.deck.basis import resolve_basis
 from tccli.deck.recipes import named_recipe
 from tccli.deck.recommended import recommended_basis
-from tccli.reaction.energies import KCAL_MOL
+from tccli.reactions.energies import KCAL_MOL
 from tccli.system.elements import atomic_number, ground_multiplicity
 
 METHODS = {

@@ -24,7 +24,7 @@ from tccli.pipeline.control import Checkpoints, Monitor
 from tccli.pipeline.preflight import prepare
 from tccli.pipeline.restart import new_record
 from tccli.quadrature.molecular_grid import electron_grid
-from tccli.reaction.energies import KCAL_MOL
+from tccli.reactions.energies import KCAL_MOL
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.workspace import Workspace
 from tccli.system.adapted_orbitals import adapted_orbitals

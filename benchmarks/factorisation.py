@@ -10,7 +10,7 @@ import numpy as np
 from measure import WATER, table
 
 import tccli
-from tccli.reaction.energies import KCAL_MOL
+from tccli.reactions.energies import KCAL_MOL
 
 DECK = {"basis": (sys.argv[1:] or ["cc-pVDZ"])[0], "correlation": "ccsd(t)", "reference_basis": "none"}
 MOLECULES = {"H2O": WATER, "HF": "F 0 0 0; H 0 0 0.917", "N2": "N 0 0 0; N 0 0 1.098", "CO": "C 0 0 0; O 0 0 1.128"}

@@ -13,7 +13,7 @@ import numpy as np
 from measure import table
 
 import tccli
-from tccli.reaction.energies import KCAL_MOL
+from tccli.reactions.energies import KCAL_MOL
 from tccli.system.identity import digest
 
 CONVERGED = {"integrals": "exact", "correlation.fno": 0, "grid.level": 2}

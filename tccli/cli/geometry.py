@@ -11,7 +11,7 @@ from tccli.cli import report
 from tccli.cli.terminal import Paragraph, cell
 from tccli.formats.structure_files import xyz_text
 from tccli.pipeline.record import Record
-from tccli.reaction.energies import UNITS
+from tccli.reactions.energies import UNITS
 from tccli.store.equilibrium import Equilibrium, Positions, Thermochemistry
 from tccli.store.files import replacing
 from tccli.system.isotopes import nuclide

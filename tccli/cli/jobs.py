@@ -213,7 +213,7 @@ def _lead(command: str, request: Request, executor: Executor, shard: tuple[int, 
     varied = variations(source) if command == "scan" else None
 
     from tccli.cli.show import show_many
-    from tccli.reaction.plan import check_reactions
+    from tccli.reactions.plan import check_reactions
     from tccli.scan.plan import check_points
     from tccli.scan.runner import run_scan
     from tccli.store.scan_output import ScanOutput

@@ -17,7 +17,7 @@ from tccli.passing_faults import patiently
 from tccli.pipeline.export import default_orbitals, saved_correlator, saved_orbitals
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import finished_equilibrium, point_record, read_run
-from tccli.reaction.energies import KCAL_MOL, Reacted, level_labels, reaction_summary
+from tccli.reactions.energies import KCAL_MOL, Reacted, level_labels, reaction_summary
 from tccli.sampling import cuts
 from tccli.sampling.wavefunction import Slater
 from tccli.scan.table import best_energy, best_method, error, label, setting_keys

@@ -5,9 +5,9 @@ from typing import Any
 
 from tccli.cli import report
 from tccli.cli.terminal import Paragraph
-from tccli.reaction.energies import Reacted, reaction_tables
-from tccli.reaction.likeness import by_value, flat_settings
-from tccli.reaction.species import PIECE
+from tccli.reactions.energies import Reacted, reaction_tables
+from tccli.reactions.likeness import by_value, flat_settings
+from tccli.reactions.species import PIECE
 from tccli.text import Table
 
 

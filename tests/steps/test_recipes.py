@@ -17,7 +17,7 @@ from tccli.pipeline.control import Checkpoints, Monitor
 from tccli.pipeline.memory import plan_memory
 from tccli.pipeline.record_file import from_image, to_image
 from tccli.pipeline.restart import new_record
-from tccli.reaction.energies import KCAL_MOL
+from tccli.reactions.energies import KCAL_MOL
 from tccli.steps.embedding import ActiveSpace
 from tccli.steps.workspace import Workspace
 

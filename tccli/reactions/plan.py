@@ -7,11 +7,11 @@ from tccli.deck.points import Variation
 from tccli.deck.schema import Counterpoise, Scan
 from tccli.deck.source import DeckSource, at_key
 from tccli.errors import InputError
-from tccli.reaction.equation import BARE, FRAGMENTS, Equation, Terms, parse_equation
-from tccli.reaction.fragments import MARK_THEM
-from tccli.reaction.likeness import Treated, check_frozen_count, ionisation_warnings, uncancelled
-from tccli.reaction.species import AllSpecies
-from tccli.reaction.thermal import saved_gas, thermal_changes
+from tccli.reactions.equation import BARE, FRAGMENTS, Equation, Terms, parse_equation
+from tccli.reactions.fragments import MARK_THEM
+from tccli.reactions.likeness import Treated, check_frozen_count, ionisation_warnings, uncancelled
+from tccli.reactions.species import AllSpecies
+from tccli.reactions.thermal import saved_gas, thermal_changes
 from tccli.resources import Share
 from tccli.scan.plan import CheckedScan, check_points
 from tccli.store.equilibrium import Thermochemistry

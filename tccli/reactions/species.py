@@ -12,8 +12,8 @@ from tccli.deck.source import DeckSource, at_key
 from tccli.deck.species import BareNucleus
 from tccli.errors import InputError
 from tccli.pipeline.preflight import resolve_job
-from tccli.reaction.equation import ATOMS, Composition
-from tccli.reaction.fragments import Fragment, fragments_of
+from tccli.reactions.equation import ATOMS, Composition
+from tccli.reactions.fragments import Fragment, fragments_of
 from tccli.system.geometry import Geometry
 from tccli.system.isotopes import nuclide, parse_species
 from tccli.text import quoted

@@ -9,8 +9,8 @@ from pyscf import gto, scf
 from support import write
 
 from tccli.deck.source import DeckSource
-from tccli.reaction.likeness import flat_settings
-from tccli.reaction.plan import check_reactions
+from tccli.reactions.likeness import flat_settings
+from tccli.reactions.plan import check_reactions
 from tccli.resources import Share
 from tccli.sampling import metropolis
 

@@ -6,7 +6,7 @@ from scipy.constants import N_A, calorie, physical_constants
 
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import point_record
-from tccli.reaction.likeness import unbalanced_cores
+from tccli.reactions.likeness import unbalanced_cores
 from tccli.scan.table import Summary
 from tccli.steps.mp2 import Mp2
 from tccli.steps.order import quantities
