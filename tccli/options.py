@@ -7,6 +7,9 @@ from msgspec import Meta, Struct
 from tccli.methods import UNCORRELATED, MethodName
 
 CoreName = Literal["noble-gas", "inert"]
+FunctionalName = Literal[
+    "b3lyp", "b3lyp-d3bj", "pbe0", "pbe0-d3bj", "b97-1", "cam-b3lyp", "wb97x", "m06-2x", "tpssh", "pbe", "bp86", "hf"
+]
 Stage = Literal["frozen", "relaxed"]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="Seed of the random numbers.")]
 Samples = Annotated[int, Meta(ge=1000, le=10**10, description="Number of sampled electron configurations.")]
@@ -167,14 +170,54 @@ class VmcOptions(Options, frozen=True, kw_only=True):
 
 
 class GeometryOptions(Options, frozen=True, kw_only=True):
-    """How `tc geometry` seeks the equilibrium, and what it adds there."""
+    """How `tc geometry`, `tc thermo` and `tc reaction` find a structure, and what they add there."""
 
+    method: Annotated[
+        Literal["total", FunctionalName] | None,
+        Meta(
+            description="The surface: the deck's own `total`, by finite differences, or a density functional."
+            " Default: `total`. For `tc thermo` and for a reaction with a SMILES string it is `b97-1`, or `wb97x` if"
+            " there is a saddle point."
+        ),
+    ] = None
+    goal: Annotated[
+        Literal["minimum", "saddle"] | None,
+        Meta(description="`saddle` seeks a transition state, and the two minima that it joins. Default: `minimum`."),
+    ] = None
+    start: Annotated[
+        Literal["none", FunctionalName] | None,
+        Meta(
+            description="The functional whose structure and Hessian start a search on `total`. Default: `b97-1`, or"
+            " `wb97x` for a saddle point. It is `none` for a given geometry with the recipe `full`."
+        ),
+    ] = None
+    basis: Annotated[
+        str | None, Meta(description="The basis of the functional. Default: def2-TZVP, and def2-TZVPD for an anion.")
+    ] = None
+    scale: Annotated[
+        Annotated[float, Meta(ge=0.8, le=1.2)] | None,
+        Meta(
+            description="The factor on the frequencies in the zero-point energy and the thermochemistry. Default: the"
+            " measured one of the functional in its default basis, or else 1."
+        ),
+    ] = None
+    conformers: Annotated[
+        Annotated[int, Meta(ge=1, le=1000)] | None,
+        Meta(description="How many conformers of a SMILES string the functional optimises, at most. Default: 6."),
+    ] = None
+    seed: Annotated[
+        Annotated[int, Meta(ge=0, le=2**31 - 1)] | None,
+        Meta(description="Seed of the search for conformers. Default: 1."),
+    ] = None
     frequencies: Annotated[
         bool, Meta(description="Harmonic frequencies, the zero-point energy and ideal-gas thermochemistry.")
     ] = False
     tolerance: Annotated[
         Annotated[float, Meta(ge=1e-6, le=1e-2)] | None,
-        Meta(description="Limit on the force on any atom, in Eh/bohr. Default: 3e-4 for `universal`, else 1e-4."),
+        Meta(
+            description="Limit on the force on any atom, in Eh/bohr. Default: 3e-4 for `universal` or a functional,"
+            " else 1e-4."
+        ),
     ] = None
     max_steps: Annotated[int, Meta(ge=1, le=1000, description="The largest number of optimisation steps.")] = 40
     temperature: Annotated[float, Meta(ge=1, le=1e5, description="The temperature of the thermochemistry, in K.")] = (

@@ -1,4 +1,4 @@
-"""The geometry that a deck's `molecule` stands for."""
+"""The geometry that a deck's `molecule` or `smiles` stands for."""
 
 import os
 import re
@@ -21,6 +21,7 @@ from tccli.formats.geometry.readers import (
     refuse_variables,
 )
 from tccli.formats.geometry.reading import Given, Reading, check_count, coordinate
+from tccli.formats.smiles.reader import SEED, Described, read_smiles
 from tccli.store.scan_file import finished_search
 from tccli.system.geometry import Atom, Geometry
 from tccli.text import quoted
@@ -30,6 +31,9 @@ def read_molecule(deck: Deck, source: DeckSource) -> Reading:
     if source.geometry:
         refuse_variables(deck.variables)
         return _checked(source.geometry)
+    if deck.smiles is not None:
+        refuse_variables(deck.variables)
+        return described_by(deck).reading(deck.unit or "angstrom", is_state_given(deck))
     text = deck.molecule or ""
     path = source.folder / os.path.expanduser(text)
     if is_search_file(path):
@@ -37,9 +41,21 @@ def read_molecule(deck: Deck, source: DeckSource) -> Reading:
     if os.path.isfile(path) or ("\n" not in text and names_a_geometry(path)):
         return read_geometry_file(path, deck.variables, deck.frame)
     if not re.search(r"[\s,]", text):
-        fix = 'Give coordinates, as in "H 0 0 0; H 0 0 0.74", or an .xyz file.'
+        fix = 'Give coordinates, as in "H 0 0 0; H 0 0 0.74", or an .xyz file. A SMILES string goes under `smiles`.'
         raise InputError(f"{quoted(text)} is neither a geometry nor a file", fix)
     return read_geometry(Given(text, "", deck.variables), deck.frame)
+
+
+def described_by(deck: Deck) -> Described:
+    """Of a deck with a SMILES string."""
+    assert deck.smiles is not None
+    seed = deck.geometry and deck.geometry.seed
+    return read_smiles(deck.smiles, SEED if seed is None else seed)
+
+
+def is_state_given(deck: Deck) -> bool:
+    """Whether the deck settles the spin of its SMILES string, or takes that string to another charge."""
+    return deck.multiplicity is not None or deck.charge not in (None, described_by(deck).charge)
 
 
 def saved_geometry(settings: Mapping[str, Any]) -> Geometry:
@@ -66,5 +82,5 @@ def _optimised(path: Path, unit: str | None) -> Reading:
     places = [(scale * x, scale * y, scale * z) for x, y, z in state.positions or ()]
     atoms = [Atom(centre, place) for centre, place in zip(state.centres, places, strict=True)]
     keys = {"charge": state.charge, "multiplicity": state.multiplicity}
-    warnings = (f"The geometry of {path.name} is a saddle point, not a minimum.",) if state.minimum is False else ()
+    warnings = (f"The geometry of {path.name} is a saddle point, not a minimum.",) if state.is_saddle else ()
     return Reading(atoms, "the geometry's file", keys, warnings=warnings)

@@ -146,19 +146,22 @@ def resolve(deck: Deck, task: str, source: DeckSource) -> Job:
         raise InputError("this deck describes a scan", "Run it with `tc scan`.", key="scan")
     if deck.species or deck.reactions:
         key = "species" if deck.species else "reactions"
-        raise InputError("this deck describes reactions", "Run it with `tc reaction`.", key=key)
+        raise InputError(
+            "this deck describes reactions", "Run it with `tc reaction`, or its species with `tc thermo`.", key=key
+        )
     if deck.counterpoise not in (None, "none"):
         fix = "Give it at the top of a deck for `tc reaction`."
         raise InputError("only a reaction has a counterpoise correction", fix, key="counterpoise")
-    given = [key for key in ("atom", "molecule", "fcidump") if getattr(deck, key) is not None]
+    given = [key for key in ("atom", "molecule", "smiles", "fcidump") if getattr(deck, key) is not None]
     if len(given) != 1:
         cause = f"{' and '.join(given)} are both given" if given else "the system is missing"
-        raise InputError(cause, "Give one of atom, molecule and fcidump.", key=given[-1] if given else "")
-    deck = _without_unused_keys(replace(deck, geometry=None, counterpoise=None))
+        raise InputError(cause, "Give one of atom, molecule, smiles and fcidump.", key=given[-1] if given else "")
+    relativity = None if deck.relativity == "none" else deck.relativity
+    deck = _without_unused_keys(replace(deck, counterpoise=None, relativity=relativity))
     check_fast_route(deck, task, None)
     if deck.fcidump is None:
         return _from_system(resolve_species(deck, source), task, source.folder)
-    return _from_integrals(deck, task, source.folder)
+    return _from_integrals(replace(deck, geometry=None), task, source.folder)
 
 
 def _without_unused_keys(deck: Deck) -> Deck:
@@ -249,7 +252,7 @@ def _reference_basis(species: Species, transferable: bool, folder: Path) -> Refe
 def _from_integrals(deck: Deck, task: str, folder: Path) -> Job:
     if task == "som":
         raise InputError("an FCIDUMP has no correlator to optimise", "Use `tc run`.", key="fcidump")
-    for key in ("basis", "pseudopotential", "charge", "multiplicity", "parameters", "vmc", "symmetry"):
+    for key in ("basis", "pseudopotential", "charge", "multiplicity", "parameters", "vmc", "symmetry", "relativity"):
         if getattr(deck, key) not in (None, Parameters(set="none")):
             raise InputError("this has no meaning beside `fcidump`", "Remove it.", key=key)
     if fold(deck.reference_basis or "none") not in ("auto", "none") or "som" in deck.properties:

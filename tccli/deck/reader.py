@@ -13,6 +13,7 @@ import yaml
 from tccli.errors import InputError
 from tccli.text import quoted
 
+QUOTE_SMILES = "Put a SMILES string with square brackets in single quotes, as in `smiles: '[OH]'`."
 MAX_DEPTH = 20
 MAX_VALUES = 200_000  # with aliases expanded
 
@@ -45,6 +46,8 @@ def parse_yaml(text: str) -> Any:
             mark = getattr(error, "context_mark", None) or mark  # where the unfinished part began
         cause = getattr(error, "problem", None) or getattr(error, "reason", "unreadable text")
         fix = "Check the indentation, the brackets and quotes, and that a space follows each colon."
+        if re.search(r"smiles\s*:\s*[^\s'\"]*\[", text, re.IGNORECASE):
+            fix += f" {QUOTE_SMILES}"
         raise InputError(f"this is not valid YAML ({cause})", fix, line=mark and mark.line + 1) from None
     return documents[0] if documents else None
 

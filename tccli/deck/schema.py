@@ -91,7 +91,7 @@ class Scan(Options, frozen=True, kw_only=True):
 
 
 class Deck(Options, frozen=True, kw_only=True):
-    """An input deck for tc. It needs one of `atom`, `molecule`, `fcidump` and `species`."""
+    """An input deck for tc. It needs one of `atom`, `molecule`, `smiles`, `fcidump` and `species`."""
 
     title: Annotated[str | None, Meta(description="Free text for the report.")] = None
     atom: Annotated[str | None, Meta(description="An atom or ion from H to Xe: `Be`, `Li+`, `Be2+`, `H-`.")] = None
@@ -100,6 +100,10 @@ class Deck(Options, frozen=True, kw_only=True):
         Meta(
             description="`H 0 0 0; H 0 0 0.74`, a Z-matrix, or a file: XYZ, SDF, PDB or another that holds a geometry."
         ),
+    ] = None
+    smiles: Annotated[
+        str | None,
+        Meta(description="A SMILES string in place of `molecule`. Put it in quotes if it has a square bracket."),
     ] = None
     fcidump: Annotated[str | None, Meta(description="A file of integrals, plain or gzipped, in place of a system.")] = (
         None
@@ -168,6 +172,13 @@ class Deck(Options, frozen=True, kw_only=True):
         Literal["exact", "near"] | None,
         Meta(description="`near` moves nuclei by up to 0.003 Å to restore a symmetry, and says so. Default: `exact`."),
     ] = None
+    relativity: Annotated[
+        Literal["none", "scalar", "full"] | None,
+        Meta(
+            description="`scalar` adds a spin-free X2C correction, and `full` the tabulated spin–orbit lowering too."
+            " Default: `none`, but `full` for `tc thermo`."
+        ),
+    ] = None
     recipe: RecipeOptions | None = None
     parameters: Parameters | None = None
     scf: ScfOptions = ScfOptions()
@@ -180,7 +191,7 @@ class Deck(Options, frozen=True, kw_only=True):
     scan: Scan | None = None
     species: Annotated[
         dict[str, Any],
-        Meta(description="The named species of `tc reaction`: each a geometry, a file, an atom or a section of keys."),
+        Meta(description="For `tc reaction` and `tc thermo`: by name, a geometry, a file, an atom or a section."),
     ] = {}
     reactions: Annotated[
         tuple[str, ...], Meta(description="For `tc reaction`: equations such as `2 H2 + O2 -> 2 water`.")

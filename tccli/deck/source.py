@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # a deck's own faults are reported before PySCF loads
 
 _DECK_SUFFIXES = (".yaml", ".yml")
 _FIRST_KEY = re.compile(r"(?:[ \t]*(?:#.*|---.*|%YAML.*|```.*)?\n)*+\s*(?:\{\s*)?[\"']?(\w[\w. -]*)[\"']?\s*:")
-_SYSTEMS = {"atom", "molecule", "fcidump"}
+_SYSTEMS = {"atom", "molecule", "smiles", "fcidump"}
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,10 @@ class DeckSource:
                 entries = _without(entries, key)
             lines |= dict.fromkeys(_leaves(change), place or 0)
         return replace(self, entries=entries, lines=lines, geometry=geometry)
+
+    def over(self, defaults: Mapping[str, Any]) -> Self:
+        """With these entries, in the schema's terms, wherever it has none of its own."""
+        return replace(self, entries=_merged(dict(defaults), self.entries))
 
     def with_geometry(self, geometry: "Geometry") -> Self:
         """In place of the deck's own system."""

@@ -60,12 +60,12 @@ def resolve_species(deck: Deck, source: DeckSource) -> Species:
         reading, notes = Reading(list(given.atoms)), list[str]()
         deck = replace(deck, atom=species_name(nuclide(centre), charge), unit=None, variables={}, frame=None)
     else:
-        with at_key("molecule"):
+        with at_key("molecule" if deck.smiles is None else "smiles"):
             reading = read_molecule(deck, source)
         deck, notes = _with_keys_of(reading, deck)
         reading = _with_hydrogens_checked(reading, deck)
         given, charge = Geometry(tuple(reading.atoms), deck.unit or "angstrom"), deck.charge or 0
-        deck = replace(deck, molecule=given.text, unit=given.unit, variables={}, frame=None)
+        deck = replace(deck, molecule=given.text, smiles=None, unit=given.unit, variables={}, frame=None)
 
     _check_centres(given, reading.places)
     given = given.nuclei_first()
@@ -91,9 +91,8 @@ def resolve_species(deck: Deck, source: DeckSource) -> Species:
     if not deck.basis:
         notes.append("The basis is the recommended one.")
         warnings += basis_warnings(system)
-    resolved = replace(
-        deck, charge=charge, multiplicity=multiplicity, basis=basis, pseudopotential=pseudopotentials.written
-    )
+    settled = {"charge": charge, "multiplicity": multiplicity, "pseudopotential": pseudopotentials.written}
+    resolved = replace(deck, **settled, basis=basis, geometry=None)
     moved = longest_move(given.coordinates, positions)
     return Species(resolved, system, given, notes, warnings, not deck.basis, moved if moved > EXACT else 0.0)
 

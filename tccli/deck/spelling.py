@@ -10,7 +10,7 @@ from msgspec import inspect
 
 from tccli.correlator.terms import term_name
 from tccli.deck import schema
-from tccli.deck.reader import Section
+from tccli.deck.reader import QUOTE_SMILES, Section
 from tccli.deck.schema import SHORTHANDS
 from tccli.errors import InputError
 from tccli.system.elements import HEAVY_HYDROGENS, MULTIPLICITIES, element
@@ -236,6 +236,12 @@ def _molecule(raw: Any) -> Any:
     return "; ".join(" ".join(map(str, atom)) if isinstance(atom, list | tuple) else str(atom) for atom in raw)
 
 
+def _smiles(raw: Any) -> Any:
+    if isinstance(raw, list | tuple):  # as YAML reads [OH]
+        raise InputError("this is a list, not a string", f"{QUOTE_SMILES} Several molecules go under `species`.")
+    return raw
+
+
 def _switch(raw: Any) -> Any:
     if isinstance(raw, str | bool) and (fold(raw) in _TRUTH or fold(raw) == "none"):
         return {} if _TRUTH.get(fold(raw)) else None
@@ -259,6 +265,7 @@ _SPECIAL: dict[str, Callable[[Any], Any]] = {
     "charge": _charge,
     "max_memory": _memory,
     "molecule": _molecule,
+    "smiles": _smiles,
     "geometry": _geometry,
     "vmc": _switch,
     "scf.stability": lambda raw: "off" if raw is False else raw,  # as other YAML readers give it

@@ -7,28 +7,24 @@ always occupies the orbitals that overlap most with them.
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pyscf import gto
 
 from tccli.arrays import Array
 from tccli.hartree_fock.density_fitting import DensityFitting
-from tccli.hartree_fock.occupation import most_alike
-from tccli.hartree_fock.parity_solver import parity_solver
+from tccli.hartree_fock.occupation import aufbau
+from tccli.hartree_fock.parity_solver import Potentials, parity_solver, pyscf_density
 from tccli.hartree_fock.replay import Replay
+from tccli.hartree_fock.same_state import NoCorrection, SameState
 from tccli.hartree_fock.solvers import HartreeFock
 from tccli.system.library import Shells
 from tccli.system.system import System
 
-_ENERGY_TOLERANCE, _GRADIENT_TOLERANCE = 1e-7, 3e-4  # the energy's error is of second order in the gradient
+_GRADIENT_TOLERANCE = 3e-4  # the energy's error is of second order in the gradient
 _DENSITY_TOLERANCE = 1e-5  # on the gradient, in which the density's error is of first order
 _APART = 1.5  # between two exponents
 _SAME_STATE = 0.9  # least overlap of an occupied orbital with the small basis's occupied space
-
-
-class NoCorrection(Exception):
-    """Says what went wrong with Hartree–Fock in the large basis."""
 
 
 class Correction(NamedTuple):
@@ -73,37 +69,18 @@ def _correction(
     replay: Replay,
     for_density: bool,
 ) -> Correction:
-    large, restricted = replace(system, basis=basis), len(solution.determinant) == 1
-    occupied = [
-        orbitals.right[:, : orbitals.occupied] for orbitals in (solution.determinant[0], solution.determinant[-1])
-    ]
-    if len(large.orthonormal_basis[1]) < system.electrons_by_spin[0]:
-        raise NoCorrection("has too few orbitals")
-    between = gto.intor_cross("int1e_ovlp", large.mol, system.mol)
-    overlaps = [between @ coefficients for coefficients in occupied]  # [large basis function, i]
+    large, determinant = replace(system, basis=basis), solution.determinant
 
-    def density(by_spin: list[Array]) -> Array:
-        densities = np.array([coefficients @ coefficients.T for coefficients in by_spin])
-        return densities.sum(axis=0) if restricted else densities
-
-    def fitted_solver(own: System) -> Any:
+    def potentials(own: System) -> Potentials:
         fitting = cache(lambda: DensityFitting(own, memory, tick))  # a replay may never need it
-        potentials = replay.of(lambda densities, _: fitting().potentials(densities), own.mol, "JK fit")
-        return parity_solver(own, restricted, potentials, most_alike(overlaps))
+        return replay.of(lambda densities, _: fitting().potentials(densities), own.mol, "JK fit")
 
-    small_energy = fitted_solver(system).energy_tot(density(occupied))
-    orthonormal = large.orthonormal_basis[0]
-    solver = fitted_solver(large)
-    solver.conv_tol, solver.callback = _ENERGY_TOLERANCE, lambda _: tick()
-    solver.conv_tol_grad = _DENSITY_TOLERANCE if for_density else _GRADIENT_TOLERANCE
-    solver.kernel(dm0=density([orthonormal @ np.linalg.qr(orthonormal.T @ overlap)[0] for overlap in overlaps]))
-    if not solver.converged:
-        raise NoCorrection("did not converge")
-    orbitals, occupations = ([solver.mo_coeff], [solver.mo_occ]) if restricted else (solver.mo_coeff, solver.mo_occ)
-    for coefficients, numbers, overlap in zip(orbitals, occupations, overlaps, strict=False):
-        if overlap.size and np.linalg.svd(coefficients[:, numbers > 0].T @ overlap)[1].min() < _SAME_STATE:
-            raise NoCorrection("went to another state")
-    positions = _position(large, solver.make_rdm1()) - _position(system, density(occupied))
+    state, density = SameState(system, determinant, large), pyscf_density(determinant)
+    small_energy = parity_solver(system, len(determinant) == 1, potentials(system), aufbau(system)).energy_tot(density)
+    solver = state.solved(potentials(large), _DENSITY_TOLERANCE if for_density else _GRADIENT_TOLERANCE, tick)
+    if state.least_overlap(solver) < _SAME_STATE:
+        raise NoCorrection("went to another state")
+    positions = _position(large, solver.make_rdm1()) - _position(system, density)
     return Correction(float(solver.e_tot - small_energy), positions)
 
 

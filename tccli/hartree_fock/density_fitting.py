@@ -19,12 +19,16 @@ _RATIO = 2.0  # between neighbouring exponents
 _DEPENDENT = 1e-10  # an eigenvalue of (P|Q) below which a combination is dropped
 
 
-def fitting_functions(system: System) -> gto.Mole:
+def fitting_basis(system: System) -> dict[str, Shells]:
     basis = {symbol: named_shells(_FITTING_BASIS, symbol) for symbol in system.basis}
     for centre in system.nuclei.centres:
         if centre.atomic_number > _LAST_WITH_A_CORE and centre.replaced_electrons < _ITS_MISSING_CORE:
             basis[centre.element] = _with_a_core(named_shells(_FITTING_BASIS, centre.element), centre.atomic_number)
-    return replace(system, basis=basis).mol
+    return basis
+
+
+def fitting_functions(system: System) -> gto.Mole:
+    return replace(system, basis=fitting_basis(system)).mol
 
 
 def _with_a_core(shells: Shells, z: int) -> Shells:
@@ -49,3 +53,7 @@ class DensityFitting:
 
     def potentials(self, densities: Array) -> tuple[Array, Array]:
         return coulomb_and_exchange(self._integrals, densities, self._root)
+
+    def factors(self, holes: Array, particles: Array) -> Array:
+        """B[i, a, k] with (ia|jb) = Σ_k B[i, a, k] B[j, b, k], from orbitals[m, p]."""
+        return particles.T @ self._integrals.half_transformed(holes) @ self._root.T

@@ -15,7 +15,8 @@ from pyscf.data.nist import AU2DEBYE
 from tccli.arrays import Array
 from tccli.deck.job import Job
 from tccli.errors import InputError
-from tccli.hartree_fock.basis_limit import NoCorrection, basis_correction
+from tccli.hartree_fock.basis_limit import basis_correction
+from tccli.hartree_fock.same_state import NoCorrection
 from tccli.methods import CCSD, CCSD_T, MP2, UNCORRELATED
 from tccli.steps.amplitudes import AMPLITUDE_LIMITS
 from tccli.steps.ccsd import GROUND_STATE, Ccsd

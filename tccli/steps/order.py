@@ -17,6 +17,7 @@ from tccli.steps.natural_orbitals import NaturalOrbitalStep
 from tccli.steps.open_shell import OpenShellStep
 from tccli.steps.optimisation import OptimiserStep
 from tccli.steps.reference_correction import ReferenceCorrectionStep
+from tccli.steps.relativity import ScalarRelativityStep, SpinOrbitStep
 from tccli.steps.result import Quantity, Role
 from tccli.steps.scf import ScfStep
 from tccli.steps.symmetry import SymmetryStep
@@ -43,6 +44,8 @@ STEPS: list[Step[Any]] = [
     ExcitedStateStep(),
     DipoleStep(),
     ReferenceCorrectionStep(),
+    ScalarRelativityStep(),
+    SpinOrbitStep(),
     VmcStep(),
 ]
 

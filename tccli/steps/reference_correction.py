@@ -6,7 +6,8 @@ from typing import Self
 
 from tccli.deck.job import Job
 from tccli.hartree_fock import density_fitting
-from tccli.hartree_fock.basis_limit import NoCorrection, basis_correction
+from tccli.hartree_fock.basis_limit import basis_correction
+from tccli.hartree_fock.same_state import NoCorrection
 from tccli.hartree_fock.three_index import BAND
 from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.costs.estimate import Estimate, Stage

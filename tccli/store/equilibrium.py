@@ -1,4 +1,4 @@
-"""What `tc geometry` has found. A file holds it as JSON under `plan/geometry`, with the names of these fields."""
+"""What a search for a structure has found. A file holds it as JSON in its `plan`, with the names of these fields."""
 
 from typing import Any
 
@@ -16,6 +16,22 @@ class Visit(Struct, frozen=True, kw_only=True):
     positions: Positions
     energy: float
     force: float  # the largest on any atom, in Eh/bohr
+
+
+class Conformer(Struct, frozen=True, kw_only=True):
+    energy: float  # Eh above the lowest
+    weight: float  # its mirror images over its symmetry number
+    by_force_field: bool = False
+
+
+class End(Struct, frozen=True, kw_only=True):
+    """Where the way down from a saddle point leads, on one side."""
+
+    positions: Positions
+    energy: float  # Eh less the saddle point's, on the surface that the way was found on
+    species: str  # the formula of each piece
+    bonds: str  # the same for the same molecules, as a SMILES string with single bonds
+    settled: bool  # whether the forces vanish there
 
 
 class Thermochemistry(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -37,6 +53,21 @@ class Vibrations(Struct, frozen=True, kw_only=True):
     frequencies: list[float]  # cm⁻¹, rising; an imaginary one is negative
     modes: list[Positions]  # Cartesian displacements of unit length
     thermochemistry: Thermochemistry
+    scale: float = 1.0  # on the frequencies, in the thermochemistry
+
+
+class Gas(Struct, frozen=True, kw_only=True):
+    """All that the thermochemistry at any temperature needs, in atomic units."""
+
+    masses: list[float]  # daltons
+    positions: list[list[float]]
+    axes: int  # of rotation
+    symmetry_number: int
+    zero_point_energy: float
+    quanta: list[float]  # of the vibrations, with the soft ones raised
+    barriers: list[float]  # of the internal rotors
+    electronic_levels: list[tuple[float, float]]  # each energy with its number of states
+    conformers: list[tuple[float, float]]  # each energy with its weight beside the lowest's
 
 
 class Equilibrium(Struct, frozen=True, kw_only=True):
@@ -53,11 +84,22 @@ class Equilibrium(Struct, frozen=True, kw_only=True):
     minimum: bool | None = None  # as the frequencies show
     notes: list[str] = []
     warnings: list[str] = []
+    identity: dict[str, str] = {}  # what a restart may not change
+    method: str = "total"  # or a functional with its basis
+    goal: str = "minimum"
+    smiles: str | None = None
+    conformers: list[Conformer] = []
+    ends: list[End] = []
+    gas: Gas | None = None  # for `tc thermo` and `tc reaction`
 
     @property
     def centres(self) -> list[Centre]:
         parts = (label.partition("@") for label in self.labels)
         return [Centre(element(symbol), mass=float(mass) if mass else None) for symbol, _, mass in parts]
+
+    @property
+    def is_saddle(self) -> bool:
+        return self.goal == "saddle" or self.minimum is False
 
     def atoms(self, positions: Positions) -> list[list[Any]]:
         rounded = [[round(x, 10) + 0.0 for x in at] for at in positions]
@@ -73,6 +115,8 @@ class Equilibrium(Struct, frozen=True, kw_only=True):
             | summary
             | {"converged": self.status == "converged", "status": self.status}
         )
+        if self.status != "converged":
+            summary.pop("total", None)
         if self.positions:
             summary["geometry"] = self.atoms(self.positions)
         elif self.visits:
@@ -81,4 +125,15 @@ class Equilibrium(Struct, frozen=True, kw_only=True):
             summary |= {"frequencies": found.frequencies, "minimum": self.minimum}
             summary["zero_point_energy"] = found.thermochemistry.zero_point_energy
             summary["thermochemistry"] = msgspec.to_builtins(found.thermochemistry)
+            if found.scale != 1:
+                summary["frequency_scale"] = found.scale
+        if self.method != "total":
+            summary["geometry_method"] = self.method
+        if self.smiles:
+            summary |= {"smiles": self.smiles, "conformers": msgspec.to_builtins(self.conformers)}
+        if self.ends:
+            summary["minima"] = [
+                {"species": e.species, "energy": e.energy, "converged": e.settled, "geometry": self.atoms(e.positions)}
+                for e in self.ends
+            ]
         return summary | {"steps": len(self.visits), "energies": self.energies, "warnings": warnings}

@@ -10,23 +10,17 @@ from tccli.hamiltonian.coulomb.repulsion import Coulomb
 from tccli.hartree_fock.search import hartree_fock
 from tccli.structure.displacements import internal_basis
 from tccli.structure.optimiser import without_strain
-from tccli.system.library import Shells, named_pseudopotential, named_shells
 from tccli.system.orbitals import occupancy
 from tccli.system.system import System
 
 _BASIS = "def2-SVP"  # the smallest with polarisation for H to Xe. Without that, ammonia is nearly flat
 
 
-def _small_basis(system: System, symbol: str) -> Shells:
-    """The system's own, if the small one is made for another core."""
-    cores = named_pseudopotential(_BASIS, symbol), system.geometry.pseudopotentials.get(symbol)
-    is_suited = len({core.electrons if core else 0 for core in cores}) == 1
-    return named_shells(_BASIS, symbol) if is_suited else system.basis[symbol]
-
-
 def least_curvature(system: System, restricted: bool, stability: str, tick: Callable[[], None]) -> float | None:
     """In Eh/bohr². None if it cannot be had."""
-    small = replace(system, given_up=(), basis={symbol: _small_basis(system, symbol) for symbol in system.elements})
+    small = replace(
+        system, given_up=(), basis={symbol: system.suited_shells(_BASIS, symbol) for symbol in system.elements}
+    )
     small = small if small.functions < system.functions else replace(system, given_up=())
     solution = hartree_fock(small, restricted, Coulomb(small, 5e8, lambda *_: tick()), tick, stability)
     if not solution.converged:

@@ -6,8 +6,12 @@ import numpy as np
 
 from tccli.arrays import Array
 from tccli.system.orbitals import Determinant, occupancy
+from tccli.system.point_group import Operation, PointGroup
 from tccli.system.system import System
 
+_DISTORTION = 0.2  # bohr by which the Jahn–Teller effect moves an atom, at most
+_UNLIKE = 0.4  # relative change in the spin density, beyond what such a distortion does
+_PROBES, _PROBE_SPREAD = 100, 0.8  # about each nucleus, and bohr
 _ON_A_LINE = 1e-6  # bohr
 _BROKEN = 0.7  # of <L²> or <Λ²>, which an unrestricted determinant may get by breaking the symmetry of an S or Σ state
 
@@ -27,6 +31,25 @@ def orbital_degeneracy(system: System, determinant: Determinant) -> int:
         return 2 * next(l for l in count() if l * (l + 1) > square - _BROKEN) + 1
     axis = (positions[1] - positions[0]) / np.linalg.norm(positions[1] - positions[0])
     return 2 if _square(np.tensordot(axis, rotations, 1), determinant) > _BROKEN else 1
+
+
+def is_jahn_teller_state(system: System, determinant: Determinant) -> bool:
+    """Whether the unpaired electrons lack an axis of order three or more that the nuclei have, or nearly have."""
+    positions = system.nuclei.coordinates
+    offsets = np.random.default_rng(0).normal(0, _PROBE_SPREAD, (_PROBES, *positions.shape))
+    centre, probes = positions.mean(axis=0), (positions + offsets).reshape(-1, 3)
+
+    def spin_density(points: Array) -> Array:
+        values = system.mol.eval_gto("GTOval_sph", points)
+        alpha, beta = (np.sum((values @ o.right[:, : o.occupied]) ** 2, axis=1) for o in determinant)
+        return alpha - beta
+
+    def is_lacking(operation: Operation) -> bool:
+        there = spin_density((probes - centre) @ operation.matrix.T + centre)
+        return bool(np.abs(there - here).sum() > _UNLIKE * np.abs(here).sum())
+
+    here, operations = spin_density(probes), PointGroup.of(system.symbols, positions, _DISTORTION).operations
+    return any(is_lacking(each) for each in operations if not np.allclose(each.matrix, each.matrix.T, atol=1e-3))
 
 
 def _square(rotation: Array, determinant: Determinant) -> float:

@@ -13,7 +13,7 @@ from tccli.data import table
 from tccli.system.elements import ground_multiplicity, species_name
 from tccli.system.geometry import Centre, Geometry
 from tccli.system.isotopes import nuclide
-from tccli.system.library import Shells
+from tccli.system.library import Shells, named_pseudopotential, named_shells
 from tccli.system.symmetry import basis_parities, mirror_axes
 
 # Eigenvalue of the overlap matrix below which a direction is dropped; PySCF's value.
@@ -54,6 +54,12 @@ class System:
     def on_nuclei_alone(self, basis: dict[str, Shells]) -> Self:
         """With another basis, which has no functions where there is no nucleus."""
         return replace(self, geometry=self.nuclei, basis=basis)
+
+    def suited_shells(self, name: str, symbol: str) -> Shells:
+        """Those of the named basis, or the system's own if that one is made for another core."""
+        cores = named_pseudopotential(name, symbol), self.geometry.pseudopotentials.get(symbol)
+        is_suited = len({core.electrons if core else 0 for core in cores}) == 1
+        return named_shells(name, symbol) if is_suited else self.basis[symbol]
 
     @property
     def functions(self) -> int:

@@ -1,0 +1,1 @@
+"""From a SMILES string to a spin state and conformers, through RDKit."""

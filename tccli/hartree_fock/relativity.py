@@ -1,0 +1,87 @@
+"""The scalar relativistic correction, E_MP2(spin-free X2C) − E_MP2, in an uncontracted double-zeta basis.
+
+A pseudopotential holds its atom's relativity already. So X2C sees only the other nuclei, and its change to the
+one-electron Hamiltonian is dropped between any two functions of such atoms.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from tccli.arrays import Array
+from tccli.hartree_fock.density_fitting import DensityFitting
+from tccli.hartree_fock.same_state import NoCorrection, SameState, by_spin
+from tccli.system.elements import by_last_element
+from tccli.system.geometry import Centre, Geometry
+from tccli.system.library import Shells, named_shells
+from tccli.system.orbitals import Determinant
+from tccli.system.system import System
+
+_ALL_ELECTRON = {"Ne": "cc-pVDZ", "Ar": "cc-pV(D+d)Z", "Xe": "x2c-SVPall"}
+_OUTSIDE_A_CORE = "def2-SVP"
+_OUTSIDE_A_SMALL_CORE = dict.fromkeys(("Ga", "Ge", "As", "Se", "Br", "Kr"), "cc-pVDZ-PP")  # def2 has no core there
+_TOLERANCE = 3e-6  # on the gradient, in which MP2's error is of first order
+_SAME_STATE = 0.7  # least overlap of the occupied orbitals. The basis has no diffuse functions
+
+
+def in_relativistic_basis(system: System) -> System:
+    def shells(symbol: str) -> Shells:
+        if symbol in system.geometry.pseudopotentials:
+            return system.suited_shells(_OUTSIDE_A_SMALL_CORE.get(symbol, _OUTSIDE_A_CORE), symbol)
+        return list(gto.uncontract(named_shells(by_last_element(_ALL_ELECTRON, symbol), symbol)))
+
+    return replace(system, basis={symbol: shells(symbol) for symbol in system.basis})
+
+
+def scalar_correction(system: System, determinant: Determinant, memory: float, tick: Callable[[], None]) -> float:
+    """For the state of this determinant. Raises `NoCorrection`."""
+    if all(centre.pseudopotential for centre in system.nuclei.centres):
+        return 0.0
+    small = in_relativistic_basis(system)
+    state, fitting = SameState(system, determinant, small), DensityFitting(small, memory, tick)
+
+    def solved(core_hamiltonian: Array, guess: Array | None) -> Any:
+        return state.solved(
+            lambda densities, _: fitting.potentials(densities), _TOLERANCE, tick, core_hamiltonian, guess
+        )
+
+    plain = solved(small.core_hamiltonian, None)
+    if state.least_overlap(plain) < _SAME_STATE:
+        raise NoCorrection("went to another state")
+    relativistic = solved(small.core_hamiltonian + x2c_change(small), plain.make_rdm1())
+    return _with_mp2(relativistic, fitting, tick) - _with_mp2(plain, fitting, tick)
+
+
+def x2c_change(system: System) -> Array:
+    """[m, n]"""
+    from pyscf.x2c.sfx2c1e import SpinFreeX2CHelper
+
+    centres = [Centre(each.element, ghost=each.ghost or bool(each.pseudopotential)) for each in system.centres]
+    nuclei = Geometry.of(centres, system.coordinates)
+    bare = System(nuclei, nuclei.nuclear_charge - 1, 2, system.basis)
+    change = SpinFreeX2CHelper(bare.mol).get_hcore() - bare.core_hamiltonian
+    has_core = [bool(centre.pseudopotential) for centre in system.centres]
+    excused = np.repeat(has_core, [end - first for *_, first, end in system.mol.aoslice_by_atom()])
+    change[np.ix_(excused, excused)] = 0
+    return change
+
+
+def _with_mp2(solver: Any, fitting: DensityFitting, tick: Callable[[], None]) -> float:
+    spins = [each for each in by_spin(solver) if each[2].any()]
+    factors = [fitting.factors(orbitals[:, occupied], orbitals[:, ~occupied]) for orbitals, _, occupied in spins]
+    gaps = [energies[occupied, None] - energies[~occupied] for _, energies, occupied in spins]  # [i, a]
+    is_restricted, energy = np.ndim(solver.mo_occ) == 1, solver.e_tot
+    for s, t in combinations_with_replacement(range(len(spins)), 2):
+        for of_hole, gap in zip(factors[s], gaps[s], strict=True):
+            tick()
+            direct = factors[t] @ of_hole.T  # [j, b, a]
+            if is_restricted:
+                weighted = 2 * direct - direct.swapaxes(1, 2)
+            else:
+                weighted = (direct - direct.swapaxes(1, 2)) / 2 if s == t else direct
+            energy += np.sum(direct * weighted / np.add.outer(gaps[t], gap))
+    return float(energy)

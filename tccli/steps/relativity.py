@@ -1,0 +1,142 @@
+"""The scalar relativistic correction, and the spin–orbit lowering."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from tccli.correlator.contract import Correlator
+from tccli.deck.job import Job
+from tccli.hartree_fock import density_fitting
+from tccli.hartree_fock.relativity import in_relativistic_basis, scalar_correction
+from tccli.hartree_fock.same_state import NoCorrection
+from tccli.steps.contract import Inputs, Reporter, Step
+from tccli.steps.costs.estimate import Estimate, Stage
+from tccli.steps.costs.sizes import NUMBER
+from tccli.steps.costs.units import coulomb_integral
+from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.steps.result import Citation, Kinds, Quantity, Role, StepResult
+from tccli.store.hdf5 import Tree, at
+from tccli.system.library import is_relativistic
+from tccli.system.spin_orbit import is_split, lowering
+
+SCALAR = Quantity("scalar_relativity", "scalar relativity", Role.CORRECTION)
+SPIN_ORBIT = Quantity("spin_orbit", "spin-orbit lowering", Role.CORRECTION)
+_EXCHANGE_PRODUCTS = 30  # for each electron, over the iterations of both solutions
+_PAIR_ARRAYS = 4  # that MP2 holds at once, of each shape
+
+
+@dataclass(frozen=True, eq=False)
+class ScalarRelativity(StepResult):
+    value: float | None
+    problem: str | None = None
+
+    quantities = (SCALAR,)
+
+    @property
+    def values(self) -> tuple[float | None]:
+        return (self.value,)
+
+    @property
+    def failure(self) -> str | None:
+        return self.problem and (
+            f"Hartree–Fock in the basis of the relativistic correction {self.problem}, so there is no such correction."
+            " `relativity: none` does without it."
+        )
+
+    def tree(self) -> Tree:
+        return {"restart/relativity_problem": self.problem}
+
+    @classmethod
+    def read(cls, tree: Tree) -> Self | None:
+        value, problem = SCALAR.read(tree), at(tree, "restart/relativity_problem")
+        return cls(value, problem) if problem or value is not None else None
+
+    def citations(self, start: Correlator | None) -> tuple[Citation, ...]:
+        return (("spin-free X2C", "Dyall, J. Chem. Phys. 115, 9136 (2001)"),)
+
+
+class ScalarRelativityStep(Step[ScalarRelativity]):
+    gives, title = ScalarRelativity, "relativity"
+
+    def wanted(self, job: Job) -> bool:
+        return job.deck.relativity is not None
+
+    def needs(self, job: Job) -> Kinds:
+        return (HartreeFockResult,)
+
+    def cautions(self, job: Job, result: ScalarRelativity) -> Iterator[str]:
+        assert job.system is not None
+        for symbol, core in job.system.nuclei.pseudopotentials.items():
+            if not is_relativistic(core, symbol):
+                yield f"The scalar relativity of {symbol} is left to its pseudopotential, which may not have any."
+
+    def memory(self, estimate: Estimate) -> Iterator[Stage]:
+        n, fitting, holes = _sizes(estimate.job)
+        yield estimate.after_grid(NUMBER * _PAIR_ARRAYS * holes * n * (fitting + n), NUMBER * fitting * n**2 / 2)
+
+    def operations(self, estimate: Estimate) -> float:
+        n, fitting, holes = _sizes(estimate.job)
+        return fitting * n**2 * (coulomb_integral() + 2 * holes * (_EXCHANGE_PRODUCTS + holes))
+
+    def run(
+        self, inputs: Inputs, partial: ScalarRelativity | None, report: Reporter[ScalarRelativity]
+    ) -> ScalarRelativity:
+        determinant = inputs.result(HartreeFockResult).solution.determinant
+        inputs.workspace.release_tables()
+        try:
+            value = scalar_correction(inputs.system, determinant, inputs.workspace.spare_memory, inputs.tick)
+        except NoCorrection as problem:
+            return ScalarRelativity(None, str(problem))
+        return ScalarRelativity(value)
+
+
+def _sizes(job: Job) -> tuple[int, int, int]:
+    """The functions of its basis and of the fitting basis, and the occupied orbitals of one spin."""
+    assert job.system is not None
+    functions = in_relativistic_basis(job.system).functions
+    return functions, density_fitting.fitting_functions(job.system).nao, job.electrons_by_spin[0]
+
+
+@dataclass(frozen=True, eq=False)
+class SpinOrbit(StepResult):
+    value: float
+    is_lacking: bool = False  # whether the state is split by an amount that is not known
+
+    quantities = (SPIN_ORBIT,)
+
+    @property
+    def values(self) -> tuple[float]:
+        return (self.value,)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if not self.is_lacking:
+            return ()
+        return (
+            "This state is orbitally degenerate, and tc has no spin–orbit lowering for it, so `total` is too high:"
+            " by up to 2 kJ/mol with first-row atoms, and by far more with heavy ones.",
+        )
+
+    def tree(self) -> Tree:
+        return {"spin_orbit_lacking": self.is_lacking or None}
+
+    @classmethod
+    def read(cls, tree: Tree) -> Self | None:
+        value = SPIN_ORBIT.read(tree)
+        return None if value is None else cls(value, bool(tree.get("spin_orbit_lacking")))
+
+
+class SpinOrbitStep(Step[SpinOrbit]):
+    gives, title = SpinOrbit, "relativity"
+
+    def wanted(self, job: Job) -> bool:
+        return job.deck.relativity == "full"
+
+    def needs(self, job: Job) -> Kinds:
+        return (HartreeFockResult,)
+
+    def run(self, inputs: Inputs, partial: SpinOrbit | None, report: Reporter[SpinOrbit]) -> SpinOrbit:
+        if not is_split(inputs.system, inputs.result(HartreeFockResult).solution.determinant):
+            return SpinOrbit(0.0)
+        lowered = lowering(inputs.system)
+        return SpinOrbit(0.0, is_lacking=True) if lowered is None else SpinOrbit(-lowered)
