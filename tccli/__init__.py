@@ -10,9 +10,9 @@ from tccli.errors import InputError
 from tccli.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from tccli.api import Result, geometry, load, run, som
+    from tccli.api import Result, geometry, load, reaction, run, som, thermo
 
-__all__ = ["InputError", "Result", "__version__", "geometry", "load", "run", "som"]
+__all__ = ["InputError", "Result", "__version__", "geometry", "load", "reaction", "run", "som", "thermo"]
 
 
 def __getattr__(name: str) -> Any:

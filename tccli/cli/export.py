@@ -3,9 +3,11 @@
 import gzip
 import io
 import json
+import sys
 from pathlib import Path
 
 from tccli.cli.geometry import write_xyz
+from tccli.cli.terminal import Terminal
 from tccli.deck.geometry import saved_geometry
 from tccli.errors import InputError
 from tccli.formats.fcidump.writer import write_fcidump
@@ -18,7 +20,7 @@ from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import finished_equilibrium, read_run
 from tccli.store.equilibrium import Equilibrium
 from tccli.store.files import check_not_input, check_output, replacing
-from tccli.store.hdf5 import kind_of
+from tccli.store.hdf5 import ONE_STRUCTURE, kind_of
 
 
 @patiently
@@ -27,10 +29,13 @@ def export_file(
 ) -> None:
     check_not_input(output, path)
     check_output(output, force)
+    if form == "cantera":
+        _write_cantera(path, output)
+        return
     if form == "xyz":
         write_xyz(output, *finished_equilibrium(path))
         return
-    state, record = finished_equilibrium(path) if kind_of(path) == "geometry" else (None, read_run(path))
+    state, record = finished_equilibrium(path) if kind_of(path) in ONE_STRUCTURE else (None, read_run(path))
     if form == "qcschema":
         _write_qcschema(path, output, state, record)
         return
@@ -58,6 +63,21 @@ def export_file(
     except InputError as error:
         error.file = error.file or str(path)
         raise
+
+
+def _write_cantera(path: Path, output: Path) -> None:
+    from tccli.formation.cantera import cantera_text, fit_errors, polynomials
+    from tccli.formation.summary import read_formed
+
+    formed = read_formed(path)
+    try:
+        fits = polynomials(formed)
+    except InputError as error:
+        error.file = str(path)
+        raise
+    with replacing(output) as stream:
+        stream.write(cantera_text(formed, fits).encode())
+    Terminal(sys.stdout).show([f"{name}: {fit_errors(fit)}" for name, fit in fits.items()])
 
 
 def _write_qcschema(path: Path, output: Path, state: Equilibrium | None, record: Record) -> None:

@@ -18,13 +18,16 @@ from tccli.system.isotopes import nuclide
 from tccli.text import Table
 
 _BOND = 1.35  # times the sum of the covalent radii
+_MOST_CONFORMERS = 12  # in the report
+_KJ_MOL = UNITS["kj_mol"][0]
+GEOMETRIC = ["geomeTRIC", "Wang and Song, J. Chem. Phys. 144, 214108 (2016)"]
 
 
 def write_xyz(path: Path, state: Equilibrium, record: Record) -> None:
     assert state.positions is not None
     comment = f"charge={state.charge} multiplicity={state.multiplicity}"
     comment += "" if record.total is None else f" total_hartree={record.total:.9f}"
-    if state.minimum is False:
+    if state.is_saddle:
         comment += " saddle_point=T"
     with replacing(path) as stream:
         stream.write(xyz_text(state.centres, state.positions, comment).encode())
@@ -37,28 +40,52 @@ def steps_table(state: Equilibrium) -> Table:
 
 def coordinates_table(state: Equilibrium) -> Table:
     positions = state.positions or (state.visits[-1].positions if state.visits else None)
-    kind = "Saddle point" if state.minimum is False else "Minimum" if state.minimum else "Stationary point"
+    kind = "Saddle point" if state.is_saddle else "Minimum" if state.minimum else "Stationary point"
     rows = [[symbol, *(f"{x:z.6f}" for x in at)] for symbol, *at in (state.atoms(positions) if positions else ())]
     return Table(f"{kind if state.positions else 'Last geometry (NOT CONVERGED)'}, Å", ["atom", "x", "y", "z"], rows)
 
 
-def closing(state: Equilibrium, record: Record | None) -> list[Paragraph]:
-    paragraphs: list[Paragraph] = [*report.opening(record), *report.results(record)] if record else []
+def structure_tables(state: Equilibrium, record: Record | None) -> list[Table]:
+    """Some may be empty."""
     tables = [coordinates_table(state), *([_internal(state, state.positions)] if state.positions else [])]
+    tables += [_conformers(state), ends_table(state)]
     if found := state.vibrations:
         rows = [[str(at), f"{-f:.1f}i" if f < 0 else f"{f:.1f}"] for at, f in enumerate(found.frequencies, 1)]
-        tables += [Table("Harmonic frequencies", ["mode", "cm⁻¹"], rows), _gas(found.thermochemistry, record)]
-    notes = [*state.notes, f"{len(state.visits)} steps took {state.energies} energies."]
-    tables.append(Table("Notes on the geometry", [], [[note] for note in notes]))
+        scaled = "" if found.scale == 1 else f", which the thermochemistry scales by {found.scale:g}"
+        tables += [Table(f"Harmonic frequencies{scaled}", ["mode", "cm⁻¹"], rows), _gas(found.thermochemistry, record)]
+    return tables
+
+
+def _conformers(state: Equilibrium) -> Table:
+    rows = [
+        [str(at), f"{_KJ_MOL * each.energy:.2f}", "force field" if each.by_force_field else "functional"]
+        for at, each in enumerate(state.conformers[:_MOST_CONFORMERS], 1)
+    ]
+    title = f"Conformers of {state.smiles} ({len(state.conformers)}, with mirror images as one)"
+    return Table(title, ["conformer", "kJ/mol", "from the"], rows if len(rows) > 1 else [])
+
+
+def ends_table(state: Equilibrium, name: str = "the saddle point") -> Table:
+    rows = [[end.species, f"{_KJ_MOL * end.energy:.1f}", "" if end.settled else "NOT CONVERGED"] for end in state.ends]
+    return Table(f"The minima that {name} joins, by the functional", ["pieces", "kJ/mol", ""], rows)
+
+
+def closing(state: Equilibrium, record: Record | None) -> list[Paragraph]:
+    paragraphs: list[Paragraph] = [*report.opening(record), *report.results(record)] if record else []
+    tables = structure_tables(state, record)
+    if state.method == "total":
+        cost = f"{len(state.visits)} steps took {state.energies} energies."
+    else:
+        cost = f"The structure and its frequencies are from {state.method}, and the energy is the deck's own."
+    tables.append(Table("Notes on the geometry", [], [[note] for note in (*state.notes, cost)]))
     if record:
-        ours = ["geomeTRIC", "Wang and Song, J. Chem. Phys. 144, 214108 (2016)"]
-        tables.append(Table("Please cite", [], [*report.citations(record), ours]))
+        tables.append(Table("Please cite", [], [*report.citations(record), GEOMETRIC]))
     verdict = report.VERDICTS.get(state.status, "NOT FINISHED.")
     return [
         *paragraphs,
         *(table for table in tables if table.rows),
         *(f"Warning: {text}" for text in state.summary(record.summary() if record else None)["warnings"]),
-        "Converged to a SADDLE POINT." if state.minimum is False and state.status == "converged" else verdict,
+        "Converged to a SADDLE POINT." if state.is_saddle and state.status == "converged" else verdict,
     ]
 
 
@@ -80,18 +107,18 @@ def _internal(state: Equilibrium, positions: Positions) -> Table:
 
 
 def _gas(gas: Thermochemistry, record: Record | None) -> Table:
-    total, kj_mol = record and record.total, UNITS["kj_mol"][0]
+    total = record and record.total
     corrections = {
         "zero-point energy": gas.zero_point_energy,
         "enthalpy": gas.enthalpy_correction,
         "Gibbs energy": gas.gibbs_correction,
     }
     rows = [
-        [name, f"{x:.6f}", f"{kj_mol * x:.2f}", f"{total + x:.6f}" if total else ""] for name, x in corrections.items()
+        [name, f"{x:.6f}", f"{_KJ_MOL * x:.2f}", f"{total + x:.6f}" if total else ""] for name, x in corrections.items()
     ]
     states = f", electronic degeneracy {gas.electronic_degeneracy}" if gas.electronic_degeneracy else ""
     title = (
         f"Ideal gas at {gas.temperature:g} K and {gas.pressure:g} Pa, symmetry number {gas.symmetry_number}{states},"
-        f" entropy {1e3 * kj_mol * gas.entropy:.2f} J/(mol K)"
+        f" entropy {1e3 * _KJ_MOL * gas.entropy:.2f} J/(mol K)"
     )
     return Table(title, ["", "correction, Eh", "kJ/mol", "with the total, Eh"], rows)

@@ -1,11 +1,15 @@
-"""The commands that calculate: `run`, `som`, `scan`, `reaction` and `geometry`."""
+"""The commands that calculate: `run`, `som`, `scan`, `reaction`, `geometry` and `thermo`."""
 
 import json
 import os
+import re
 import signal
 import sys
+import zlib
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,11 +29,15 @@ if TYPE_CHECKING:  # a deck's own faults are reported before PySCF loads
     from tccli.pipeline.record import Record
     from tccli.steps.costs.estimate import Memory
     from tccli.store.scan_output import ScanOutput
+    from tccli.structure.search_file import SearchFile
+    from tccli.structure.searches import Searches
+
+_LONGEST_STEM = 60
 
 
 @dataclass(frozen=True)
 class Request:
-    deck: Path
+    deck: Path | None
     output: Path | None
     as_json: bool
     restart: bool
@@ -38,13 +46,16 @@ class Request:
     settings: tuple[str, ...]
     stop: Stop
     recipe: str | None = None
+    smiles: tuple[str, ...] = ()
 
     def source(self) -> DeckSource:
         if self.restart and self.force:
             raise InputError("--restart and --force contradict each other", "--restart alone starts afresh if it must.")
         if resources.addressable_memory() < 100 * resources.MB:  # the libraries would crash as they load
             raise InputError("`ulimit -v` or `-d` leaves too little address space for any job", "Allow at least 1 GB.")
-        source = DeckSource.read(self.deck)
+        source = DeckSource.read(self.deck) if self.deck else DeckSource()
+        if self.smiles:
+            source = source.changed(_as_keys(self.smiles))
         if self.recipe is not None:
             try:
                 source = source.changed({"recipe": self.recipe})
@@ -53,9 +64,14 @@ class Request:
         return source.with_settings(self.settings)
 
     def target(self, suffix: str = "") -> Path:
-        output = self.output or Path(f"{self.deck.stem}{suffix}.h5")
-        check_not_input(output, self.deck, "deck")
+        stem = _file_stem(self.smiles) if self.smiles or not self.deck else self.deck.stem
+        output = self.output or Path(f"{stem}{suffix}.h5")
+        self.check_not_the_deck(output)
         return output
+
+    def check_not_the_deck(self, output: Path) -> None:
+        if self.deck:
+            check_not_input(output, self.deck, "deck")
 
     @property
     def stopped_status(self) -> int:
@@ -64,6 +80,18 @@ class Request:
 
     def status(self, outcome: str) -> int:
         return {"converged": os.EX_OK, "unconverged": NOT_CONVERGED, "stopped": self.stopped_status}[outcome]
+
+
+def _as_keys(smiles: tuple[str, ...]) -> dict[str, Any]:
+    return {"smiles": smiles[0]} if len(smiles) == 1 else {"species": {text: {"smiles": text} for text in smiles}}
+
+
+def _file_stem(smiles: tuple[str, ...]) -> str:
+    """A string may hold any sign, and a file's name may not. A digest keeps apart those that differ only in signs."""
+    if len(smiles) > 1:
+        return "thermo"
+    plain = re.sub("[^A-Za-z0-9]", "", smiles[0])[:_LONGEST_STEM]
+    return plain if plain == smiles[0] else f"{plain}-{zlib.crc32(smiles[0].encode(errors='replace')):08x}"
 
 
 def run_one(task: str, request: Request) -> int:
@@ -125,7 +153,8 @@ def _print_dry_run(request: Request, entries: dict[str, Any], job: "Job", memory
     more = ", and more for optimising or sampling" if job.task == "som" or job.deck.vmc else ""
     settings = entries.get("settings", job.settings)
     if "geometry" in settings:
-        more += ", for each of the geometry's energies"
+        is_on_total = settings["geometry"].get("method", "total") == "total"
+        more += ", for each of the geometry's energies" if is_on_total else ", and about as much for the structure"
     notes = [
         f"The deck is valid{scope}.",
         *job.notes,
@@ -156,7 +185,9 @@ def run_many(command: str, request: Request, jobs: int, mpi: bool, shard: tuple[
         if mpi and workers is None:  # this rank has been a worker
             return os.EX_OK
         executor = Executor(request.stop, workers)
-        return _lead_geometry(request, executor) if command == "geometry" else _lead(command, request, executor, shard)
+        if command == "geometry":
+            return _lead_geometry(request, executor)
+        return _lead_thermo(request, executor) if command == "thermo" else _lead(command, request, executor, shard)
 
 
 def _lead_geometry(request: Request, executor: Executor) -> int:
@@ -165,21 +196,21 @@ def _lead_geometry(request: Request, executor: Executor) -> int:
     from tccli.cli import geometry
     from tccli.pipeline.record_file import read_equilibrium
     from tccli.store.scan_output import ScanOutput
-    from tccli.structure.search import EquilibriumSearch
     from tccli.structure.search_file import SearchFile
-    from tccli.structure.total_energy import TotalEnergy
+    from tccli.structure.searches import one_search
 
     file, terminal = ScanOutput(output), Terminal(sys.stderr if request.as_json else sys.stdout)
-    search = EquilibriumSearch(source, TotalEnergy(source, SearchFile(file, executor, terminal)))
+    searches = one_search(source, SearchFile(file, executor, terminal))
+    (search,) = searches.each
     if request.dry_run:
         check_output(output, may_exist=True)
         _print_dry_run(request, {"settings": search.settings}, search.first.job, search.first.memory, output)
         return os.EX_OK
-    check_not_input(_xyz_beside(output), request.deck, "deck")
+    request.check_not_the_deck(_xyz_beside(output))
     if not exists(output) or request.force:  # else it is this run's own, or the output is refused first
         check_output(_xyz_beside(output), request.force)
     with terminal:
-        search.run(request.restart, request.force)
+        searches.run(request.restart, request.force)
         state, record = read_equilibrium(file.path)
         if request.as_json:
             terminal.close()
@@ -195,6 +226,49 @@ def _lead_geometry(request: Request, executor: Executor) -> int:
             terminal.show([f"Saved in {file.path} and {xyz}" if record else f"Saved in {file.path}"])
     _warn_if_displaced(file)
     return request.status(state.status)
+
+
+def _lead_thermo(request: Request, executor: Executor) -> int:
+    source, output = request.source(), request.target()
+
+    from tccli.cli.show import show_thermo
+    from tccli.formation.plan import thermo_searches
+
+    return _lead_searches(request, executor, output, partial(thermo_searches, source), show_thermo)
+
+
+def _lead_searches(
+    request: Request,
+    executor: Executor,
+    output: Path,
+    planned: Callable[["SearchFile"], "Searches"],
+    show: Callable[[Path, str], int],
+) -> int:
+    from tccli.store.scan_output import ScanOutput
+    from tccli.structure.search_file import SearchFile
+
+    file, terminal = ScanOutput(output), Terminal(sys.stderr if request.as_json else sys.stdout)
+    searches = planned(SearchFile(file, executor, terminal))
+    if request.dry_run:
+        check_output(output, may_exist=True)
+        largest = max(searches.each, key=lambda search: search.first.memory.expected)
+        entries = {
+            "settings": largest.settings,
+            "points": [{"settings": {"species": s.species}} for s in searches.each],
+        }
+        job = replace(largest.first.job, notes=tuple(largest.state.notes), warnings=tuple(largest.state.warnings))
+        _print_dry_run(request, entries, job, largest.first.memory, output)
+        return os.EX_OK
+    with terminal:
+        searches.run(request.restart, request.force)
+    return _finish(request, file, show(file.path, "json" if request.as_json else "text"), searches.were_stopped)
+
+
+def _finish(request: Request, file: "ScanOutput", status: int, stopped: bool) -> int:
+    if not request.as_json:
+        print(f"Saved in {file.path}" + ("; continue with --restart" if stopped else ""), flush=True)
+    _warn_if_displaced(file)
+    return request.stopped_status if stopped else status
 
 
 def _xyz_beside(output: Path) -> Path:
@@ -213,13 +287,21 @@ def _lead(command: str, request: Request, executor: Executor, shard: tuple[int, 
     varied = variations(source) if command == "scan" else None
 
     from tccli.cli.show import show_many
-    from tccli.reactions.plan import check_reactions
+    from tccli.reactions.plan import check_reactions, read_reactions
     from tccli.scan.plan import check_points
     from tccli.scan.runner import run_scan
     from tccli.store.scan_output import ScanOutput
 
-    shares = executor.shares
-    checked = check_points(source, *varied, shares, shard) if varied else check_reactions(source, shares, shard)
+    if varied:
+        checked = check_points(source, *varied, executor.shares, shard)
+    elif (deck := read_reactions(source)).species.need_structures:
+        from tccli.reactions.structures import reaction_searches
+
+        if shard[1] > 1:
+            raise InputError("a search for structures cannot be cut into shards", "Use --jobs or --mpi.", key="--shard")
+        return _lead_searches(request, executor, output, partial(reaction_searches, deck), show_many)
+    else:
+        checked = check_reactions(deck, executor.shares, shard)
     if request.dry_run:
         check_output(output, may_exist=True)
         largest = max(checked.points, key=lambda point: point.memory.expected)
@@ -230,8 +312,4 @@ def _lead(command: str, request: Request, executor: Executor, shard: tuple[int, 
     file = ScanOutput(output)
     with Terminal(sys.stderr if request.as_json else sys.stdout) as terminal:
         stopped = run_scan(checked, file, request.restart, request.force, executor, terminal.point)
-    status = show_many(file.path, "json" if request.as_json else "text")
-    if not request.as_json:
-        print(f"Saved in {file.path}" + ("; continue with --restart" if stopped else ""), flush=True)
-    _warn_if_displaced(file)
-    return request.stopped_status if stopped else status
+    return _finish(request, file, show_many(file.path, "json" if request.as_json else "text"), stopped)

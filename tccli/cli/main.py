@@ -63,8 +63,7 @@ _orbitals = click.option(
     type=click.Choice(["tc", "hf"], case_sensitive=False),
     help="The relaxed ones (the default, if the run has them) or Hartree-Fock's.",
 )
-_deck_options = _options(
-    click.argument("deck", type=_FILE),
+_run_options = _options(
     click.option("-o", "--output", type=_FILE, help="The HDF5 file. Default: the deck's name, in this folder."),
     _json,
     click.option("--restart", is_flag=True, help="Continue the output if there is one, else start afresh."),
@@ -74,6 +73,7 @@ _deck_options = _options(
     click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change a deck key; may be repeated."),
     click.option("--max-time", type=Duration(), help="Save and exit 75 after this long: 90, 30m, 2h or 01:30:00."),
 )
+_deck_options = _options(click.argument("deck", type=_FILE), _run_options)
 _worker_options = _options(
     click.option(
         "-j", "--jobs", type=click.IntRange(1, 4096), default=1, help="Worker processes, which divide the threads."
@@ -89,7 +89,7 @@ def _example(*lines: str) -> str:
 
 @click.group(
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog=_example("tc run water.xyz --recipe valence", "tc init be.yaml", "tc run be.yaml"),
+    epilog=_example("tc thermo --smiles CCO", "tc run water.xyz --recipe valence", "tc init be.yaml", "tc run be.yaml"),
 )
 @click.version_option(VERSION, prog_name="tc")
 def tc() -> None:
@@ -160,6 +160,21 @@ def geometry(max_time: float | None, jobs: int, mpi: bool, **options: Any) -> in
     return run_many("geometry", Request(stop=stop, **options), jobs, mpi, (1, 1))
 
 
+@tc.command(epilog=_example("tc thermo --smiles CCO", "tc thermo fuels.yaml --jobs 4 --restart"))
+@click.argument("deck", type=_FILE, required=False)
+@click.option("--smiles", multiple=True, metavar="STRING", help="The molecule, in place of a deck's; may be repeated.")
+@_run_options
+@_worker_options
+def thermo(max_time: float | None, jobs: int, mpi: bool, **options: Any) -> int:
+    """The enthalpy of formation, entropy and heat capacity, from a SMILES string, a geometry or a deck."""
+    if options["deck"] is None and not options["smiles"]:
+        raise InputError("there is nothing to calculate", "Name a deck or a geometry's file, or give --smiles.")
+    stop = _listening(max_time)
+    from tccli.cli.jobs import Request, run_many
+
+    return run_many("thermo", Request(stop=stop, **options), jobs, mpi, (1, 1))
+
+
 @tc.command(epilog=_example("tc fit -o table.tsv"))
 @_options(_required_output, _force)
 @click.option("--samples", type=click.IntRange(1000, 10**7), help="For each system. Default: as for the shipped table.")
@@ -198,7 +213,7 @@ def merge(shards: tuple[Path, ...], output: Path, force: bool, as_json: bool) ->
     help="How to print it.",
 )
 def show(file: Path, as_json: bool, form: str) -> None:
-    """Print the report of a finished or partial run, scan, reaction deck or geometry."""
+    """Print the report of any finished or partial calculation."""
     from tccli.cli.show import show_file
 
     show_file(file, "json" if as_json else form)
@@ -228,7 +243,9 @@ def plot(
 
 @tc.command(epilog=_example("tc export fcidump be.h5 -o FCIDUMP", "tc export molden be.h5 --side left -o left.molden"))
 @click.argument(
-    "form", metavar="FORMAT", type=click.Choice(["fcidump", "molden", "qcschema", "xyz"], case_sensitive=False)
+    "form",
+    metavar="FORMAT",
+    type=click.Choice(["fcidump", "molden", "qcschema", "xyz", "cantera"], case_sensitive=False),
 )
 @click.argument("file", type=_FILE)
 @_options(_required_output, _force, _orbitals)
@@ -239,7 +256,11 @@ def plot(
     "--side", type=click.Choice(["right", "left"], case_sensitive=False), default="right", help="Of Molden orbitals."
 )
 def export(form: str, file: Path, output: Path, force: bool, orbitals: str | None, dialect: str, side: str) -> None:
-    """Write integrals (fcidump), orbitals and modes (molden), a result (qcschema) or an optimised geometry (xyz)."""
+    """Write a file for another program.
+
+    That is integrals (fcidump), orbitals and modes (molden), a result (qcschema), an optimised geometry (xyz) or NASA
+    polynomials (cantera).
+    """
     from tccli.cli.export import export_file
 
     export_file(form, file, output, force, orbitals, dialect, side)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tccli.cli.property_plots import geometry_progress, spectrum
+from tccli.cli.reaction_plot import reactions
 from tccli.cli.tables import one_line
 from tccli.errors import InputError
 from tccli.formats.geometry.pasted import parse_pasted
@@ -17,14 +18,11 @@ from tccli.passing_faults import patiently
 from tccli.pipeline.export import default_orbitals, saved_correlator, saved_orbitals
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import finished_equilibrium, point_record, read_run
-from tccli.reactions.energies import KCAL_MOL, Reacted, level_labels, reaction_summary
 from tccli.sampling import cuts
 from tccli.sampling.wavefunction import Slater
 from tccli.scan.table import best_energy, best_method, error, label, setting_keys
-from tccli.steps.order import quantities
-from tccli.steps.result import Role
 from tccli.store.files import check_not_input, check_output, replacing
-from tccli.store.hdf5 import MANY, kind_of
+from tccli.store.hdf5 import MANY, ONE_STRUCTURE, kind_of
 from tccli.store.scan_file import reading_scan
 from tccli.text import quoted, suggest
 
@@ -53,8 +51,9 @@ def draw(
         figure = Figure(figsize=(7.2, 4.6), layout="constrained")
         try:
             if kind == "reaction" or (kind == "scan" and kind_of(path) == "reaction"):
-                _reactions(figure, path)
-            elif kind == "geometry" or (kind in ("scan", "convergence") and kind_of(path) == "geometry"):
+                reactions(figure, path)
+                _legend(figure, figure.axes[0])
+            elif kind == "geometry" or (kind in ("scan", "convergence") and kind_of(path) in ONE_STRUCTURE):
                 geometry_progress(figure, path)
             elif kind == "spectrum":
                 spectrum(figure, _records(path))
@@ -80,7 +79,7 @@ def _caption(settings: dict[str, Any]) -> str:
 
 
 def _records(path: Path) -> list[tuple[str, Record]]:
-    if kind_of(path) == "geometry":
+    if kind_of(path) in ONE_STRUCTURE:
         return [("", finished_equilibrium(path)[1])]
     if kind_of(path) not in MANY:
         return [("", read_run(path))]
@@ -203,34 +202,6 @@ def _scan(figure: Figure, path: Path, x_key: str | None) -> None:
         ylabel=y_label,
         title=one_line(plan.title) or ", ".join(dict.fromkeys(r["system"] for r in results)),
     )
-    _legend(figure, axes)
-
-
-def _reactions(figure: Figure, path: Path) -> None:
-    """An energy diagram: for each reaction, its reactants at zero and its products at each level of theory."""
-    if kind_of(path) != "reaction":
-        raise InputError("holds no reactions", "Name a file from `tc reaction`.")
-    with reading_scan(path) as scan:
-        title, every = scan.plan.title, reaction_summary(Reacted.of(scan))["reactions"]
-    if not (reactions := [reaction for reaction in every if reaction["converged"]]):
-        raise InputError("no reaction has an energy yet", "Continue with --restart, or merge the shards.")
-    figure.set_figwidth(min(max(7.2, 2.2 * len(reactions) + 2), 100))
-    axes, named = figure.subplots(), set()
-    for place, reaction in enumerate(reactions):
-        total = KCAL_MOL * reaction["hartree"]
-        axes.plot([place - 0.4, place - 0.12], [0, 0], color="black", linewidth=2.5)
-        axes.plot([place - 0.12, place + 0.12], [0, total], color="black", linestyle=":", linewidth=1)
-        for colour, (key, name) in enumerate(level_labels().items()):
-            if key in reaction["levels"] and key not in quantities(Role.CORRECTION):
-                style: dict[str, Any] = (
-                    {"color": "black", "linewidth": 2.5} if key == "total" else {"color": f"C{colour}"}
-                )
-                level = KCAL_MOL * reaction["levels"][key]
-                axes.plot([place + 0.12, place + 0.4], [level, level], label=None if key in named else name, **style)
-                named.add(key)
-        axes.annotate(f"{total:+.2f}", (place + 0.1, total), horizontalalignment="right", verticalalignment="center")
-    axes.set_xticks(range(len(reactions)), [one_line(reaction["equation"])[:30] for reaction in reactions], fontsize=9)
-    axes.set(ylabel="Products less reactants (kcal/mol)", title=one_line(title) or "Reaction energies")
     _legend(figure, axes)
 
 

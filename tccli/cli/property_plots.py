@@ -30,7 +30,7 @@ def geometry_progress(figure: Figure, path: Path) -> None:
     if not state.positions:
         figure.suptitle("Geometry: NOT CONVERGED")
     else:
-        figure.suptitle("Geometry: a saddle point" if state.minimum is False else "Geometry")
+        figure.suptitle("Geometry: a saddle point" if state.is_saddle else "Geometry")
 
 
 def spectrum(figure: Figure, records: list[tuple[str, Record]]) -> None:

@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from tccli.cli import report
+from tccli.cli.geometry import ends_table
 from tccli.cli.terminal import Paragraph
 from tccli.reactions.energies import Reacted, reaction_tables
 from tccli.reactions.likeness import by_value, flat_settings
@@ -21,7 +22,8 @@ def paragraphs(reacted: Reacted, summary: dict[str, Any]) -> list[Paragraph]:
     else:
         notes += [f"Warning: {r['equation']}: {r['error']}." for r in summary["reactions"] if "error" in r]
     method = [Table("Method", [], _method_rows(reacted))] if reacted.records else []
-    return [*method, *reaction_tables(summary), *notes]
+    ends = [table for name, state in reacted.plan.structures.items() if (table := ends_table(state, name)).rows]
+    return [*method, *reaction_tables(summary), *ends, *notes]
 
 
 def _method_rows(reacted: Reacted) -> list[list[str]]:
@@ -40,6 +42,8 @@ def _method_rows(reacted: Reacted) -> list[list[str]]:
             rows.append([key, by_value({name: own.get(key) for name, own in settings.items()})])
     if cores := {s: p for record in reacted.records.values() for s, p in report.pseudopotentials(record).items()}:
         rows.append(["pseudopotentials", report.pseudopotential_text(cores)])
+    if methods := {name: own.method for name, own in reacted.plan.structures.items() if len(own.labels) > 1}:
+        rows.append(["structures", by_value(methods)])
     if pieces := _pieces(reacted):
         rows.append(["pieces", pieces])
     if reacted.frozen:

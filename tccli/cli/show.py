@@ -1,4 +1,4 @@
-"""The reports of saved runs, scans, reactions and geometries, in each format."""
+"""The reports of saved runs, scans, reactions, geometries and enthalpies, in each format."""
 
 import json
 import os
@@ -30,12 +30,26 @@ def show_file(path: Path, form: str) -> None:
         flat = geometry.coordinates_table(state) if state.positions else geometry.steps_table(state)
         _print(form, state.summary(final.summary() if final else None), flat, paragraphs)
         return
+    if kind_of(path) == "thermo":
+        show_thermo(path, form)
+        return
     if kind_of(path) in MANY:
         show_many(path, form)
         return
     record = read_run(path)
     paragraphs = [*report.opening(record), *report.histories(record), *report.closing(record)]
     _print(form, record.summary(), flat_table([{"settings": {"system": record.name}} | record.summary()]), paragraphs)
+
+
+def show_thermo(path: Path, form: str) -> int:
+    """The exit status that the species call for."""
+    from tccli.cli import thermo
+    from tccli.formation.summary import read_formed
+
+    formed = read_formed(path)
+    summary = formed.summary()
+    _print(form, summary, thermo.results_table(formed, in_full=True), thermo.paragraphs(formed))
+    return os.EX_OK if summary["converged"] else NOT_CONVERGED
 
 
 def show_many(path: Path, form: str) -> int:

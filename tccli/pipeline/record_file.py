@@ -95,6 +95,11 @@ def read_equilibrium(path: Path) -> tuple[Equilibrium, Record | None]:
         return state, point_record(scan, state.final)
 
 
+def found_species(scan: ScanReader) -> dict[str, tuple[Equilibrium, Record | None]]:
+    """Of a file with the structures of several."""
+    return {name: (state, point_record(scan, state.final)) for name, state in scan.plan.structures.items()}
+
+
 @patiently
 def finished_equilibrium(path: Path) -> tuple[Equilibrium, Record]:
     state = finished_search(path)

@@ -78,7 +78,13 @@ def new_record(job: Job) -> Record:
 
 
 def check_same_identity(record: Record, job: Job, file: str) -> None:
-    old, new = record.identity, identity(job)
+    check_same_physics(record.identity, identity(job), file, record.deck, job.settings)
+
+
+def check_same_physics(
+    old: dict[str, str], new: dict[str, str], file: str, old_deck: dict[str, Any], new_deck: dict[str, Any]
+) -> None:
+    """Of two identities. The decks, where they are known, spell out what those hold only as a digest."""
     for name, unstated in _UNSTATED.items():
         old, new = {name: unstated} | old, {name: unstated} | new
     shown = {"the basis": "basis", "the geometry": "molecule"}
@@ -86,8 +92,8 @@ def check_same_identity(record: Record, job: Job, file: str) -> None:
     for name in dict.fromkeys([*new, *old]):
         if old.get(name) != new.get(name):
             before, now = old.get(name, "absent"), new.get(name, "absent")
-            if (key := shown.get(name)) and record.deck.get(key) != job.settings.get(key):
-                before, now = record.deck.get(key, "absent"), job.settings.get(key, "absent")
+            if (key := shown.get(name)) and old_deck.get(key) != new_deck.get(key):
+                before, now = old_deck.get(key, "absent"), new_deck.get(key, "absent")
             differences.append(f"{name} was {before} and is now {now}")
     if differences:
         named, unnamed = differences[:_MOST_NAMED], differences[_MOST_NAMED:]

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple, Self
 from scipy.constants import N_A, calorie, physical_constants
 
 from tccli.pipeline.record import Record
-from tccli.pipeline.record_file import point_record
+from tccli.pipeline.record_file import found_species, point_record
 from tccli.reactions.likeness import unbalanced_cores
+from tccli.reactions.rates import rate
 from tccli.scan.table import Summary
 from tccli.steps.mp2 import Mp2
 from tccli.steps.order import quantities
@@ -43,21 +44,31 @@ class Reacted(NamedTuple):
 
     @classmethod
     def of(cls, scan: ScanReader) -> Self:
+        if found := found_species(scan):
+            points = [
+                {"settings": {"species": name}} | state.summary(record.summary() if record else None)
+                for name, (state, record) in found.items()
+            ]
+            return cls(scan.plan, points, {name: record for name, (_, record) in found.items() if record})
         names = (settings["species"] for settings in scan.plan.settings)
         records = {name: point_record(scan, key) for name, key in zip(names, scan.plan.keys, strict=True)}
         return cls(scan.plan, scan.results(), {name: record for name, record in records.items() if record})
 
     @property
     def frozen(self) -> dict[str, tuple[str, ...]]:
-        """The character of each species' frozen orbitals."""
-        results = {name: record.results.get(Mp2) for name, record in self.records.items()}
-        return {name: result.frozen_characters for name, result in results.items() if result}
+        return frozen_characters(self.records)
+
+
+def frozen_characters(records: dict[str, Record]) -> dict[str, tuple[str, ...]]:
+    """Of each species' frozen orbitals."""
+    results = {name: record.results.get(Mp2) for name, record in records.items()}
+    return {name: result.frozen_characters for name, result in results.items() if result}
 
 
 def reaction_summary(reacted: Reacted) -> dict[str, Any]:
     """The object that --json prints. A shard lists only its own species."""
     species = {p["settings"]["species"]: {k: v for k, v in p.items() if k != "settings"} for p in reacted.points}
-    reactions = [_reaction(reaction, species, reacted.frozen) for reaction in reacted.plan.reactions]
+    reactions = [_with_climbs(reaction, species, reacted.frozen) for reaction in reacted.plan.reactions]
     bare = {"converged": True, "status": "converged", "energy": {}, "total": 0.0, "warnings": []}
     species |= {name: bare for reaction in reacted.plan.reactions for name in reaction.bare}
     return {"species": species, "reactions": reactions}
@@ -83,6 +94,11 @@ def _reaction(reaction: Reaction, species: dict[str, Summary], frozen: dict[str,
     if thermal := reaction.thermal:
         in_units["enthalpy_0k"] = _in_units(levels["total"] + thermal.zero_point)
         in_units["enthalpy"] = _in_units(levels["total"] + thermal.enthalpy) | {"temperature": thermal.temperature}
+        if thermal.gibbs is not None:
+            conditions = {"temperature": thermal.temperature, "pressure": thermal.pressure}
+            in_units["gibbs"] = _in_units(levels["total"] + thermal.gibbs) | conditions
+    if reaction.saddle:
+        in_units |= {"barrier": _in_units(levels["total"]), **rate(reaction, levels["total"])}
     return {
         "equation": reaction.equation,
         "converged": True,
@@ -92,12 +108,31 @@ def _reaction(reaction: Reaction, species: dict[str, Summary], frozen: dict[str,
     }
 
 
+def _with_climbs(reaction: Reaction, species: dict[str, Summary], frozen: dict[str, tuple[str, ...]]) -> dict[str, Any]:
+    whole = _reaction(reaction, species, frozen)
+    if not reaction.climbs:
+        return whole
+    forward, reverse = (_reaction(climb, species, frozen) for climb in reaction.climbs)
+    of_the_climb = {
+        key: forward[key] for key in ("barrier", "rate_constant", "rate_unit", "tunnelling") if key in forward
+    }
+    warnings = list(dict.fromkeys(text for each in (whole, forward, reverse) for text in each["warnings"]))
+    if "error" in forward:
+        whole |= {"converged": False, "error": forward["error"]}
+    return whole | of_the_climb | {"forward": forward, "reverse": reverse, "warnings": warnings}
+
+
+def _with_their_climbs(reactions: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A row of a table for each."""
+    return [each for r in reactions for each in (r, *(r[side] for side in ("forward", "reverse") if side in r))]
+
+
 def _in_units(hartree: float) -> dict[str, float]:
     return {key: factor * hartree for key, (factor, *_) in UNITS.items()}
 
 
 def reaction_tables(summary: dict[str, Any]) -> list[Table]:
-    species, reactions = summary["species"], summary["reactions"]
+    species, reactions = summary["species"], _with_their_climbs(summary["reactions"])
     numbers: dict[str, Summary] = {
         name: own | own["energy"] if own["converged"] else {} for name, own in species.items()
     }
@@ -117,11 +152,7 @@ def reaction_tables(summary: dict[str, Any]) -> list[Table]:
         for r in reactions
     ]
     enthalpies = [
-        [
-            r["equation"],
-            f"{r[name].get('temperature', 0):g}",
-            *(f"{r[name][key]:.{unit[2]}f}" for key, unit in UNITS.items()),
-        ]
+        [r["equation"], f"{r[name].get('temperature', 0):g}", *_cells(r[name])]
         for r in reactions
         for name in _ENTHALPIES
         if name in r
@@ -137,7 +168,25 @@ def reaction_tables(summary: dict[str, Any]) -> list[Table]:
         tables.append(Table("Reaction energies by counterpoise correction, kcal/mol", header, superposed))
     if enthalpies:
         tables.append(Table("Reaction enthalpies", ["reaction", "K", *units], enthalpies))
+    if free := [r for r in reactions if "gibbs" in r]:
+        rows = [
+            [r["equation"], f"{r['gibbs']['temperature']:g}", f"{r['gibbs']['pressure']:g}", *_cells(r["gibbs"])]
+            for r in free
+        ]
+        tables.append(Table("Reaction Gibbs energies", ["reaction", "K", "Pa", *units], rows))
+    if climbs := [r for r in reactions if "rate_constant" in r and "forward" not in r]:
+        header = ["reaction", "barrier, kJ/mol", "K", "rate constant", "unit", "Wigner's factor, not included"]
+        tables.append(Table("Barriers and Eyring's rate constants", header, list(map(_rate_row, climbs))))
     return tables
+
+
+def _cells(energy: dict[str, float]) -> list[str]:
+    return [f"{energy[key]:.{decimals}f}" for key, (*_, decimals) in UNITS.items()]
+
+
+def _rate_row(climb: dict[str, Any]) -> list[str]:
+    numbers = f"{climb['barrier']['kj_mol']:.2f}", f"{climb['gibbs']['temperature']:g}", f"{climb['rate_constant']:.2e}"
+    return [climb["equation"], *numbers, climb["rate_unit"], f"{climb['tunnelling']:.2f}"]
 
 
 def _by_treatment(reaction: dict[str, Any]) -> list[str]:
@@ -148,17 +197,19 @@ def _by_treatment(reaction: dict[str, Any]) -> list[str]:
 
 def flat_reactions(summary: dict[str, Any]) -> Table:
     """One row a reaction, with every number in full."""
-    reactions = summary["reactions"]
+    reactions = _with_their_climbs(summary["reactions"])
     levels = [key for key in level_labels() if key != "total" and any(key in r.get("levels", {}) for r in reactions)]
-    extras = [name for name in (*_ENTHALPIES, "superposition_error") if any(name in r for r in reactions)]
+    extras = [name for name in (*_ENTHALPIES, "gibbs", "superposition_error") if any(name in r for r in reactions)]
+    rates = [name for name in ("rate_constant", "rate_unit") if any(name in r for r in reactions)]
     rows = [
         [
             r["equation"],
             *(str(r.get(key, "")) for key in UNITS),
             *(str(r.get("levels", {}).get(key, "")) for key in levels),
             *(str(r.get(name, {}).get("hartree", "")) for name in extras),
+            *(str(r.get(name, "")) for name in rates),
             r.get("error", ""),
         ]
         for r in reactions
     ]
-    return Table("", ["equation", *UNITS, *levels, *extras, "failure"], rows)
+    return Table("", ["equation", *UNITS, *levels, *extras, *rates, "failure"], rows)

@@ -35,6 +35,15 @@ class Equation(NamedTuple):
     has_fragments: bool = False  # one side is then empty, and stands for the pieces of the other
 
 
+def steps_of(text: str) -> list[str]:
+    """`A -> TS -> B` stands for `A -> B`, `A -> TS` and `B -> TS`. Any other equation stands for itself."""
+    sides = [side.strip() for side in _ARROW.split(text)]
+    if len(sides) != 3 or not all(sides):
+        return [text]
+    left, middle, right = sides
+    return [f"{left} -> {right}", f"{left} -> {middle}", f"{right} -> {middle}"]
+
+
 def parse_equation(text: str, species: Mapping[str, Composition]) -> Equation:
     """Refuses one whose atoms or charge do not balance."""
     sides = _ARROW.split(text)

@@ -1,16 +1,19 @@
 """The species of a reaction deck as the points of a scan, checked with the equations before the first one runs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
+
+import msgspec
 
 from tccli.deck.points import Variation
 from tccli.deck.schema import Counterpoise, Scan
 from tccli.deck.source import DeckSource, at_key
 from tccli.errors import InputError
-from tccli.reactions.equation import BARE, FRAGMENTS, Equation, Terms, parse_equation
+from tccli.reactions.equation import BARE, FRAGMENTS, Equation, Terms, parse_equation, steps_of
 from tccli.reactions.fragments import MARK_THEM
 from tccli.reactions.likeness import Treated, check_frozen_count, ionisation_warnings, uncancelled
-from tccli.reactions.species import AllSpecies
+from tccli.reactions.species import AllSpecies, common_keys
 from tccli.reactions.thermal import saved_gas, thermal_changes
 from tccli.resources import Share
 from tccli.scan.plan import CheckedScan, check_points
@@ -18,34 +21,60 @@ from tccli.store.equilibrium import Thermochemistry
 from tccli.store.reactions import Counts, Reaction
 from tccli.text import quoted
 
-_OF_ONE_SYSTEM = ("atom", "molecule", "fcidump", "scan")
-_OF_THE_REACTIONS = ("species", "reactions", "counterpoise")
+
+class ReactionDeck(NamedTuple):
+    source: DeckSource
+    species: AllSpecies
+    reactions: tuple[Reaction, ...]
 
 
-def check_reactions(source: DeckSource, shares: Sequence[Share], shard: tuple[int, int]) -> CheckedScan:
+def read_reactions(source: DeckSource) -> ReactionDeck:
     with source.locating():
         deck = source.deck()
         for key, example in (("species", "{water: water.xyz}"), ("reactions", '["water -> atoms"]')):
             if not getattr(deck, key):
                 raise InputError(f"the deck has no {key}", f"Add `{key}: {example}`.", key=key)
-        for key in set(_OF_ONE_SYSTEM) & set(source.entries):
-            raise InputError("this has no meaning beside `species`", "Remove it, or move it there.", key=key)
-        common = replace(source, entries={k: v for k, v in source.entries.items() if k not in _OF_THE_REACTIONS})
-        species = AllSpecies(common)
+        species = AllSpecies(common_keys(source))
         for name, entry in source.entries["species"].items():
             if not (name in BARE and entry == name):
                 species.add_entry(name, entry)
         with at_key("reactions"):
-            equations = [parse_equation(text, species.compositions) for text in deck.reactions]
-        atom_names = {name: species.add_atom(name) for equation in equations for name in equation.atoms}
-        gases = {name: gas for name, own in species.sources.items() if (gas := saved_gas(own, species.jobs[name]))}
-        reactions = [
-            _described(text, equation, atom_names, species, gases, deck.counterpoise or "none")
-            for text, equation in zip(deck.reactions, equations, strict=True)
-        ]
-    varied = (Variation({"species": name}, own) for name, own in species.sources.items())
-    checked = check_points(source, Scan(), varied, shares, shard)
-    return replace(checked, plan=replace(checked.plan, reactions=tuple(reactions)))
+            texts = {text: steps_of(text) for text in deck.reactions}
+            equations = {step: parse_equation(step, species.compositions) for own in texts.values() for step in own}
+        if species.need_structures:
+            _refuse_pieces(deck.counterpoise, equations.values())
+        atom_names = {name: species.add_atom(name) for equation in equations.values() for name in equation.atoms}
+        saved = {} if species.need_structures else species.sources
+        gases = {name: gas for name, own in saved.items() if (gas := saved_gas(own, species.jobs[name]))}
+        steps = {
+            step: _described(step, equation, atom_names, species, gases, deck.counterpoise or "none")
+            for step, equation in equations.items()
+        }
+        reactions = tuple(_joined(text, *(steps[step] for step in texts[text])) for text in deck.reactions)
+    return ReactionDeck(source, species, reactions)
+
+
+def check_reactions(deck: ReactionDeck, shares: Sequence[Share], shard: tuple[int, int]) -> CheckedScan:
+    """At the given geometries."""
+    varied = (Variation({"species": name}, own) for name, own in deck.species.sources.items())
+    checked = check_points(deck.source, Scan(), varied, shares, shard)
+    return replace(checked, plan=replace(checked.plan, reactions=deck.reactions))
+
+
+def _refuse_pieces(counterpoise: Counterpoise | None, equations: Iterable[Equation]) -> None:
+    fix = "Optimise the complex with `tc geometry`, and name its file in a deck with no `geometry` section."
+    if counterpoise not in (None, "none"):
+        raise InputError("a counterpoise correction needs given geometries", fix, key="counterpoise")
+    if any(equation.has_fragments for equation in equations):
+        raise InputError(f"`{FRAGMENTS}` needs given geometries", fix, key="reactions")
+
+
+def _joined(text: str, whole: Reaction, *climbs: Reaction) -> Reaction:
+    """An equation that passes through a saddle point holds the climbs to it, from either side."""
+    if not all(climb.saddle for climb in climbs):
+        fix = "Name one species there, and give it `geometry: {goal: saddle}`."
+        raise InputError(f"the middle of {quoted(text)} is not a saddle point", fix, key="reactions")
+    return msgspec.structs.replace(whole, equation=text, climbs=list(climbs))
 
 
 def _sides(equation: Equation, atom_names: dict[str, str], species: AllSpecies) -> tuple[Terms, Terms]:
@@ -102,7 +131,9 @@ def _described(
         reactants=[(float(count), name) for count, name in left if name in jobs],
         products=[(float(count), name) for count, name in right if name in jobs],
         bare=[name for _, name in signed if name in species.compositions and name not in jobs],
+        particles=[term for term in signed if term[1] not in jobs and species.need_structures],
         thermal=thermal,
+        saddle=right[0][1] if len(right) == 1 and right[0][0] == 1 and species.is_saddle(right[0][1]) else None,
         counterpoise=counterpoise if correction else "none",
         correction=correction,
         warnings=uncancelled(involved) + ionisation_warnings(signed, jobs) + doubts,

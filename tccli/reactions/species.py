@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tccli.deck.geometry import read_molecule
@@ -14,11 +14,24 @@ from tccli.errors import InputError
 from tccli.pipeline.preflight import resolve_job
 from tccli.reactions.equation import ATOMS, Composition
 from tccli.reactions.fragments import Fragment, fragments_of
+from tccli.steps.order import STEPS
 from tccli.system.geometry import Geometry
 from tccli.system.isotopes import nuclide, parse_species
 from tccli.text import quoted
 
 PIECE = " piece "  # in a name, between that of the whole and a number
+_OF_ONE_SYSTEM = ("atom", "molecule", "smiles", "fcidump", "scan")
+_OF_THE_REACTIONS = ("species", "reactions", "counterpoise")
+_NOT_FOR_ITS_ATOMS = dict.fromkeys(
+    ("title", "scf.reference", "geometry.goal", *(step.optional_key for step in STEPS if step.optional_key))
+)
+
+
+def common_keys(source: DeckSource) -> DeckSource:
+    """Those of a deck with `species` that apply to each."""
+    for key in set(_OF_ONE_SYSTEM) & set(source.entries):
+        raise InputError("this has no meaning beside `species`", "Remove it, or move it there.", key=key)
+    return replace(source, entries={k: v for k, v in source.entries.items() if k not in _OF_THE_REACTIONS})
 
 
 @dataclass
@@ -34,9 +47,9 @@ class AllSpecies:
 
     def add_entry(self, name: str, entry: Any) -> None:
         """As the deck has it."""
-        self._add(name, _source(self.common, name, entry))
+        self.add(name, _source(self.common, name, entry))
 
-    def _add(self, name: str, source: DeckSource) -> None:
+    def add(self, name: str, source: DeckSource) -> None:
         try:
             job = _job(name, source)
         except BareNucleus as bare:
@@ -46,17 +59,26 @@ class AllSpecies:
         self.sources[name], self.jobs[name] = source, job
         self.compositions[name] = Composition(Counter(map(nuclide, job.system.nuclei.centres)), job.system.charge)
 
-    def add_atom(self, atom: str) -> str:
-        """Its name. A species that is the same calculation serves."""
-        source = self.common.changed({"atom": atom, "charge": None, "multiplicity": None})
+    def add_atom(self, atom: str, like: str | None = None) -> str:
+        """Its name. It has the deck's keys, or those of the species that it is `like`. One of the same keys serves."""
+        source = self.common if like is None else self.sources[like].changed(_NOT_FOR_ITS_ATOMS)
+        source = source.changed({"atom": atom, "charge": None, "multiplicity": None})
         settings = _job(atom, source).settings
         if name := next((name for name, job in self.jobs.items() if job.settings == settings), None):
             return name
         name = atom
         while name in self.compositions:
             name += " atom"
-        self._add(name, source)
+        self.add(name, source)
         return name
+
+    @property
+    def need_structures(self) -> bool:
+        """Whether a `geometry` section or a SMILES string asks for a search."""
+        return any(key in source.entries for source in self.sources.values() for key in ("geometry", "smiles"))
+
+    def is_saddle(self, name: str) -> bool:
+        return name in self.sources and self.sources[name].entries.get("geometry", {}).get("goal") == "saddle"
 
     def is_piece(self, name: str) -> bool:
         return name in self._derived.values()
@@ -87,7 +109,7 @@ class AllSpecies:
                     name += "'"
                 self._derived[wanted] = name
                 geometry = piece.among_ghosts(job.given) if among_ghosts else piece.alone(job.given)
-                self._add(name, _of_piece(self.sources[whole], geometry, piece))
+                self.add(name, _of_piece(self.sources[whole], geometry, piece))
                 if among_ghosts:
                     self._give_bases_of(job, name)
             names.append(self._derived[wanted])
@@ -97,7 +119,7 @@ class AllSpecies:
         """The default ones follow the charge."""
         bases = {key: getattr(whole.deck, key) for key in ("basis", "reference_basis")}
         if (own := self.jobs.get(name)) and any(getattr(own.deck, key) != value for key, value in bases.items()):
-            self._add(name, self.sources[name].changed(bases))
+            self.add(name, self.sources[name].changed(bases))
 
 
 def _of_piece(whole: DeckSource, geometry: Geometry, piece: Fragment) -> DeckSource:

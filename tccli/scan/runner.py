@@ -17,7 +17,7 @@ from tccli.pipeline.restart import check_same_identity
 from tccli.scan.plan import CheckedScan, Point
 from tccli.scan.point import Outcome, chained_record, run_point
 from tccli.scan.table import describe
-from tccli.store.scan_file import ScanReader, failure
+from tccli.store.scan_file import Plan, ScanReader, failure
 from tccli.store.scan_output import ScanOutput
 from tccli.store.sums_file import discard_all_sums
 
@@ -51,6 +51,19 @@ def run_missing(scan: CheckedScan, output: ScanOutput, resume: bool, executor: E
     return stopped
 
 
+def check_same_kind(earlier: ScanReader, plan: Plan) -> None:
+    """A scan and a reaction of given geometries have the same sort of points. A search's are its own."""
+
+    def kind(own: Plan) -> str:
+        return own.kind if own.geometry or own.structures else "scan"
+
+    if kind(earlier.plan) != kind(plan):
+        cause = f"is from `tc {earlier.plan.kind}`"
+        if earlier.plan.kind == plan.kind:
+            cause += ", with a search for structures" if earlier.plan.structures else ", at the given geometries"
+        raise InputError(cause, "Choose another output with -o.", file=str(earlier.path))
+
+
 class _Points(SavedResults[Outcome]):
     """A shard's points as the executor's tasks, and the scan's file as the place of their results."""
 
@@ -69,9 +82,7 @@ class _Points(SavedResults[Outcome]):
     def take_on_earlier(self) -> bool:
         """Whether the file is complete as it is. Changed physics is refused before anything is written."""
         with self._output.reading() as earlier:
-            if (earlier.plan.kind == "geometry") != (self._plan.kind == "geometry"):
-                fix = "Choose another output with -o."
-                raise InputError(f"is from `tc {earlier.plan.kind}`", fix, file=str(earlier.path))
+            check_same_kind(earlier, self._plan)
             self._old_keys = dict(zip(map(json.dumps, earlier.plan.settings), earlier.plan.keys, strict=True))
             self.waiting = {key: p for key, p in self.waiting.items() if earlier.summary(key)["status"] not in ENDED}
             for point in self.waiting.values():

@@ -16,7 +16,8 @@ from tccli.text import reason
 
 FORMAT = "transcorrelated"
 FORMAT_VERSION = 3
-MANY = ("scan", "reaction", "geometry")  # the kinds of file that hold many calculations
+MANY = ("scan", "reaction", "geometry", "thermo")  # the kinds of file that hold many calculations
+ONE_STRUCTURE = ("geometry", "thermo")  # those that can stand for the structure that they found
 
 
 Tree = dict[str, Any]  # groups and datasets, by name or by a path of names
@@ -117,6 +118,6 @@ def checked_file(path: Path, stream: BinaryIO) -> Iterator[h5py.File]:
 
 @patiently
 def kind_of(path: Path) -> str:
-    """run, som, scan, reaction or geometry"""
+    """run, som, scan, reaction, geometry or thermo"""
     with opened(path) as (file, _), damage_reported(path):
         return str(file.attrs["kind"])

@@ -5,12 +5,14 @@ from msgspec import Struct
 Counts = list[tuple[float, str]]  # of species, by name
 
 
-class Thermal(Struct, frozen=True, kw_only=True):
+class Thermal(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """What vibration and heat add to a reaction's energy, in hartree."""
 
     temperature: float  # K
     zero_point: float
     enthalpy: float
+    gibbs: float | None = None  # where the deck's structures were sought
+    pressure: float | None = None  # Pa
 
 
 class Reaction(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -18,9 +20,13 @@ class Reaction(Struct, frozen=True, kw_only=True, omit_defaults=True):
     reactants: Counts  # those that are calculated, which a bare proton or electron is not
     products: Counts
     bare: list[str] = []  # the deck's own species that have no electrons
+    particles: Counts = []  # signed counts of all that is not calculated, where structures are sought
     thermal: Thermal | None = None
     counterpoise: str = "none"  # how much of the correction is made
     correction: Counts = []  # signed counts of the pieces, whose sum is the full counterpoise correction
+    saddle: str | None = None  # the product, if it is a transition state
+    imaginary: float | None = None  # its frequency, in cm⁻¹
+    climbs: list["Reaction"] = []  # to a transition state between the two sides, from the left and from the right
     warnings: list[str]
 
     @property

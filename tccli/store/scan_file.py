@@ -12,7 +12,7 @@ import struct
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO, Self, TypeVar
 
@@ -22,8 +22,10 @@ import msgspec
 from tccli.errors import InputError
 from tccli.passing_faults import patiently
 from tccli.store.equilibrium import Equilibrium
+from tccli.store.formation import Formations
 from tccli.store.hdf5 import (
     MANY,
+    ONE_STRUCTURE,
     Tree,
     damage_reported,
     kind_of,
@@ -35,6 +37,7 @@ from tccli.store.hdf5 import (
     write_tree,
 )
 from tccli.store.reactions import Reaction
+from tccli.store.relaxed import Relaxed
 from tccli.store.run_file import run_tree
 
 T = TypeVar("T")
@@ -55,9 +58,13 @@ class Plan:
     shard: tuple[int, int] = (1, 1)
     reactions: tuple[Reaction, ...] = ()  # if the points are the species of `tc reaction`
     geometry: Equilibrium | None = None  # if they are those of `tc geometry`
+    structures: dict[str, Equilibrium] = field(default_factory=dict)  # by species, if several were sought
+    thermo: Formations | None = None
 
     @property
     def kind(self) -> str:
+        if self.thermo:
+            return "thermo"
         return "reaction" if self.reactions else "geometry" if self.geometry else "scan"
 
     @property
@@ -74,6 +81,8 @@ class Plan:
             "settings": [json.dumps(each) for each in self.settings],
             "reactions": json.dumps(msgspec.to_builtins(self.reactions)) if self.reactions else None,
             "geometry": msgspec.json.encode(self.geometry).decode() if self.geometry else None,
+            "structures": msgspec.json.encode(self.structures).decode() if self.structures else None,
+            "thermo": msgspec.json.encode(self.thermo).decode() if self.thermo else None,
         }
 
     @classmethod
@@ -86,6 +95,8 @@ class Plan:
             (int(tree["shard"][0]), int(tree["shard"][1])),
             msgspec.convert(json.loads(tree.get("reactions", "[]")), tuple[Reaction, ...]),
             msgspec.json.decode(tree["geometry"], type=Equilibrium) if "geometry" in tree else None,
+            msgspec.json.decode(tree.get("structures", "{}"), type=dict[str, Equilibrium]),
+            msgspec.json.decode(tree["thermo"], type=Formations) if "thermo" in tree else None,
         )
 
 
@@ -93,6 +104,11 @@ def failure(cause: str) -> tuple[bytes, dict[str, Any]]:
     """The image and summary of a point that gave no record."""
     summary = {"converged": False, "status": "failed", "energy": {}, "warnings": [], "error": cause}
     return tree_image({"status": "failed", "summary": json.dumps(summary)}, "failed"), summary
+
+
+def relaxed_image(relaxed: Relaxed) -> bytes:
+    """It is kept among the points, under a key of its own."""
+    return tree_image({"status": relaxed.status, "relaxed": msgspec.json.encode(relaxed).decode()}, "relaxed")
 
 
 class ScanReader:
@@ -141,6 +157,12 @@ class ScanReader:
         with damage_reported(self.path), self.group(key) as group:
             return convert(run_tree(group)) if "deck" in group else None
 
+    def relaxed(self, key: str) -> Relaxed | None:
+        if key not in self.keys:
+            return None
+        with damage_reported(self.path), self.group(key) as group:
+            return msgspec.json.decode(read_value(group["relaxed"]), type=Relaxed)
+
     def results(self) -> list[dict[str, Any]]:
         """The summary and settings of each of the shard's points."""
         return [{"settings": self.plan.settings[i]} | self.summary(self.plan.keys[i]) for i in self.plan.own]
@@ -154,9 +176,14 @@ def reading_scan(path: Path) -> Iterator[ScanReader]:
 
 @patiently
 def read_search(path: Path) -> Equilibrium:
-    if (kind := kind_of(path)) != "geometry":
+    """Of a file from `tc geometry`, or of one from `tc thermo` with a single species."""
+    if (kind := kind_of(path)) not in ONE_STRUCTURE:
         raise InputError(f"is from `tc {kind}`", "Name a file from `tc geometry`.", file=str(path))
     with reading_scan(path) as scan, damage_reported(path):
+        if thermo := scan.plan.thermo:
+            if len(thermo.species) > 1:
+                raise InputError("holds several structures", "`tc show --json` gives each.", file=str(path))
+            return scan.plan.structures[thermo.species[0]]
         if scan.plan.geometry is None:
             raise KeyError("plan/geometry")
         return scan.plan.geometry

@@ -6,24 +6,28 @@ from itertools import count
 from typing import Generic
 
 import numpy as np
-from pyscf.data.nist import BOHR
 
 from tccli.arrays import Array
 from tccli.options import GeometryOptions
-from tccli.structure.bonding import Bonding, Parting, stiff_pieces
+from tccli.structure.bonding import Bonding, stiff_pieces
 from tccli.structure.optimiser import LEAST_CURVATURE, NoStep, Optimiser
 from tccli.structure.soft_modes import SoftModes, Survey, measured_soft_modes, surveyed
-from tccli.structure.surface import NoEquilibrium, S, Surface, longest
+from tccli.structure.surface import (
+    ROUNDING,
+    STRIDE_BY_FORCE,
+    NoEquilibrium,
+    S,
+    Surface,
+    fallen_apart,
+    longest,
+    out_of_steps,
+    settled,
+)
 from tccli.system.geometry import Geometry
 from tccli.system.point_group import PointGroup
 
-# Bohr by which an atom may miss its symmetric place: in the input, with its rounded numbers, and at the end.
-_ROUNDING, _NEARLY = 2e-3, 0.03
-_UNMOVED = 1e-9  # bohr
-_NO_RISE = 5e-6  # Eh that the last step may cost
 _SMOOTH_TOLERANCE, _NOISY_TOLERANCE = 1e-4, 3e-4  # on the force, in Eh/bohr
 _NEGLIGIBLE = 0.01  # of the tolerance: no step is taken from such a force
-_STRIDE_BY_FORCE = 40  # bohr²/Eh: the longest step that is left over the largest force, 0.004 bohr by default
 _SMOOTH_RESOLUTION, _NOISY_RESOLUTION = 2e-9, 5e-7  # Eh: a smaller change of the energy means nothing
 _BOUND = 5  # times that resolution
 _CURVATURE_BY_RESOLUTION = 50  # bohr⁻²: the least that the probes of a soft mode can tell
@@ -41,15 +45,19 @@ class Stationary(Generic[S]):
 
 
 def symmetrised_start(start: Geometry) -> tuple[Array, PointGroup]:
-    group = PointGroup.of(start.symbols, start.coordinates, _ROUNDING)
+    group = PointGroup.of(start.symbols, start.coordinates, ROUNDING)
     return group.symmetrised(start.coordinates), group
+
+
+def force_limit(options: GeometryOptions, noisy: bool) -> float:
+    return options.tolerance or (_NOISY_TOLERANCE if noisy else _SMOOTH_TOLERANCE)
 
 
 def descend(
     surface: Surface[S], start: Geometry, options: GeometryOptions, visited: Callable[[S, float], None]
 ) -> Stationary[S]:
     """`visited` is told each site and its largest force. Raises `NoEquilibrium`."""
-    limit = options.tolerance or (_NOISY_TOLERANCE if surface.noisy else _SMOOTH_TOLERANCE)
+    limit = force_limit(options, surface.noisy)
     resolution = _NOISY_RESOLUTION if surface.noisy else _SMOOTH_RESOLUTION
     positions, of_nuclei = symmetrised_start(start)
     site, bonding = surface.at(positions, None), Bonding(start.symbols, positions)
@@ -61,7 +69,7 @@ def descend(
         force = longest(gradient)
         visited(site, force)
         if parted := bonding.parted(site.positions):
-            raise _fallen_apart(parted, step)
+            raise fallen_apart(parted, step)
         try:
             positions = steps.following(site, gradient)
         except NoStep as problem:
@@ -72,22 +80,19 @@ def descend(
         stride = max(longest(positions - site.positions), steps.soft_stride(gradient))
         if force < limit:
             near_rest.append(site.energy)
-            if stride < _STRIDE_BY_FORCE * limit or _has_stalled(near_rest, resolution):
+            if stride < STRIDE_BY_FORCE * limit or _has_stalled(near_rest, resolution):
                 lower, width = steps.survey(site)
                 if lower is None:
                     break
                 positions, near_rest = lower, []
                 steps = _Steps(surface, start.symbols, group, limit, resolution)
         if step == options.max_steps:
-            raise NoEquilibrium(
-                f"The geometry did not converge in {step} steps (force {force:.1e} Eh/bohr, next step {stride:.1e}"
-                " bohr), so the last one is not a result. Raise geometry.max_steps and use --restart."
-            )
+            raise out_of_steps(step, force, stride)
         site = surface.at(positions, site)
     if (loose := bonding.loose(site.positions)) and surface.rises(site, "apart", [loose[1]])[0] < _BOUND * resolution:
-        raise _fallen_apart(loose[0], step)
-    doubt = max(width, stride if stride >= _STRIDE_BY_FORCE * limit else 0.0) or None
-    return Stationary(_settled(surface, start.symbols, site, positions), bonding.pieces(site.positions), doubt)
+        raise fallen_apart(loose[0], step)
+    doubt = max(width, stride if stride >= STRIDE_BY_FORCE * limit else 0.0) or None
+    return Stationary(settled(surface.at, start.symbols, site, positions), bonding.pieces(site.positions), doubt)
 
 
 class _Steps(Generic[S]):
@@ -151,25 +156,3 @@ def _has_stalled(energies: list[float], resolution: float) -> bool:
     """On a flat surface the steps never get short, but neither do they lead any lower."""
     earlier, latest = energies[:-_PATIENCE], energies[-_PATIENCE:]
     return bool(earlier) and min(latest) > min(earlier) - resolution
-
-
-def _fallen_apart(parting: Parting, step: int) -> NoEquilibrium:
-    return NoEquilibrium(
-        f"The molecule falls apart: {parting.atoms} are {BOHR * parting.distance:.2f} Å from each other at geometry"
-        f" {step}, and nothing holds them, so there is no equilibrium to give. Check the charge, multiplicity and"
-        " start."
-    )
-
-
-def _settled(surface: Surface[S], symbols: Sequence[str], site: S, beyond: Array) -> S:
-    """The step `beyond` the last site costs one energy and removes most of what force is left.
-
-    It may end near a higher symmetry than the start's. That is made exact, since a linear molecule has a mode more.
-    """
-    for tolerance in (_NEARLY, _ROUNDING):
-        positions = PointGroup.of(symbols, beyond, tolerance).symmetrised(beyond)
-        if np.abs(positions - site.positions).max() < _UNMOVED:
-            break
-        if (moved := surface.at(positions, site)).energy < site.energy + _NO_RISE:
-            return moved
-    return site

@@ -11,8 +11,8 @@ from pyscf.data.nist import AMU2AU, BOHR_SI, BOLTZMANN, HARTREE2J, HARTREE2WAVEN
 from tccli.arrays import Array
 from tccli.store.equilibrium import Thermochemistry
 
-_BOLTZMANN = BOLTZMANN / HARTREE2J  # Eh/K
-_PASCAL = BOHR_SI**3 / HARTREE2J
+KELVIN = BOLTZMANN / HARTREE2J  # Eh/K
+PASCAL = BOHR_SI**3 / HARTREE2J
 
 
 class Molecule(NamedTuple):
@@ -23,21 +23,22 @@ class Molecule(NamedTuple):
     electronic_degeneracy: int
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     enthalpy: float  # over kT
     entropy: float  # over k
 
 
 def ideal_gas(molecule: Molecule, temperature: float, pressure: float) -> Thermochemistry:
-    kt, quanta = _BOLTZMANN * temperature, molecule.frequencies[molecule.frequencies > 0] / HARTREE2WAVENUMBER
+    kt, quanta = KELVIN * temperature, molecule.frequencies[molecule.frequencies > 0] / HARTREE2WAVENUMBER
+    axes = molecule.positions.size - len(molecule.frequencies) - 3
     parts = (
-        _translation(AMU2AU * molecule.masses.sum(), kt, _PASCAL * pressure),
-        _rotation(molecule, kt),
-        _vibration(quanta / kt),
-        _Part(0.0, np.log(molecule.electronic_degeneracy)),
+        translation(AMU2AU * molecule.masses.sum(), kt, PASCAL * pressure),
+        rotation(moments_of_inertia(molecule.masses, molecule.positions), axes, molecule.symmetry_number, kt),
+        vibration(quanta / kt),
+        Part(0.0, np.log(molecule.electronic_degeneracy)),
     )
     enthalpy = float(kt * sum(part.enthalpy for part in parts))
-    entropy = float(_BOLTZMANN * sum(part.entropy for part in parts))
+    entropy = float(KELVIN * sum(part.entropy for part in parts))
     return Thermochemistry(
         temperature=temperature,
         pressure=pressure,
@@ -50,24 +51,26 @@ def ideal_gas(molecule: Molecule, temperature: float, pressure: float) -> Thermo
     )
 
 
-def _translation(mass: float, kt: float, pressure: float) -> _Part:
+def translation(mass: float, kt: float, pressure: float) -> Part:
     """q = (m kT / 2π)^(3/2) kT / p"""
-    return _Part(5 / 2, 5 / 2 + np.log((mass * kt / (2 * np.pi)) ** 1.5 * kt / pressure))
+    return Part(5 / 2, 5 / 2 + np.log((mass * kt / (2 * np.pi)) ** 1.5 * kt / pressure))
 
 
-def _rotation(molecule: Molecule, kt: float) -> _Part:
+def moments_of_inertia(masses: Array, positions: Array) -> Array:
+    centred = positions - np.average(positions, axis=0, weights=masses)
+    second_moments = np.linalg.eigvalsh(AMU2AU * masses * centred.T @ centred)
+    return second_moments.sum() - second_moments
+
+
+def rotation(moments: Array, axes: int, symmetry_number: int, kt: float) -> Part:
     """q = 2 I kT / σ if it is linear, and else √(π Π 2 I kT) / σ."""
-    axes = molecule.positions.size - len(molecule.frequencies) - 3
     if not axes:
-        return _Part(0.0, 0.0)
-    centred = molecule.positions - np.average(molecule.positions, axis=0, weights=molecule.masses)
-    second_moments = np.linalg.eigvalsh(AMU2AU * molecule.masses * centred.T @ centred)
-    moments = second_moments.sum() - second_moments
+        return Part(0.0, 0.0)
     states = 2 * kt * moments.max() if axes == 2 else np.sqrt(np.pi * np.prod(2 * kt * moments))
-    return _Part(axes / 2, axes / 2 + np.log(states / molecule.symmetry_number))
+    return Part(axes / 2, axes / 2 + np.log(states / symmetry_number))
 
 
-def _vibration(x: Array) -> _Part:
+def vibration(x: Array) -> Part:
     """x = ω / kT. The enthalpy holds the zero-point energy."""
     excited = np.exp(-x) / -np.expm1(-x)
-    return _Part(np.sum(x * (1 / 2 + excited)), np.sum(x * excited - np.log(-np.expm1(-x))))
+    return Part(np.sum(x * (1 / 2 + excited)), np.sum(x * excited - np.log(-np.expm1(-x))))

@@ -28,7 +28,7 @@ from pyscf.data.nist import BOHR
 from tccli.arrays import Array
 
 LEAST_CURVATURE = 1e-7  # Eh/bohr². geomeTRIC's own limit is near the force constant of He2
-_FIRST_TRUST = 0.1  # Å, as the root mean square of a step
+FIRST_TRUST, LONGEST_TRUST = 0.1, 0.3  # Å, as the root mean square of a step
 _NOISY = 2e-5  # Eh: a smaller change is better known from the gradients than from the energies
 
 
@@ -125,10 +125,22 @@ class Optimiser:
     """It only proposes steps: the caller judges convergence."""
 
     @_stepping()
-    def __init__(self, symbols: Sequence[str], positions: Array, trust: float = _FIRST_TRUST) -> None:
+    def __init__(
+        self,
+        symbols: Sequence[str],
+        positions: Array,
+        trust: float = FIRST_TRUST,
+        hessian: Array | None = None,
+        longest: float = LONGEST_TRUST,
+        uphill: bool = False,
+    ) -> None:
+        """A `hessian` [Ax, By] takes the place of its model. If `uphill`, it climbs the lowest mode."""
         molecule = _molecule(symbols, positions)
         self._engine = _Answer(molecule)
-        settings = OptParams(convergence_gmax=0.0, convergence_grms=0.0, maxiter=10**6, subfrctor=0, trust=trust)
+        never_converged = {"convergence_gmax": 0.0, "convergence_grms": 0.0, "maxiter": 10**6}
+        settings = OptParams(**never_converged, subfrctor=0, trust=trust, tmax=longest, transition=uphill)
+        if hessian is not None:
+            settings.hess_data, settings.frequency = hessian, False
         self._steps = Optimizer(
             positions.ravel(), molecule, _step_coordinates(molecule), self._engine, "", settings, print_info=False
         )

@@ -1,33 +1,38 @@
-"""From a start to the equilibrium geometry, and what is found there.
+"""One species, from its start to its structure and what is found there."""
 
-A restart runs the same search again. The energies come from the file, so it is soon where it stopped.
-"""
+from typing import Any
 
-from pathlib import Path
-
+import msgspec
 import numpy as np
-from msgspec import to_builtins
 from pyscf.data.nist import BOHR
 
+from tccli.arrays import Array
 from tccli.deck.source import DeckSource
-from tccli.errors import InputError, Stopped
-from tccli.options import GeometryOptions
-from tccli.passing_faults import exists, patiently
-from tccli.pipeline.calculation import EXISTS_FIX
-from tccli.pipeline.record_file import point_record
-from tccli.pipeline.restart import check_same_identity, identity
+from tccli.errors import Stopped
+from tccli.formats.smiles.reader import UNOPTIMISED
+from tccli.pipeline.record import Record
+from tccli.pipeline.restart import identity
+from tccli.scan.plan import Point
 from tccli.steps.hartree_fock import HartreeFockResult
-from tccli.store.equilibrium import Visit
-from tccli.store.scan_file import read_search, reading_scan
-from tccli.structure.descent import descend, symmetrised_start
+from tccli.store.equilibrium import Equilibrium, Vibrations, Visit
+from tccli.store.relaxed import Relaxed
+from tccli.structure.approach import approach_of
+from tccli.structure.constitution import check_same_molecule
+from tccli.structure.descent import descend, force_limit
+from tccli.structure.gas import FLOOR, gas_of, thermochemistry
+from tccli.structure.relaxation import Limits, Relaxation
 from tccli.structure.saddle import least_curvature
+from tccli.structure.search_file import ALONE, SearchFile
 from tccli.structure.surface import NoEquilibrium
-from tccli.structure.total_energy import Calculated, TotalEnergy
-from tccli.structure.vibrations import vibrations
+from tccli.structure.total_energy import Calculated, InGroup, TotalEnergy
+from tccli.structure.vibrations import NOISE, vibrations
 from tccli.system.degeneracy import orbital_degeneracy
 from tccli.system.identity import digest
 from tccli.system.isotopes import check_known, mass
+from tccli.system.orbitals import Determinant
 from tccli.system.point_group import PointGroup
+from tccli.system.spin_orbit import electronic_levels
+from tccli.system.system import System
 
 _EXACT = 1e-7  # bohr: the symmetry of the final geometry has been made exact
 _SOFT = 150.0  # cm⁻¹, below which the noise of the energies can matter
@@ -35,119 +40,140 @@ _RULES = 2  # of convergence and thermochemistry. A restart judges a search that
 
 
 class EquilibriumSearch:
-    """The `source` is the deck of the surface. The outcome is in the surface's file."""
+    """Its state is in the file, under the name of its species. One of several gets frequencies and the whole gas."""
 
-    def __init__(self, source: DeckSource, surface: TotalEnergy) -> None:
-        self._surface, self._file, job = surface, surface.file, surface.job
-        self._options = source.deck().geometry or GeometryOptions()
+    def __init__(self, source: DeckSource, file: SearchFile, species: str = ALONE) -> None:
+        self._surface, self._file, self.species = TotalEnergy(source, file, species), file, species
+        self.job, start = self._surface.job, self._surface.start
         with source.locating():
-            for centre in surface.start.centres:
+            for centre in start.centres:
                 check_known(centre)
-        self._masses = np.array([mass(centre) for centre in surface.start.centres])
-        self.first = surface.first_point(symmetrised_start(surface.start)[0])
-        self.settings = job.settings | {"geometry": to_builtins(self._options)}
-        self._file.title = job.deck.title or ""
-        self._file.update(
-            labels=[centre.label for centre in surface.start.centres],
-            charge=job.deck.charge,
-            multiplicity=job.deck.multiplicity,
+            self.approach = approach_of(source, self.job)
+        self._options, described = self.approach.options, self.approach.described
+        self._masses = np.array([mass(centre) for centre in start.centres])
+        self._positions = self._surface.first_positions
+        self._hessian: Array | None = None
+        self.first = self._surface.first_point()
+        self.settings = _with_geometry(self.job.settings, msgspec.to_builtins(self._options), source)
+        physics = identity(self.first.job) | ({"the geometry": described.text} if described else {})
+        file.states[species] = Equilibrium(
+            labels=[centre.label for centre in start.centres],
+            charge=self._system.charge,
+            multiplicity=self._system.multiplicity,
             request=digest([identity(self.first.job), self.settings, _RULES]),
+            identity=physics | self.approach.identity,
+            method=self.approach.method,
+            goal=self.approach.goal,
+            smiles=described.text if described else None,
+            notes=list(self.job.notes),
+            warnings=[text for text in self.job.warnings if text != UNOPTIMISED],
         )
 
-    def run(self, resume: bool, force: bool) -> None:
-        output = self._file.output
-        with output.claimed(resume or force, EXISTS_FIX):
-            if not (resume and exists(output.path)):
-                self._file.begin()
-            elif self._is_done(output.path):
-                return
-            self._search()
+    @property
+    def state(self) -> Equilibrium:
+        return self._file.states[self.species]
 
-    @patiently
-    def _is_done(self, path: Path) -> bool:
-        """Refuses a file of other physics."""
-        earlier = read_search(path)
-        with reading_scan(path) as scan:
-            if scan.plan.keys and (first := point_record(scan, scan.plan.keys[0])):
-                check_same_identity(first, self.first.job, str(path))
-        return earlier.status == "converged" and earlier.request == self._file.state.request
+    @property
+    def _system(self) -> System:
+        assert self.job.system is not None
+        return self.job.system
 
-    def _warn(self, text: str) -> None:
-        self._file.update(warnings=[*self._file.state.warnings, text])
+    def _update(self, **changes: object) -> None:
+        self._file.update(self.species, **changes)
 
-    def _note(self, text: str) -> None:
-        self._file.update(notes=[*self._file.state.notes, text])
+    def _warn(self, *texts: str) -> None:
+        self._update(warnings=[*self.state.warnings, *texts])
+
+    def _note(self, *texts: str) -> None:
+        self._update(notes=[*self.state.notes, *texts])
 
     def _tick(self) -> None:
         if self._file.executor.stop.signal_number:
             raise Stopped
 
+    def _add_visit(self, visit: Visit) -> None:
+        self._update(visits=[*self.state.visits, visit])
+        row = {"step": len(self.state.visits), "energy": visit.energy, "force": visit.force}
+        if self.species == ALONE:
+            self._file.monitor.row("Geometry", row)
+
     def _visited(self, site: Calculated, force: float) -> None:
-        visit = Visit(positions=(BOHR * site.positions).tolist(), energy=site.energy, force=force)
-        self._file.update(visits=[*self._file.state.visits, visit])
-        self._file.monitor.row("Geometry", {"step": site.step, "energy": site.energy, "force": force})
+        self._add_visit(Visit(positions=(BOHR * site.positions).tolist(), energy=site.energy, force=force))
 
-    def _search(self) -> None:
-        file, surface = self._file, self._surface
-        file.update(warnings=list(surface.job.warnings), notes=list(surface.job.notes))
-        try:
-            found = descend(surface, surface.start, self._options, self._visited)
-            if found.pieces > 1:
-                self._warn(
-                    f"These are {found.pieces} loosely bound pieces. Forces between them are weak, so their distances"
-                    " are less sure than bonds, and hold the basis's superposition error."
-                )
-            if found.doubt:
-                remedy = " A higher grid.level lessens its noise." if surface.noisy else ""
-                self._warn(
-                    f"The energy is too flat to place the atoms better than to about {BOHR * found.doubt:.2f} Å along"
-                    f" the softest motion.{remedy}"
-                )
-            file.update(positions=(BOHR * found.site.positions).tolist())
-            if self._options.frequencies:
-                self._add_frequencies(found.site)
-            else:
-                self._look_for_saddle(found.site)
-            final = surface.with_properties(found.site)
-            file.update(status=final.record.status, final=final.point.key)
-        except Stopped:
-            self._warn("Stopped before the end; continue with --restart.")
-            file.update(status="stopped")
-        except NoEquilibrium as problem:
-            file.update(status="unconverged", warnings=[str(problem), *file.state.warnings])
-        except InputError:  # such as too little memory for a point of lower symmetry
-            file.update(status="stopped")
-            file.save()
-            raise
-        file.save()
+    def fail(self, problem: str) -> None:
+        self._update(status="unconverged", warnings=[problem, *self.state.warnings])
 
-    def _add_frequencies(self, site: Calculated) -> None:
-        group = PointGroup.of(self._surface.start.symbols, site.positions, _EXACT)
-        hessian = self._surface.hessian(site, group.subgroup(site.keeps))
-        system, reference = site.record.system, site.record.results.get(HartreeFockResult)
-        assert system is not None and reference is not None
-        orbital_states = orbital_degeneracy(system, reference.solution.determinant)
-        found = vibrations(system, site.positions, self._masses, hessian, group, orbital_states, self._options)
-        if orbital_states > 1:
-            self._note(
-                f"The entropy counts {orbital_states} orbital states of one energy. Their spin–orbit splitting, which"
-                " lowers it, is left out."
-            )
-        imaginary = [f"{-value:.0f}i" for value in found.frequencies if value < 0]
-        self._file.update(vibrations=found, minimum=not imaginary)
-        if imaginary:
+    def final_point(self, relaxed: Relaxed | None) -> Point:
+        """From what the functional found, if it had a part. Raises `NoEquilibrium`."""
+        if relaxed:
+            self._take_on(relaxed)
+        if self.approach.is_on_total:
+            site = self._on_total(relaxed if relaxed and relaxed.positions else None)
+            positions, point = site.positions, self._surface.point_with_properties(site)
+        else:
+            positions = np.array(relaxed.positions) if relaxed else self._positions
+            self._hessian = np.array(relaxed.hessian) if relaxed else np.zeros((positions.size,) * 2)
+            point = self._surface.final_point(positions)
+        self._update(positions=(BOHR * positions).tolist())
+        self._positions = positions
+        return point
+
+    def _take_on(self, relaxed: Relaxed) -> None:
+        if not self.approach.is_on_total:
+            for visit in relaxed.visits:
+                self._add_visit(visit)
+        if relaxed.positions:
+            self._update(conformers=relaxed.conformers, ends=relaxed.ends)
+            self._note(*relaxed.notes)
+            self._warn(*relaxed.warnings)
+        elif self.approach.is_on_total and self.approach.goal == "minimum" and not self.approach.described:
+            self._note(f"The search started without the functional. {relaxed.warnings[0]}")
+        else:
+            raise NoEquilibrium(relaxed.warnings[0])
+
+    def _on_total(self, relaxed: Relaxed | None) -> Calculated:
+        site = self._from_the_functional(relaxed) if relaxed else self._from_the_start()
+        if self.approach.described:
+            check_same_molecule(self.approach.described, site.positions)
+        if self._options.frequencies or self.species != ALONE:
+            self._update(positions=(BOHR * site.positions).tolist())
+            self._hessian = self._surface.hessian(site, self._group(site.positions).subgroup(site.keeps))
+        elif not relaxed:
+            self._look_for_saddle(site)
+        return site
+
+    def _group(self, positions: Array) -> PointGroup:
+        return PointGroup.of(self._surface.start.symbols, positions, _EXACT)
+
+    def _from_the_start(self) -> Calculated:
+        found = descend(self._surface, self._surface.start, self._options, self._visited)
+        if found.pieces > 1:
             self._warn(
-                f"This is a saddle point, not a minimum: it has an imaginary frequency ({', '.join(imaginary)} cm⁻¹),"
-                " which the thermochemistry leaves out. For a minimum, start again a little along that mode."
+                f"These are {found.pieces} loosely bound pieces. Forces between them are weak, so their distances"
+                " are less sure than bonds, and hold the basis's superposition error."
             )
-        if any(abs(value) < _SOFT for value in found.frequencies):
+        if found.doubt:
+            remedy = " A higher grid.level lessens its noise." if self._surface.noisy else ""
             self._warn(
-                f"A frequency under {_SOFT:.0f} cm⁻¹ can be tens of cm⁻¹ off in finite differences, and its harmonic"
-                " entropy is unreliable."
+                f"The energy is too flat to place the atoms better than to about {BOHR * found.doubt:.2f} Å along"
+                f" the softest motion.{remedy}"
             )
+        return found.site
+
+    def _from_the_functional(self, relaxed: Relaxed) -> Calculated:
+        assert self.approach.request is not None
+        self._note(
+            f"The search started from the {self.approach.goal} and Hessian of {self.approach.request.functional}."
+        )
+        first = self._surface.at(np.array(relaxed.positions), None)
+        surface = InGroup(self._surface, self._group(first.positions).subgroup(first.keeps))
+        limits = Limits(force_limit(self._options, self._surface.noisy), self._options.max_steps)
+        relaxation = Relaxation(surface, self._surface.start.symbols, limits, self._visited)
+        way = relaxation.to_saddle if self.approach.goal == "saddle" else relaxation.to_minimum
+        return way(first, np.array(relaxed.hessian))
 
     def _look_for_saddle(self, site: Calculated) -> None:
-        system, job = site.record.system, self._surface.job
+        system, job = site.record.system, self.job
         assert system is not None
         if system.is_atom:
             return
@@ -162,3 +188,76 @@ class EquilibriumSearch:
                 self._warn(f"{cause} {remedy}")
                 return
         self._note(f"The forces vanish, but only frequencies show a minimum. {remedy}")
+
+    def conclude(self, point: Point, record: Record | str) -> None:
+        """With what the final point gave. Raises `NoEquilibrium`."""
+        if isinstance(record, str):
+            raise NoEquilibrium(f"The structure has no energy. {record}")
+        self._update(status=record.status, final=point.key)
+        reference = record.results.usable(HartreeFockResult)
+        if self._hessian is None or record.system is None or reference is None:
+            return
+        system, determinant = record.system, reference.solution.determinant
+        states, scale = orbital_degeneracy(system, determinant), self.approach.scale or 1.0
+        group = self._group(self._positions)
+        found = vibrations(system, self._positions, self._masses, self._hessian, group, states, self._options, scale)
+        self._update(vibrations=found)
+        self._judge(found.frequencies)
+        if self.species != ALONE:
+            self._add_gas(system, determinant, found)
+        elif states > 1:
+            self._note(
+                f"The entropy counts {states} orbital states of one energy. Their spin–orbit splitting, which"
+                " lowers it, is left out."
+            )
+
+    def _judge(self, frequencies: list[float]) -> None:
+        """Whether the structure is of the kind that was sought."""
+        noise = 0.0 if self.approach.is_on_total and self.species == ALONE else NOISE
+        imaginary = [f"{-value:.0f}i" for value in frequencies if value < -noise]
+        self._update(minimum=not imaginary)
+        if self.approach.goal == "saddle":
+            if len(imaginary) != 1:
+                raise NoEquilibrium(f"This has {len(imaginary)} imaginary frequencies, and a transition state has one.")
+        elif imaginary:
+            said = (
+                f"This is a saddle point, not a minimum: it has an imaginary frequency ({', '.join(imaginary)} cm⁻¹),"
+            )
+            said += " which the thermochemistry leaves out. For a minimum, start again a little along that mode."
+            if self.species != ALONE:
+                raise NoEquilibrium(said)
+            self._warn(said)
+        if any(-noise <= value < 0 for value in frequencies):
+            self._warn(f"An imaginary frequency under {NOISE:.0f}i cm⁻¹ was taken for noise in a very soft mode.")
+        if self.approach.is_on_total and any(abs(value) < _SOFT for value in frequencies):
+            self._warn(
+                f"A frequency under {_SOFT:.0f} cm⁻¹ can be tens of cm⁻¹ off in finite differences, and its harmonic"
+                " entropy is unreliable."
+            )
+        elif self.species == ALONE and any(abs(value) < _SOFT for value in frequencies):
+            self._warn(f"The harmonic entropy of a mode under {_SOFT:.0f} cm⁻¹ is unreliable; `tc thermo` does better.")
+
+    def _add_gas(self, system: System, determinant: Determinant, found: Vibrations) -> None:
+        levels, centres = electronic_levels(system, determinant), self._surface.start.centres
+        gas, raised = gas_of(centres, self._positions, found, levels, self.state.conformers)
+        heat = thermochemistry(gas, self._options.temperature, self._options.pressure)
+        self._update(gas=gas, vibrations=msgspec.structs.replace(found, thermochemistry=heat))
+        if gas.barriers:
+            unseen = "" if self.approach.described else " Only a SMILES string gets its other conformers counted."
+            self._warn(
+                f"Internal rotors ({len(gas.barriers)}) have cosine barriers that are estimated from the Hessian, not"
+                f" scanned. Each can put the entropy 2 J/(mol K) off, and the enthalpy 0.4 kJ/mol.{unseen}"
+            )
+        if raised:
+            self._warn(
+                f"Soft modes ({raised}) are raised to {FLOOR:.0f} cm⁻¹. That leaves out their wide motion, which can"
+                " add several J/(mol K) to the entropy for each."
+            )
+
+
+def _with_geometry(settings: dict[str, Any], options: dict[str, Any], source: DeckSource) -> dict[str, Any]:
+    """The resolved deck of a search. Files know one by its digest, so a key that says nothing is left out."""
+    said = {name: value for name, value in options.items() if value is not None or name == "tolerance"}
+    if smiles := source.entries.get("smiles"):
+        settings = {"smiles": smiles} | {key: value for key, value in settings.items() if key != "molecule"}
+    return settings | {"geometry": said}

@@ -18,6 +18,7 @@ from tccli.scan.jumps import same_state
 from tccli.scan.plan import Point, check_point, keyed_by_isotopes
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.order import STEPS
+from tccli.structure.descent import symmetrised_start
 from tccli.structure.displacements import ForceStencil, HessianStencil
 from tccli.structure.search_file import SearchFile
 from tccli.structure.surface import NoEquilibrium, longest
@@ -63,14 +64,15 @@ class Calculated:
 class TotalEnergy:
     """A `Surface`. Each of its energies is a point in the `file`."""
 
-    def __init__(self, source: DeckSource, file: SearchFile) -> None:
-        self.job, self.file = prepare(source, "run")[0], file
+    def __init__(self, source: DeckSource, file: SearchFile, species: str = "") -> None:
+        self.job, self.file, self._species = prepare(source, "run")[0], file, species
         with source.locating():
             if self.job.given is None:
                 raise InputError("an FCIDUMP has no nuclei to move", "Give a molecule.", key="fcidump")
             if self.job.given.ghosts.atoms:
                 raise InputError("ghost atoms feel no force", "Remove them.", key="molecule")
         self.start = self.job.given
+        self.first_positions = symmetrised_start(self.start)[0]
         # These may have come from the geometry's file, or from keys that only the last point has.
         settled = {
             "charge": self.job.deck.charge,
@@ -85,21 +87,27 @@ class TotalEnergy:
     def noisy(self) -> bool:
         return self.job.correlator is not None and is_factorised(self.job.correlator.form, self.job.deck.grid)
 
-    def first_point(self, positions: Array) -> Point:
-        return self._point(self._energy_only, 1, _CENTRE, positions, None)
+    def first_point(self) -> Point:
+        return self._point(self._energy_only, 1, _CENTRE, self.first_positions, None)
+
+    def final_point(self, positions: Array) -> Point:
+        """With the properties, at a structure that another surface has found."""
+        return keyed_by_isotopes(self._point(self._whole, 0, _CENTRE, positions, None))
 
     def _point(self, source: DeckSource, step: int, name: str, positions: Array, near: Calculated | None) -> Point:
         angstroms = BOHR * positions
         # A restart compares points of equal settings, and so refuses another start or other physics at the first.
         settings: dict[str, object] = {"step": step, "point": name}
-        if near:
+        if not np.array_equal(positions, self.first_positions) or near:
             settings["geometry"] = digest(angstroms.round(9).tolist())
+        if self._species:
+            settings["species"] = self._species
         source = source.with_geometry(Geometry.of(self.start.centres, angstroms, "angstrom"))
         point = check_point(Variation(settings, source), "run", self.file.executor.shares)
         if near and near.record.system and point.job.system and (known := near.record.results.get(HartreeFockResult)):
             moved = in_frame(near.record.system, known.solution.determinant, point.job.system.coordinates)[1]
             point = replace(point, job=replace(point.job, guess=pyscf_density(moved)))
-        return replace(point, lean=name != _CENTRE)
+        return replace(point, lean=name != _CENTRE or bool(self._species))
 
     def _records(self, points: list[Point], must_converge: bool = True) -> list[Record]:
         records = []
@@ -115,12 +123,16 @@ class TotalEnergy:
         point = self._point(self._energy_only, step, _CENTRE, positions, before)
         return Calculated(step, positions, point, *self._records([point]))
 
-    def with_properties(self, site: Calculated) -> Calculated:
-        """It goes on from the site's own record. A property that fails leaves the record unconverged."""
+    def point_with_properties(self, site: Calculated) -> Point:
+        """It goes on from the site's own record."""
         point = keyed_by_isotopes(self._point(self._whole, site.step, _CENTRE, site.positions, site))
+        return replace(point, settings=site.point.settings)
+
+    def with_properties(self, site: Calculated) -> Calculated:
+        """A property that fails leaves the record unconverged."""
+        point = self.point_with_properties(site)
         if point.key == site.point.key:
             return site
-        point = replace(point, settings=site.point.settings)
         return replace(site, point=point, record=self._records([point], must_converge=False)[0])
 
     def rises(self, site: Calculated, name: str, steps: Sequence[Array] | Array) -> Array:
@@ -148,6 +160,23 @@ class TotalEnergy:
         """[Ax, By] in Eh/bohr²"""
         stencil = HessianStencil(self.start.symbols, site.positions, group, self.noisy)
         return stencil.hessian(self.rises(site, "curvature", stencil.steps))
+
+
+@dataclass(frozen=True)
+class InGroup:
+    """The same surface as one that is `Curved`, for a search that keeps to this symmetry."""
+
+    surface: TotalEnergy
+    group: PointGroup
+
+    def at(self, positions: Array, before: Calculated | None) -> Calculated:
+        return self.surface.at(self.group.symmetrised(positions), before)
+
+    def gradient(self, site: Calculated) -> Array:
+        return self.surface.gradient(site, self.group)
+
+    def hessian(self, site: Calculated) -> Array:
+        return self.surface.hessian(site, self.group)
 
 
 def _named(point: Point) -> str:

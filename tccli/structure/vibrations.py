@@ -1,15 +1,28 @@
 """Normal modes by PySCF, with the thermochemistry that follows."""
 
 import numpy as np
+from pyscf.data.nist import AMU2AU, HARTREE2WAVENUMBER
 from pyscf.hessian import thermo
 
 from tccli.arrays import Array
 from tccli.options import GeometryOptions
 from tccli.store.equilibrium import Vibrations
+from tccli.structure.displacements import internal_basis
 from tccli.structure.ideal_gas import Molecule, ideal_gas
 from tccli.system.frame import rotation_between
 from tccli.system.point_group import PointGroup
 from tccli.system.system import System
+
+NOISE = 40.0  # cm⁻¹. A functional's grid can give a free rotor an imaginary frequency so large
+
+
+def normal_modes(positions: Array, masses: Array, hessian: Array) -> tuple[Array, Array]:
+    """The frequencies[k] in cm⁻¹, rising and negative if imaginary, and the displacements[k, A, x] of one dalton."""
+    basis, weights = internal_basis(positions), np.repeat(masses, 3)
+    root = np.linalg.cholesky(basis.T / weights @ basis)
+    curvatures, vectors = np.linalg.eigh(root.T @ basis.T @ hessian @ basis @ root)
+    frequencies = HARTREE2WAVENUMBER * np.sign(curvatures) * np.sqrt(np.abs(curvatures) / AMU2AU)
+    return frequencies, ((basis @ np.linalg.solve(root.T, vectors)).T / weights).reshape(-1, *positions.shape)
 
 
 def vibrations(
@@ -20,6 +33,7 @@ def vibrations(
     group: PointGroup,
     orbital_states: int,
     options: GeometryOptions,
+    scale: float,
 ) -> Vibrations:
     """`positions`, `hessian` and the modes are in the user's frame, and `group` is that of the nuclei."""
     # In the standard frame a linear molecule is exactly linear, as PySCF needs.
@@ -29,11 +43,12 @@ def vibrations(
     frequencies = found.get("freq_wavenumber", np.zeros(0))
     modes = found.get("norm_mode", np.zeros((0, 1, 3))) @ rotation.T
     states = orbital_states * system.multiplicity
-    molecule = Molecule(masses, positions, frequencies, group.symmetry_number(masses), states)
+    molecule = Molecule(masses, positions, scale * frequencies, group.symmetry_number(masses), states)
     return Vibrations(
         masses=masses.tolist(),
         hessian=hessian.tolist(),
         frequencies=frequencies.tolist(),
         modes=(modes / np.linalg.norm(modes, axis=(1, 2), keepdims=True)).tolist(),
         thermochemistry=ideal_gas(molecule, options.temperature, options.pressure),
+        scale=scale,
     )

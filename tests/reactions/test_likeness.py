@@ -10,8 +10,7 @@ from support import write
 
 from tccli.deck.source import DeckSource
 from tccli.reactions.likeness import flat_settings
-from tccli.reactions.plan import check_reactions
-from tccli.resources import Share
+from tccli.reactions.plan import read_reactions
 from tccli.sampling import metropolis
 
 NITROGEN = "N 0 0 0; N 0 0 1.098"
@@ -123,7 +122,7 @@ def test_any_key_that_changes_an_energy_of_one_species_is_reported(react, monkey
 def test_only_an_ionisation_with_the_valence_recipe_is_warned_of(equation, recipe, warns):
     species = {name: name for name in ("N", "N+", "O", "O+", "O-")}
     deck = {"species": species, "reactions": [equation], "recipe": recipe, "correlation": "ccsd(t)", "basis": "6-31G"}
-    (reaction,) = check_reactions(DeckSource.read(Path(write(json.dumps(deck)))), [Share()], (1, 1)).plan.reactions
+    (reaction,) = read_reactions(DeckSource.read(Path(write(json.dumps(deck))))).reactions
     assert any("Ionisation" in text for text in reaction.warnings) == warns
 
 

@@ -95,7 +95,7 @@ def test_any_point_group_against_ases_ideal_gas(name):
     text = "; ".join(f"{symbol} {x} {y} {z}" for symbol, (x, y, z) in zip(atoms.symbols, positions, strict=True))
     system = job_of(molecule=text, unit="bohr", basis="sto-3g", parameters="none").system
     basis = internal_basis(positions)
-    found = vibrations(system, positions, masses, 0.1 * basis @ basis.T, group, 1, GeometryOptions())
+    found = vibrations(system, positions, masses, 0.1 * basis @ basis.T, group, 1, GeometryOptions(), 1.0)
     shape = "linear" if name == "Dooh" else "nonlinear"
     gas = IdealGasThermo(units.invcm * np.array(found.frequencies), shape, 0.0, atoms, symmetry_number, 0)
     expected = gas.get_gibbs_energy(298.15, 101325, verbose=False) / units.Hartree

@@ -1,0 +1,1 @@
+"""`tc thermo`: from structures and energies to enthalpies of formation."""

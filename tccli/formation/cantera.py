@@ -1,0 +1,65 @@
+"""A file that Cantera reads: one ideal gas of the species, with their NASA polynomials."""
+
+from collections import Counter
+from typing import Any
+
+import yaml
+
+from tccli.errors import InputError
+from tccli.formation.ledger import ELECTRON_HEAT, TEMPERATURE
+from tccli.formation.nasa import HIGHEST, LOWEST, Fit, fitted
+from tccli.formation.summary import Formed
+from tccli.store.equilibrium import Equilibrium
+from tccli.store.formation import Formation
+from tccli.system.isotopes import nuclide
+from tccli.text import quoted
+from tccli.version import VERSION
+
+_HEAVY_HYDROGENS = {"D": "D", "T": "Tr"}  # as Cantera spells them
+_ELECTRON = "E"
+
+
+def polynomials(formed: Formed) -> dict[str, Fit]:
+    if lacking := [name for name in formed.formations.species if name not in formed.formations.found]:
+        raise InputError(f"holds no enthalpy for {quoted(lacking[0])}", "`tc show` says why; --restart may finish it.")
+    return {name: _fit(formed.found[name][0], formation) for name, formation in formed.formations.found.items()}
+
+
+def _fit(state: Equilibrium, formation: Formation) -> Fit:
+    """Cantera's electrons are an ideal gas with no enthalpy at 298.15 K, which is the electron convention."""
+    assert state.gas is not None
+    return fitted(state.gas, formation.enthalpy + state.charge * ELECTRON_HEAT)
+
+
+def fit_errors(fit: Fit) -> str:
+    return (
+        f"From {LOWEST:g} to {HIGHEST:g} K the fit is within {fit.enthalpy_error:.3f} kJ/mol in H,"
+        f" {fit.entropy_error:.3f} J/(mol K) in S and {fit.heat_capacity_error:.2%} in Cp."
+    )
+
+
+def cantera_text(formed: Formed, fits: dict[str, Fit]) -> str:
+    species = [_species(name, formed, fit) for name, fit in fits.items()]
+    phase = {"name": "gas", "thermo": "ideal-gas", "species": "all", "state": {"T": TEMPERATURE, "P": "1 bar"}}
+    whole = {"description": formed.title or "Thermochemistry from tc", "generator": f"tc {VERSION}"}
+    content = whole | {"phases": [phase], "species": species}
+    return yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+
+
+def _species(name: str, formed: Formed, fit: Fit) -> dict[str, Any]:
+    state, formation = formed.found[name][0], formed.formations.found[name]
+    composition = dict(Counter(_HEAVY_HYDROGENS.get(nuclide(centre), centre.element) for centre in state.centres))
+    notes = [f"The enthalpy of formation is uncertain by {formation.uncertainty:.1f} kJ/mol.", fit_errors(fit)]
+    if state.smiles:
+        notes.insert(0, f"SMILES: {state.smiles}")
+    if state.charge:
+        composition[_ELECTRON] = -state.charge
+        notes.append("The electron convention holds.")
+    thermo = {
+        "model": "NASA7",
+        "temperature-ranges": [LOWEST, fit.middle, HIGHEST],
+        "reference-pressure": "1 bar",
+        "data": fit.coefficients.tolist(),
+    }
+    warnings = formed.of_species(name)["warnings"]
+    return {"name": name, "composition": composition, "thermo": thermo, "note": " ".join([*notes, *warnings])}

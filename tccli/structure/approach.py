@@ -1,0 +1,95 @@
+"""How a deck's structure is to be found: on which surface, and with the help of which functional."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from tccli.deck.geometry import described_by, is_state_given
+from tccli.deck.job import Job
+from tccli.deck.source import DeckSource, at_key
+from tccli.errors import InputError
+from tccli.formats.smiles.reader import Described
+from tccli.options import FunctionalName, GeometryOptions
+from tccli.structure.bonding import stiff_pieces
+from tccli.structure.functional import chosen_functional, default_functional, system_for
+from tccli.structure.functional_search import Request
+from tccli.structure.relaxation import Limits
+
+TOTAL: Literal["total"] = "total"
+_CONFORMERS = 6
+_TOLERANCE = 3e-4  # Eh/bohr. The grid's error in a force is a third of it
+
+
+@dataclass(frozen=True)
+class Approach:
+    options: GeometryOptions
+    described: Described | None
+    request: Request | None  # of the functional, if one has a part
+    is_on_total: bool  # else the functional's structure is the result
+
+    @property
+    def goal(self) -> str:
+        return self.options.goal or "minimum"
+
+    @property
+    def method(self) -> str:
+        return str(self.request.functional) if self.request and not self.is_on_total else TOTAL
+
+    @property
+    def scale(self) -> float | None:
+        """On the frequencies. None where none is given and none has been measured."""
+        return self.options.scale or (self.request.functional.scale if self.request and not self.is_on_total else None)
+
+    @property
+    def identity(self) -> dict[str, str]:
+        """What a restart may not change. It is empty for a search that needs no functional."""
+        if self.request is None:
+            return {}
+        role = "geometry.start" if self.is_on_total else "geometry.method"
+        return {role: str(self.request.functional), "geometry.goal": self.goal}
+
+
+def approach_of(source: DeckSource, job: Job) -> Approach:
+    assert job.system is not None and job.given is not None
+    deck = source.deck()
+    options = deck.geometry or GeometryOptions()
+    described = None if deck.smiles is None else described_by(deck)
+    is_on_total = options.method in (None, TOTAL)
+    if options.goal == "saddle":
+        _check_saddle(options, described, job)
+    name = _starting_functional(options, described, job) if options.method in (None, TOTAL) else options.method
+    if name is None or job.system.is_atom:
+        return Approach(options, described, None, is_on_total)
+    with at_key("geometry.start" if is_on_total else "geometry.method"):
+        functional = chosen_functional(name, options.basis, job.system.charge)
+    request = Request(
+        system=system_for(functional, job.system, job.given, source.folder),
+        functional=functional,
+        restricted=job.restricted,
+        goal=options.goal or "minimum",
+        limits=Limits(_TOLERANCE if is_on_total else options.tolerance or _TOLERANCE, options.max_steps),
+        described=described,
+        most_conformers=options.conformers or _CONFORMERS,
+        other_multiplicity=described.spin.other if described and described.spin and not is_state_given(deck) else None,
+        max_memory=deck.max_memory,
+    )
+    return Approach(options, described, request, is_on_total)
+
+
+def _check_saddle(options: GeometryOptions, described: Described | None, job: Job) -> None:
+    assert job.system is not None
+    if described or len(job.system.symbols) < 3:
+        cause = "a saddle point needs a guess at its geometry, with three atoms or more"
+        raise InputError(cause, "Give one under `molecule`.", key="geometry.goal")
+    if options.method in (None, TOTAL) and options.start == "none":
+        raise InputError("a saddle point needs a functional's Hessian to start from", "Name one.", key="geometry.start")
+
+
+def _starting_functional(options: GeometryOptions, described: Described | None, job: Job) -> FunctionalName | None:
+    assert job.given is not None
+    if options.start is not None:
+        return None if options.start == "none" else options.start
+    if described or options.goal == "saddle":
+        return default_functional(options.goal == "saddle")
+    # A functional knows little of the forces between loose pieces.
+    is_in_pieces = stiff_pieces(job.given.symbols, job.given.coordinates).any()
+    return default_functional(for_a_saddle=False) if job.deck.recipe and not is_in_pieces else None

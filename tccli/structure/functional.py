@@ -1,0 +1,73 @@
+"""The density functionals that find structures, with their bases and their factors for the zero-point energy."""
+
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+
+from tccli.deck.basis import resolve_basis
+from tccli.deck.pseudopotentials import resolve_pseudopotentials
+from tccli.deck.source import at_key
+from tccli.errors import InputError
+from tccli.options import FunctionalName
+from tccli.system.geometry import Geometry
+from tccli.system.system import System
+from tccli.text import fold
+
+_BASIS, _BASIS_OF_AN_ANION = "def2-TZVP", "def2-TZVPD"
+_DISPERSION = "-d3bj"
+_IN_PYSCF = {"b97-1": "b971", "cam-b3lyp": "camb3lyp", "m06-2x": "m062x"}
+_WITH_KINETIC_DENSITY = ("m06-2x", "tpssh")
+_GRID_LEVEL, _GRID_LEVEL_WITH_KINETIC_DENSITY = 2, 4  # PySCF's
+# Anharmonic over harmonic zero-point energy, from benchmarks/functionals.py.
+_SCALES = {"b97-1": 0.993, "b3lyp": 0.993, "pbe0": 0.987, "wb97x": 0.979}
+
+
+@dataclass(frozen=True)
+class Functional:
+    name: FunctionalName
+    basis: str
+
+    def __str__(self) -> str:
+        return f"{self.name}/{self.basis}"
+
+    @property
+    def xc(self) -> str:
+        """As PySCF spells it, without any dispersion correction."""
+        plain = self.name.removesuffix(_DISPERSION)
+        return _IN_PYSCF.get(plain, plain)
+
+    @property
+    def dispersion(self) -> str | None:
+        return "d3bj" if self.name.endswith(_DISPERSION) else None
+
+    @property
+    def grid_level(self) -> int:
+        return _GRID_LEVEL_WITH_KINETIC_DENSITY if self.name in _WITH_KINETIC_DENSITY else _GRID_LEVEL
+
+    @property
+    def scale(self) -> float | None:
+        """None where it has not been measured."""
+        is_default_basis = fold(self.basis) in (fold(_BASIS), fold(_BASIS_OF_AN_ANION))
+        return _SCALES.get(self.name.removesuffix(_DISPERSION)) if is_default_basis else None
+
+
+def default_functional(for_a_saddle: bool) -> FunctionalName:
+    """B97-1 has the better minima. A saddle point needs more exact exchange, or it lies too early or too late."""
+    return "wb97x" if for_a_saddle else "b97-1"
+
+
+def chosen_functional(name: FunctionalName, basis: str | None, charge: int) -> Functional:
+    functional = Functional(name, basis or (_BASIS_OF_AN_ANION if charge < 0 else _BASIS))
+    if functional.dispersion and find_spec("pyscf.dispersion") is None:
+        fix = "Install tc with its extra: pip install '.[dispersion]'."
+        raise InputError(f"{name} needs pyscf-dispersion, which is not installed", fix)
+    return functional
+
+
+def system_for(functional: Functional, system: System, geometry: Geometry, folder: Path) -> System:
+    """The same electrons and nuclei at this geometry, in the functional's basis and with that one's cores."""
+    with at_key("geometry.basis"):
+        cores = resolve_pseudopotentials(None, functional.basis, system.elements, folder).by_element
+        shells = resolve_basis(functional.basis, system.elements, folder, cores)[1]
+    nuclei = geometry.with_pseudopotentials(cores).moved_to(geometry.coordinates)
+    return replace(system, geometry=nuclei, basis=shells, given_up=(), left_handed=False)

@@ -1,0 +1,107 @@
+"""The ideal gas of `tc thermo` and `tc reaction`, in atomic units.
+
+To rigid rotors and harmonic oscillators it adds the other conformers, the hindrance of internal rotors, spin–orbit
+levels and a floor under the soft modes:
+
+    Q = q_trans q_rot q_vib · Π_rotors f(W / 2kT) · Σ_levels g e^(−E/kT) · Σ_conformers w e^(−E/kT)
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from pyscf.data.elements import MASSES
+from pyscf.data.nist import AMU2AU, HARTREE2WAVENUMBER
+from scipy.special import i0e, i1e
+
+from tccli.arrays import Array
+from tccli.store.equilibrium import Conformer, Gas, Thermochemistry, Vibrations
+from tccli.structure.constitution import conformer_weight
+from tccli.structure.ideal_gas import KELVIN, PASCAL, Part, moments_of_inertia, rotation, translation, vibration
+from tccli.structure.rotors import torsions
+from tccli.structure.vibrations import NOISE, normal_modes
+from tccli.system.geometry import Centre
+from tccli.system.isotopes import mass
+from tccli.system.spin_orbit import Level
+
+# In cm⁻¹: Ribeiro, Marenich, Cramer and Truhlar, J. Phys. Chem. B 115, 14556 (2011).
+FLOOR = 100.0
+_SLOWEST_TORSION = 5.0  # cm⁻¹. A nearly free rotor's frequency drops out of the result
+_TORSIONAL = 0.5  # share of a mode
+_STEP = 1e-3  # relative, in the temperature
+
+
+def gas_of(
+    centres: Sequence[Centre], positions: Array, found: Vibrations, levels: list[Level], conformers: list[Conformer]
+) -> tuple[Gas, int]:
+    """With the number of soft modes that were raised. An imaginary mode is left out, unless it is only noise."""
+    frequencies, modes = normal_modes(positions, np.array(found.masses), np.array(found.hessian))
+    is_real = frequencies > -NOISE
+    real = np.abs(found.scale * frequencies[is_real]).clip(_SLOWEST_TORSION)
+    barriers, shares = torsions(centres, positions, real / HARTREE2WAVENUMBER, modes[is_real] / np.sqrt(AMU2AU))
+    is_raised = (real < FLOOR) & (shares < _TORSIONAL)
+    sigma = found.thermochemistry.symmetry_number
+    conformers = conformers or [Conformer(energy=0.0, weight=conformer_weight(centres, positions))]
+    gas = Gas(
+        # Tables are for the natural mixture of isotopes, without its entropy of mixing.
+        masses=[mass(centre) if centre.mass else MASSES[centre.atomic_number] for centre in centres],
+        positions=positions.tolist(),
+        axes=positions.size - len(frequencies) - 3,
+        symmetry_number=sigma,
+        zero_point_energy=found.thermochemistry.zero_point_energy,
+        quanta=(np.where(is_raised, FLOOR, real) / HARTREE2WAVENUMBER).tolist(),
+        barriers=barriers.tolist(),
+        electronic_levels=[(float(energy), float(states)) for energy, states in levels],
+        conformers=[(each.energy, sigma * each.weight) for each in conformers],
+    )
+    return gas, int(np.count_nonzero(is_raised))
+
+
+def thermochemistry(gas: Gas, temperature: float, pressure: float) -> Thermochemistry:
+    kt = KELVIN * temperature
+    parts = list(_parts(gas, kt, PASCAL * pressure))
+    enthalpy = gas.zero_point_energy + float(kt * sum(part.enthalpy for part in parts))
+    entropy = float(KELVIN * sum(part.entropy for part in parts))
+    return Thermochemistry(
+        temperature=temperature,
+        pressure=pressure,
+        symmetry_number=gas.symmetry_number,
+        electronic_degeneracy=round(sum(states for _, states in gas.electronic_levels)),
+        zero_point_energy=gas.zero_point_energy,
+        enthalpy_correction=enthalpy,
+        entropy=entropy,
+        gibbs_correction=enthalpy - temperature * entropy,
+    )
+
+
+def heat_capacity(gas: Gas, temperature: float) -> float:
+    """dH/dT in Eh/K"""
+    above, below = (thermochemistry(gas, temperature * (1 + step), 1.0).enthalpy_correction for step in (_STEP, -_STEP))
+    return (above - below) / (2 * _STEP * temperature)
+
+
+def _parts(gas: Gas, kt: float, pressure: float) -> Iterator[Part]:
+    """Their enthalpies are above that at 0 K."""
+    masses, x = np.array(gas.masses), np.array(gas.quanta) / kt
+    moments = moments_of_inertia(masses, np.array(gas.positions))
+    yield translation(AMU2AU * masses.sum(), kt, pressure)
+    yield rotation(moments, gas.axes, gas.symmetry_number, kt)
+    if gas.axes == 2:  # a quantum rotor has B/3 less enthalpy, which is 0.24 kJ/mol for H2
+        yield Part(-min(1 / (6 * moments.max() * kt), 1.0), 0.0)
+    yield vibration(x)
+    yield Part(-x.sum() / 2, 0.0)
+    yield _hindrance(np.array(gas.barriers) / (2 * kt))
+    yield _levels(gas.electronic_levels, kt)
+    yield _levels(gas.conformers, kt)
+
+
+def _hindrance(y: Array) -> Part:
+    """f = √(2π y) e^(−y) I0(y), a classical well of a cosine over its parabola: Pitzer and Gwinn (1942)."""
+    enthalpy = np.sum(y * (1 - i1e(y) / i0e(y)) - 1 / 2)
+    return Part(enthalpy, enthalpy + np.sum(np.log(np.sqrt(2 * np.pi * y) * i0e(y))))
+
+
+def _levels(levels: list[Level], kt: float) -> Part:
+    x, weights = np.array(levels).T / [[kt], [1.0]]
+    populations = weights * np.exp(-x)
+    enthalpy = populations @ x / populations.sum()
+    return Part(enthalpy, enthalpy + np.log(populations.sum()))

@@ -1,0 +1,206 @@
+"""A density functional's energy as a function of the nuclei, with PySCF's analytic gradients and Hessians."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyscf import dft
+
+from tccli.arrays import Array
+from tccli.hartree_fock.density_fitting import fitting_basis
+from tccli.store.relaxed import Evaluation
+from tccli.structure.displacements import internal_basis
+from tccli.structure.functional import Functional
+from tccli.structure.surface import NoEquilibrium
+from tccli.system.abelian import centre_kinds
+from tccli.system.frame import rotation_between
+from tccli.system.principal_frame import principal_orientation
+from tccli.system.system import System
+
+_ENERGY_TOLERANCE, _GRADIENT_TOLERANCE = 1e-8, 3e-5
+_RESPONSE_TOLERANCE = 1e-4  # the frequencies are then within 0.1 cm⁻¹ of their limit
+_RESPONSE_GRID_LEVEL = 0  # the orbitals' response is smooth: a fine grid changes a frequency by 2 cm⁻¹ at most
+_CYCLES = 40  # of DIIS, before the second-order solver
+_LOWER = 1e-5  # Eh by which another state must lie below. The grid splits degenerate ones by less
+_MOST_STATES, _MOST_SWAPS = 3, 3
+_NARROW_GAP = 0.2  # Eh between two orbitals. A hybrid has half of it even between degenerate states
+_DECIMALS = 3  # in which the gaps of degenerate orbitals agree
+_POINTS_AT_ONCE = 64 * dft.numint.BLKSIZE
+_SAME_PLACE = 1e-7  # bohr
+_NEARBY = 1.0  # bohr that an atom may have moved, for the last density to be a guess
+
+
+class _Quadrature(dft.numint.NumInt):
+    """In small blocks, which bound the memory and let a job be stopped."""
+
+    tick: Callable[[], None]
+
+    def block_loop(self, mol: Any, grids: Any, nao: Any = None, deriv: int = 0, *_: Any, **__: Any) -> Iterator[Any]:
+        for block in super().block_loop(mol, grids, nao, deriv, blksize=_POINTS_AT_ONCE):
+            self.tick()
+            yield block
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A site of this surface."""
+
+    positions: Array
+    energy: float
+    place: int  # among the evaluations
+
+
+class KohnSham:
+    """What is among the `evaluations` is not calculated again, and `keep` is called when they have grown."""
+
+    def __init__(
+        self,
+        system: System,
+        functional: Functional,
+        restricted: bool,
+        megabytes: float,
+        evaluations: list[Evaluation],
+        keep: Callable[[], None] = lambda: None,
+        tick: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._system, self._functional, self._restricted, self._megabytes = system, functional, restricted, megabytes
+        self._evaluations, self._keep, self._tick = evaluations, keep, tick
+        # The grids lie along the start's own axes, so the frame of the input has no say.
+        charges = np.array([centre.atomic_number for centre in system.centres], float)
+        own = principal_orientation(centre_kinds(system.geometry), charges, system.coordinates)
+        self._turn = rotation_between(own, system.coordinates)
+        self._last: tuple[Array, Any] | None = None  # positions, and PySCF's solver there
+
+    def at(self, positions: Array, before: Solved | None) -> Solved:
+        for place, known in enumerate(self._evaluations):
+            is_here = np.abs(np.array(known.positions) - positions).max() < _SAME_PLACE
+            if is_here and known.multiplicity == self._system.multiplicity:
+                return Solved(np.array(known.positions), known.energy, place)
+        if before is None:
+            self._last = None
+        energy = float(self._solver(positions).e_tot)
+        self._evaluations.append(Evaluation(positions.tolist(), self._system.multiplicity, energy))
+        return Solved(positions, energy, len(self._evaluations) - 1)
+
+    def in_lowest_state(self, site: Solved) -> Solved:
+        """The state that was the lowest at the start may be so no longer."""
+        known = self._evaluations[site.place]
+        if not (self._restricted or known.is_searched):
+            self._last = site.positions, _lowest(self._solver(site.positions))
+            if (energy := float(self._last[1].e_tot)) < known.energy - _LOWER:
+                known.energy, known.gradient, known.hessian = energy, None, None
+            known.is_searched = True
+            self._keep()
+        return replace(site, energy=known.energy)
+
+    def gradient(self, site: Solved) -> Array:
+        """[A, x] in Eh/bohr, without the net force and torque that the grid adds."""
+        known = self._evaluations[site.place]
+        if known.gradient is None:
+            raw = self._solver(site.positions).nuc_grad_method().kernel() @ self._turn.T
+            basis = internal_basis(site.positions)
+            known.gradient = (basis @ (raw.ravel() @ basis)).reshape(raw.shape).tolist()
+            self._keep()
+        return np.array(known.gradient)
+
+    def hessian(self, site: Solved) -> Array:
+        """[Ax, By] in Eh/bohr²"""
+        known = self._evaluations[site.place]
+        if known.hessian is None:
+            blocks = _hessian_blocks(self._solver(site.positions))
+            turned = np.einsum("ABij,xi,yj->AxBy", blocks, self._turn, self._turn).reshape(site.positions.size, -1)
+            if not np.isfinite(turned).all():
+                raise NoEquilibrium(f"{self._functional} has no Hessian here: its orbitals' response diverges.")
+            known.hessian = ((turned + turned.T) / 2).tolist()
+            self._keep()
+        return np.array(known.hessian)
+
+    def _solver(self, positions: Array) -> Any:
+        guess = None
+        if self._last:
+            moved = np.abs(self._last[0] - positions).max()
+            if moved < _SAME_PLACE:
+                return self._last[1]
+            guess = self._last[1].make_rdm1() if moved < _NEARBY else None
+        self._last = None
+        solver = _converged(self._new_solver(positions), guess)
+        if guess is None and not self._restricted:
+            solver = _lowest(solver)
+        if not solver.converged:
+            raise NoEquilibrium(f"The SCF of {self._functional} did not converge. Check the charge and multiplicity.")
+        self._last = positions, solver
+        return solver
+
+    def _new_solver(self, positions: Array) -> Any:
+        system = replace(self._system, geometry=self._system.geometry.moved_to(positions @ self._turn))
+        system.mol.max_memory = self._megabytes
+        kind = dft.rks.RKS if self._restricted else dft.uks.UKS
+        solver = kind(system.mol, xc=self._functional.xc).density_fit(auxbasis=fitting_basis(system))
+        solver._chkfile = solver.chkfile = None
+        solver._numint = _Quadrature()
+        solver._numint.tick, solver.callback = self._tick, lambda _: self._tick()
+        solver.grids.level, solver.disp = self._functional.grid_level, self._functional.dispersion
+        solver.conv_tol, solver.conv_tol_grad = _ENERGY_TOLERANCE, _GRADIENT_TOLERANCE
+        solver.max_cycle, solver.conv_check = _CYCLES, False
+        return solver
+
+
+def _converged(solver: Any, guess: Array | None) -> Any:
+    solver.kernel(dm0=guess)
+    return solver if solver.converged else _by_second_order(solver, solver.mo_coeff)
+
+
+def _by_second_order(solver: Any, orbitals: Any) -> Any:
+    newton = solver.newton()
+    newton.kernel(orbitals, solver.mo_occ)
+    return newton.undo_soscf()
+
+
+def _with_coarse_response(solver: Any) -> Any:
+    coarse, result = solver.copy(), solver.copy()
+    coarse.grids = dft.gen_grid.Grids(solver.mol)
+    coarse.grids.level = _RESPONSE_GRID_LEVEL
+    coarse.grids.build(with_non0tab=True)
+    result.gen_response, result.conv_tol_cpscf = coarse.gen_response, _RESPONSE_TOLERANCE
+    return result
+
+
+def _lowest(solver: Any) -> Any:
+    """An open shell's first solution may not be its ground state, as happens with CN."""
+    for _ in range(_MOST_STATES):
+        others = (_converged(solver.copy(), density) for density in _other_starts(solver))
+        lower = next((other for other in others if other.converged and other.e_tot < solver.e_tot - _LOWER), None)
+        if lower is None:
+            break
+        solver = lower
+    return solver
+
+
+def _other_starts(solver: Any) -> Iterator[Array]:
+    """Down any instability, and then with a frontier orbital replaced, which reaches states of another symmetry."""
+    occupations, energies = np.array(solver.mo_occ), np.array(solver.mo_energy)
+    if occupations.any(axis=1).all():
+        orbitals, _, is_stable, _ = _with_coarse_response(solver).stability(return_status=True, nroots=1, tol=1e-3)
+        if not is_stable:
+            yield solver.make_rdm1(orbitals, occupations)
+    gaps = energies[:, None, :] - energies[:, :, None]  # [spin, i, a]
+    places = np.argwhere((occupations[:, :, None] > occupations[:, None, :]) & (gaps < _NARROW_GAP))
+    distinct = np.unique(gaps[tuple(places.T)].round(_DECIMALS), return_index=True)[1]
+    for spin, hole, particle in places[distinct[:_MOST_SWAPS]]:
+        swapped = occupations.copy()
+        swapped[spin, [hole, particle]] = 0, 1
+        yield solver.make_rdm1(solver.mo_coeff, swapped)
+
+
+def _hessian_blocks(solver: Any) -> Array:
+    """[A, B, x, y]. PySCF's grid does not move with the nuclei, which spoils each atom's own block near a heavy core.
+
+    A shift of the whole molecule changes no force, and that gives those blocks from the others.
+    """
+    second = _with_coarse_response(solver).Hessian()
+    second.auxbasis_response = 2
+    blocks = second.kernel()
+    atoms = np.arange(len(blocks))
+    blocks[atoms, atoms] -= blocks.sum(axis=1)
+    return blocks

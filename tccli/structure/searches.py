@@ -1,0 +1,114 @@
+"""The searches of one file, stage by stage: what the functionals find, any search on `total`, and the last energies.
+
+A restart runs the same stages again. Their work comes from the file, so it is soon where it stopped.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from tccli.deck.source import DeckSource
+from tccli.errors import InputError, Stopped
+from tccli.passing_faults import exists, patiently
+from tccli.pipeline.calculation import EXISTS_FIX
+from tccli.pipeline.record import Record
+from tccli.pipeline.record_file import point_record
+from tccli.pipeline.restart import check_same_identity, check_same_physics
+from tccli.scan.plan import Point
+from tccli.scan.runner import check_same_kind
+from tccli.store.scan_file import Plan, ScanReader, reading_scan
+from tccli.structure.search import EquilibriumSearch
+from tccli.structure.search_file import ALONE, SearchFile
+from tccli.structure.surface import NoEquilibrium
+
+# From the last record of each species that has one, to the plan with all that follows from them.
+Conclusion = Callable[[dict[str, Record]], Plan]
+
+
+@dataclass(frozen=True)
+class Searches:
+    file: SearchFile
+    each: Sequence[EquilibriumSearch]
+    conclusion: Conclusion | None = None
+
+    @property
+    def were_stopped(self) -> bool:
+        return any(search.state.status == "stopped" for search in self.each)
+
+    def run(self, resume: bool, force: bool) -> None:
+        output = self.file.output
+        with output.claimed(resume or force, EXISTS_FIX):
+            if not (resume and exists(output.path)):
+                self.file.begin()
+            elif self._is_done(output.path):
+                return
+            try:
+                self._run_stages()
+            except Stopped:
+                self._stop("Stopped before the end; continue with --restart.")
+            except InputError:  # such as too little memory for a point of lower symmetry
+                self._stop()
+                self.file.save()
+                raise
+            self.file.save()
+
+    def _stop(self, *warnings: str) -> None:
+        for search in self.each:
+            if search.state.status == "running":
+                self.file.update(search.species, status="stopped", warnings=[*search.state.warnings, *warnings])
+
+    @patiently
+    def _is_done(self, path: Path) -> bool:
+        """Refuses a file of other physics."""
+        with reading_scan(path) as scan:
+            check_same_kind(scan, self.file.plan)
+            for search in self.each:
+                _check_same_search(scan, search)
+            earlier = scan.plan.geometry
+        if earlier is None or (earlier.status, earlier.request) != ("converged", self.file.states[ALONE].request):
+            return False
+        self.file.states[ALONE] = earlier
+        return True
+
+    def _run_stages(self) -> None:
+        requests = {search.species: request for search in self.each if (request := search.approach.request)}
+        relaxed = self.file.relaxed({request.key: request for request in requests.values()})
+        finals: dict[EquilibriumSearch, Point] = {}
+        for search in self.each:
+            request = requests.get(search.species)
+            try:
+                finals[search] = search.final_point(relaxed[request.key] if request else None)
+            except NoEquilibrium as problem:
+                search.fail(str(problem))
+        by_falling_cost = sorted(finals, key=lambda search: -finals[search].memory.expected)
+        found = self.file.calculated([finals[search] for search in by_falling_cost])
+        records: dict[str, Record] = {}
+        for search, record in zip(by_falling_cost, found, strict=True):
+            try:
+                search.conclude(finals[search], record)
+            except NoEquilibrium as problem:
+                search.fail(str(problem))
+            if isinstance(record, Record) and search.state.status == "converged":
+                records[search.species] = record
+        if self.conclusion:
+            self.file.about = self.conclusion(records)
+
+
+def one_search(source: DeckSource, file: SearchFile) -> Searches:
+    """That of `tc geometry`."""
+    search = EquilibriumSearch(source, file)
+    file.about = Plan("run", search.job.deck.title or "", [], [])
+    return Searches(file, [search])
+
+
+def _check_same_search(scan: ScanReader, search: EquilibriumSearch) -> None:
+    earlier = scan.plan.geometry if search.species == ALONE else scan.plan.structures.get(search.species)
+    if earlier is None:
+        return
+    file = str(scan.path) if search.species == ALONE else f"{scan.path}, species {search.species}"
+    is_plain = search.species == ALONE and scan.plan.settings[:1] == [search.first.settings]
+    if is_plain and (first := point_record(scan, scan.plan.keys[0])):
+        check_same_identity(first, search.first.job, file)
+    # A file of format 2 has no identity, and is from a search that no functional had a part in.
+    now = search.state.identity if earlier.identity else search.approach.identity
+    check_same_physics(earlier.identity, now, file, {}, {})
