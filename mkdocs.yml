@@ -18,9 +18,11 @@ nav:
   - Overview: index.md
   - Using tc:
       - tutorial.md
+      - tutorial-thermo.md
       - first-steps.md
       - recipes.md
       - elements.md
+      - thermochemistry.md
       - reactions.md
       - geometry.md
       - properties.md

@@ -105,7 +105,7 @@ class Transcorrelated(Calculator):
         assert atoms is not None
         if atoms.pbc.any():
             raise periodic("these atoms are periodic")
-        if given := {"atom", "molecule", "fcidump", "unit"} & set(self.parameters):
+        if given := {"atom", "molecule", "smiles", "fcidump", "unit"} & set(self.parameters):
             raise InputError("the geometry is that of the atoms", "Remove this keyword.", key=given.pop())
         rows = zip(map(parse_label, atoms.symbols), atoms.positions.tolist(), strict=True)
         geometry = Geometry(tuple(Atom(centre, (x, y, z)) for centre, (x, y, z) in rows if centre), "angstrom")

@@ -56,6 +56,8 @@ def check_deck(tc, text):
     entries = yaml.safe_load(text)
     tasks = {"species": "reaction", "scan": "scan", "optimiser": "som", "geometry": "geometry"}
     task = next((task for key, task in tasks.items() if key in entries), "run")
+    if task == "reaction" and "reactions" not in entries:
+        task = "thermo"
     ran = tc(task, write(text), "--dry-run")
     assert (ran.status, ran.err) == (0, "")
     jsonschema.validate(entries, json_schema())
@@ -77,8 +79,9 @@ def test_pages(tc, page):
     printed = [output_of(["sh", "-ec", text]) for text in blocks(page, "sh")]
     for text in blocks(page, "python"):
         output_of([sys.executable, "-c", text])
-    if page.name == "tutorial.md":
-        for text in blocks(page, "text") + blocks(ROOT / "README.md", "text"):
+    if page.name.startswith("tutorial"):
+        of_the_readme = blocks(ROOT / "README.md", "text") if page.name == "tutorial.md" else []
+        for text in blocks(page, "text") + of_the_readme:
             assert any(shows(output, text) for output in printed), "\n".join([text, "is not in", *printed])
     for target in re.findall(r"\]\((?!https:)([^)#]+\.\w+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 from pyscf.data.nist import BOHR
-from pyscf.data.radii import COVALENT
 
 from tccli.cli import report
 from tccli.cli.terminal import Paragraph, cell
@@ -14,10 +13,10 @@ from tccli.pipeline.record import Record
 from tccli.reactions.energies import UNITS
 from tccli.store.equilibrium import Equilibrium, Positions, Thermochemistry
 from tccli.store.files import replacing
+from tccli.structure.constitution import bonds_of
 from tccli.system.isotopes import nuclide
 from tccli.text import Table
 
-_BOND = 1.35  # times the sum of the covalent radii
 _MOST_CONFORMERS = 12  # in the report
 _KJ_MOL = UNITS["kj_mol"][0]
 GEOMETRIC = ["geomeTRIC", "Wang and Song, J. Chem. Phys. 144, 214108 (2016)"]
@@ -66,8 +65,22 @@ def _conformers(state: Equilibrium) -> Table:
 
 
 def ends_table(state: Equilibrium, name: str = "the saddle point") -> Table:
-    rows = [[end.species, f"{_KJ_MOL * end.energy:.1f}", "" if end.settled else "NOT CONVERGED"] for end in state.ends]
-    return Table(f"The minima that {name} joins, by the functional", ["pieces", "kJ/mol", ""], rows)
+    bonds = [bonds_of(state.centres, np.array(end.positions) / BOHR) for end in state.ends]
+    rows = [
+        [
+            end.species,
+            ", ".join(_named(state, *pair) for pair in np.argwhere(np.triu(own & ~other))),
+            f"{_KJ_MOL * end.energy:.1f}",
+            "" if end.settled else "NOT CONVERGED",
+        ]
+        for end, own, other in zip(state.ends, bonds, reversed(bonds), strict=True)
+    ]
+    header = ["pieces", "bonds that the other lacks", "kJ/mol", ""]
+    return Table(f"The minima that {name} joins, by the functional", header, rows)
+
+
+def _named(state: Equilibrium, *atoms: int) -> str:
+    return "-".join(f"{nuclide(state.centres[at])}{at + 1}" for at in atoms)
 
 
 def closing(state: Equilibrium, record: Record | None) -> list[Paragraph]:
@@ -90,19 +103,15 @@ def closing(state: Equilibrium, record: Record | None) -> list[Paragraph]:
 
 
 def _internal(state: Equilibrium, positions: Positions) -> Table:
-    symbols, at = [nuclide(centre) for centre in state.centres], np.array(positions)
-    radii, vectors = BOHR * COVALENT[[centre.atomic_number for centre in state.centres]], at[None] - at[:, None]
+    at = np.array(positions)
+    vectors = at[None] - at[:, None]
     lengths = np.linalg.norm(vectors, axis=2)
-    bonded = ((lengths < _BOND * np.add.outer(radii, radii)) | (len(at) == 2)) & (lengths > 0)
-
-    def name(*atoms: int) -> str:
-        return "-".join(f"{symbols[a]}{a + 1}" for a in atoms)
-
-    rows = [[name(a, b), f"{lengths[a, b]:.5f}", "Å"] for a, b in np.argwhere(np.triu(bonded))]
+    bonded = lengths > 0 if len(at) == 2 else bonds_of(state.centres, at / BOHR)
+    rows = [[_named(state, a, b), f"{lengths[a, b]:.5f}", "Å"] for a, b in np.argwhere(np.triu(bonded))]
     for b, neighbours in enumerate(bonded):
         for a, c in combinations(np.flatnonzero(neighbours).tolist(), 2):
             cosine = vectors[b, a] @ vectors[b, c] / (lengths[b, a] * lengths[b, c])
-            rows.append([name(a, b, c), f"{np.degrees(np.arccos(cosine.clip(-1, 1))):.3f}", "degrees"])
+            rows.append([_named(state, a, b, c), f"{np.degrees(np.arccos(cosine.clip(-1, 1))):.3f}", "degrees"])
     return Table("Bonds and angles", [], rows)
 
 

@@ -64,7 +64,7 @@ def formation_of(species: Calculated, atoms: list[tuple[int, Calculated]]) -> Fo
         electronic=electronic,
         zero_point=terms["zero_point"],
         is_as_measured=is_as_measured(species.source, species.search.job),
-        is_scaled=species.search.approach.scale is not None,
+        approach=species.search.approach,
         lacks_spin_orbit=bool(spin_orbit and spin_orbit.is_lacking),
         is_doubted=bool(set(species.record.warnings) - set(spin_orbit.warnings if spin_orbit else ())),
     )

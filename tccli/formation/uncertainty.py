@@ -15,6 +15,7 @@ from tccli.pipeline.preflight import resolve_job
 from tccli.steps.relativity import SCALAR, SPIN_ORBIT
 from tccli.store.equilibrium import Equilibrium
 from tccli.store.formation import AtomData
+from tccli.structure.approach import TOTAL, Approach
 from tccli.system.identity import digest
 
 _LEAST, _BY_ATOM_UP_TO_NEON, _BY_LATER_ATOM, _OF_THE_TRIPLES = 1.3, 0.4, 2.4, 0.11
@@ -22,7 +23,7 @@ _HELIUM, _NEON = 2, 10
 _MUCH_TRIPLES = 0.05  # of the atomisation energy: Karton, Daon and Martin, Chem. Phys. Lett. 510, 165 (2011)
 _BY_POSITIVE_CHARGE, _BY_NEGATIVE_CHARGE = 6.0, 3.0  # from the errors of G21IP and G21EA
 _OF_THE_ZERO_POINT, _OF_AN_UNSCALED_ZERO_POINT = 0.006, 0.03
-_STRUCTURE_BY_HEAVY_ATOM = 0.25  # from benchmarks/functionals.py, as is the zero-point energy's
+_UNMEASURED_STRAIN = 4.0  # for each atom past helium
 _OF_A_DOUBTED_ENERGY = 6.0  # the worst errors of W4-17, which are those of CN and HOOO
 _BY_ROTOR = 0.4
 _BY_PERIOD = {10: 2.0, 18: 5.0, 36: 20.0, 54: 45.0}  # relativity that is left out, by a period's last atomic number
@@ -37,7 +38,7 @@ class Signs(NamedTuple):
     electronic: dict[str, float]  # the terms of the ledger
     zero_point: float
     is_as_measured: bool
-    is_scaled: bool
+    approach: Approach
     lacks_spin_orbit: bool
     is_doubted: bool  # whether its energy has a warning, such as of a large amplitude or of spin contamination
 
@@ -80,15 +81,16 @@ def electronic_uncertainty(atomic_numbers: list[int], triples: float) -> float:
 
 
 def estimated_uncertainty(signs: Signs) -> Uncertainty:
-    state, terms = signs.state, signs.electronic
+    state, terms, approach = signs.state, signs.electronic, signs.approach
     numbers = [centre.atomic_number for centre in state.centres]
     heavy = [z for z in numbers if z > _HELIUM]
+    strain = approach.measured.strain if approach.measured else _UNMEASURED_STRAIN
     assert state.gas is not None
     parts = {
         "atoms": hypot(*(n * max(each.uncertainty, _WEAK_ATOMS.get(each.element, 0.0)) for n, each in signs.atoms)),
         "energy": electronic_uncertainty(numbers, terms.get("ccsd_t", 0.0)) if len(numbers) > 1 else 0.0,
-        "structure": _STRUCTURE_BY_HEAVY_ATOM * len(heavy) if len(numbers) > 1 else 0.0,
-        "zero_point": signs.zero_point * (_OF_THE_ZERO_POINT if signs.is_scaled else _OF_AN_UNSCALED_ZERO_POINT),
+        "structure": strain * len(heavy) if approach.method != TOTAL else 0.0,
+        "zero_point": signs.zero_point * (_OF_THE_ZERO_POINT if approach.scale else _OF_AN_UNSCALED_ZERO_POINT),
         "warnings": _OF_A_DOUBTED_ENERGY if signs.is_doubted else 0.0,
         "rotors": _BY_ROTOR * len(state.gas.barriers),
         "charge": abs(state.charge) * (_BY_POSITIVE_CHARGE if state.charge > 0 else _BY_NEGATIVE_CHARGE),
@@ -114,7 +116,7 @@ def _warnings(signs: Signs, parts: dict[str, float]) -> Iterator[str]:
         )
     if SPIN_ORBIT.key not in terms:
         yield "Without `relativity: full`, the enthalpy lacks terms that experiment has."
-    if signs.zero_point and not signs.is_scaled:
+    if signs.zero_point and not signs.approach.scale:
         yield f"No scale factor is known for {signs.state.method}, so the zero-point energy is harmonic, and too high."
     is_bound = len(signs.state.labels) > 1 and signs.state.charge <= 0 and sum(terms.values()) < 0
     if is_bound and (share := terms.get("ccsd_t", 0.0) / sum(terms.values())) > _MUCH_TRIPLES:

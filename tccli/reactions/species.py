@@ -61,7 +61,10 @@ class AllSpecies:
 
     def add_atom(self, atom: str, like: str | None = None) -> str:
         """Its name. It has the deck's keys, or those of the species that it is `like`. One of the same keys serves."""
-        source = self.common if like is None else self.sources[like].changed(_NOT_FOR_ITS_ATOMS)
+        source = self.common
+        if like is not None:
+            has_core = bool(self.sources[like].deck().correlation.frozen_core)  # a number would be the molecule's
+            source = self.sources[like].changed(_NOT_FOR_ITS_ATOMS | {"correlation.frozen_core": has_core})
         source = source.changed({"atom": atom, "charge": None, "multiplicity": None})
         settings = _job(atom, source).settings
         if name := next((name for name, job in self.jobs.items() if job.settings == settings), None):

@@ -18,8 +18,9 @@ def merge_shards(paths: list[Path], output: Path, force: bool) -> None:
         first = shards[0].plan
         found: dict[int, Path] = {}
         for shard in shards:
-            if shard.plan.geometry:
-                raise InputError("is from `tc geometry`, which has no shards", "Use it as it is.", file=str(shard.path))
+            if shard.plan.geometry or shard.plan.structures:
+                cause = f"is from a search of `tc {shard.plan.kind}`, which has no shards"
+                raise InputError(cause, "Use it as it is.", file=str(shard.path))
             index, count = shard.plan.shard
             if (shard.plan.keys, shard.plan.reactions, count) != (first.keys, first.reactions, first.shard[1]):
                 fix = "Shards must come from one deck, with one N in --shard I/N."

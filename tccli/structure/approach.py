@@ -10,7 +10,7 @@ from tccli.errors import InputError
 from tccli.formats.smiles.reader import Described
 from tccli.options import FunctionalName, GeometryOptions
 from tccli.structure.bonding import stiff_pieces
-from tccli.structure.functional import chosen_functional, default_functional, system_for
+from tccli.structure.functional import Measured, chosen_functional, default_functional, system_for
 from tccli.structure.functional_search import Request
 from tccli.structure.relaxation import Limits
 
@@ -35,9 +35,14 @@ class Approach:
         return str(self.request.functional) if self.request and not self.is_on_total else TOTAL
 
     @property
+    def measured(self) -> Measured | None:
+        """Of the functional whose structure is the result."""
+        return self.request.functional.measured if self.request and not self.is_on_total else None
+
+    @property
     def scale(self) -> float | None:
         """On the frequencies. None where none is given and none has been measured."""
-        return self.options.scale or (self.request.functional.scale if self.request and not self.is_on_total else None)
+        return self.options.scale or (self.measured.scale if self.measured else None)
 
     @property
     def identity(self) -> dict[str, str]:

@@ -12,10 +12,8 @@ from scipy.sparse.csgraph import connected_components
 
 from tccli.arrays import Array
 from tccli.formats.smiles.reader import Described
-from tccli.structure.surface import NEARLY, NoEquilibrium
+from tccli.structure.surface import NoEquilibrium
 from tccli.system.geometry import Centre
-from tccli.system.isotopes import mass, nuclide
-from tccli.system.point_group import PointGroup
 
 # Times the sum of the covalent radii: a bond, and the lengths at which a known one has broken or a new one has formed.
 _BOND, _BROKEN, _FORMED, _FORMED_BY_HYDROGEN = 1.35, 1.55, 1.15, 1.27
@@ -83,13 +81,6 @@ def is_chiral_compound(centres: Sequence[Centre], positions: Array) -> bool:
     """Whether its mirror image is another compound, and not only another conformer."""
     bonds = bonds_of(centres, positions)
     return skeleton(centres, bonds, positions) != skeleton(centres, bonds, -positions)
-
-
-def conformer_weight(centres: Sequence[Centre], positions: Array) -> float:
-    """Its mirror images within the one compound, over its symmetry number."""
-    group = PointGroup.of([nuclide(centre) for centre in centres], positions, NEARLY)
-    has_twin = all(each.is_proper for each in group.operations) and not is_chiral_compound(centres, positions)
-    return (2 if has_twin else 1) / group.symmetry_number(np.array([mass(centre) for centre in centres]))
 
 
 def branch(centres: Sequence[Centre], bonds: Array, atom: int, neighbour: int) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 from tccli.deck.basis import resolve_basis
 from tccli.deck.pseudopotentials import resolve_pseudopotentials
@@ -18,8 +19,21 @@ _DISPERSION = "-d3bj"
 _IN_PYSCF = {"b97-1": "b971", "cam-b3lyp": "camb3lyp", "m06-2x": "m062x"}
 _WITH_KINETIC_DENSITY = ("m06-2x", "tpssh")
 _GRID_LEVEL, _GRID_LEVEL_WITH_KINETIC_DENSITY = 2, 4  # PySCF's
-# Anharmonic over harmonic zero-point energy, from benchmarks/functionals.py.
-_SCALES = {"b97-1": 0.993, "b3lyp": 0.993, "pbe0": 0.987, "wb97x": 0.979}
+
+
+class Measured(NamedTuple):
+    """By benchmarks/functionals.py."""
+
+    scale: float  # the anharmonic zero-point energy over its harmonic one
+    strain: float  # kJ/mol for each atom past helium, that its structure may cost coupled cluster
+
+
+_MEASURED = {
+    "b97-1": Measured(0.993, 0.25),
+    "b3lyp": Measured(0.993, 0.25),
+    "pbe0": Measured(0.987, 0.8),
+    "wb97x": Measured(0.979, 0.8),
+}
 
 
 @dataclass(frozen=True)
@@ -45,10 +59,9 @@ class Functional:
         return _GRID_LEVEL_WITH_KINETIC_DENSITY if self.name in _WITH_KINETIC_DENSITY else _GRID_LEVEL
 
     @property
-    def scale(self) -> float | None:
-        """None where it has not been measured."""
+    def measured(self) -> Measured | None:
         is_default_basis = fold(self.basis) in (fold(_BASIS), fold(_BASIS_OF_AN_ANION))
-        return _SCALES.get(self.name.removesuffix(_DISPERSION)) if is_default_basis else None
+        return _MEASURED.get(self.name.removesuffix(_DISPERSION)) if is_default_basis else None
 
 
 def default_functional(for_a_saddle: bool) -> FunctionalName:

@@ -12,15 +12,16 @@ from pyscf.data.nist import BOHR
 from tccli.arrays import Array
 from tccli.errors import Stopped
 from tccli.executor.tasks import Place, Unfinished
-from tccli.formats.smiles.conformers import Shape, are_alike
+from tccli.formats.smiles.conformers import Shape, are_alike, frame_of
 from tccli.formats.smiles.reader import Described
 from tccli.resources import ALONE, MB
 from tccli.store.equilibrium import Conformer, End, Visit
 from tccli.store.relaxed import Evaluation, Relaxed
-from tccli.structure.constitution import bonds_of, check_same_molecule, conformer_weight, formulas, skeleton
+from tccli.structure.constitution import bonds_of, check_same_molecule, formulas, skeleton
 from tccli.structure.functional import Functional
 from tccli.structure.kohn_sham import KohnSham, Solved
 from tccli.structure.relaxation import Limits, Relaxation
+from tccli.structure.rotors import conformer_weight
 from tccli.structure.surface import NEARLY, NoEquilibrium, longest
 from tccli.structure.vibrations import NOISE, normal_modes
 from tccli.system.elements import MULTIPLICITIES
@@ -176,14 +177,14 @@ class _Search:
 
     def _conformers(self, sites: list[Solved], left_out: list[Shape]) -> list[Conformer]:
         assert self._request.described is not None
-        lowest = self._request.described.conformers[0].energy
+        lowest, frame = self._request.described.conformers[0].energy, frame_of(self._request.described.molecule)
         candidates = [(site.positions, site.energy - sites[0].energy, False) for site in sites]
         candidates += [(each.positions / BOHR, each.energy - lowest, True) for each in left_out if each.is_ranked]
         return [
             Conformer(energy=energy, weight=conformer_weight(self._centres, positions), by_force_field=by_force_field)
             for place, (positions, energy, by_force_field) in enumerate(candidates)
             if energy < _WINDOW
-            and not any(are_alike(BOHR * positions, BOHR * earlier) for earlier, *_ in candidates[:place])
+            and not any(are_alike(BOHR * positions[frame], BOHR * earlier[frame]) for earlier, *_ in candidates[:place])
         ]
 
     def _onwards(self, site: Solved) -> Solved:

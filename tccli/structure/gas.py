@@ -15,9 +15,8 @@ from scipy.special import i0e, i1e
 
 from tccli.arrays import Array
 from tccli.store.equilibrium import Conformer, Gas, Thermochemistry, Vibrations
-from tccli.structure.constitution import conformer_weight
 from tccli.structure.ideal_gas import KELVIN, PASCAL, Part, moments_of_inertia, rotation, translation, vibration
-from tccli.structure.rotors import torsions
+from tccli.structure.rotors import conformer_weight, torsions
 from tccli.structure.vibrations import NOISE, normal_modes
 from tccli.system.geometry import Centre
 from tccli.system.isotopes import mass

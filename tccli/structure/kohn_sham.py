@@ -28,6 +28,7 @@ _NARROW_GAP = 0.2  # Eh between two orbitals. A hybrid has half of it even betwe
 _DECIMALS = 3  # in which the gaps of degenerate orbitals agree
 _POINTS_AT_ONCE = 64 * dft.numint.BLKSIZE
 _SAME_PLACE = 1e-7  # bohr
+_DIFFERENCE = 0.005  # bohr
 _NEARBY = 1.0  # bohr that an atom may have moved, for the last density to be a guess
 
 
@@ -108,13 +109,24 @@ class KohnSham:
         """[Ax, By] in Eh/bohr²"""
         known = self._evaluations[site.place]
         if known.hessian is None:
-            blocks = _hessian_blocks(self._solver(site.positions))
+            has_both_spins = self._system.electrons_by_spin[1] > 0  # which PySCF's Hessian needs
+            blocks = _hessian_blocks(self._solver(site.positions)) if has_both_spins else self._by_differences(site)
             turned = np.einsum("ABij,xi,yj->AxBy", blocks, self._turn, self._turn).reshape(site.positions.size, -1)
             if not np.isfinite(turned).all():
                 raise NoEquilibrium(f"{self._functional} has no Hessian here: its orbitals' response diverges.")
             known.hessian = ((turned + turned.T) / 2).tolist()
             self._keep()
         return np.array(known.hessian)
+
+    def _by_differences(self, site: Solved) -> Array:
+        """[A, B, x, y] along the grid's axes."""
+        count = len(site.positions)
+        steps = _DIFFERENCE * np.eye(3 * count).reshape(-1, count, 3) @ self._turn.T
+        ahead, behind = (
+            np.array([self._solver(site.positions + sign * step).nuc_grad_method().kernel() for step in steps])
+            for sign in (1, -1)
+        )
+        return ((ahead - behind) / (2 * _DIFFERENCE)).reshape(count, 3, count, 3).swapaxes(1, 2)
 
     def _solver(self, positions: Array) -> Any:
         guess = None

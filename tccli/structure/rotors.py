@@ -1,4 +1,4 @@
-"""Internal rotors, and their barriers from the Hessian. Positions are [A, x] in bohr.
+"""Internal rotors: their wells, and their barriers from the Hessian. Positions are [A, x] in bohr.
 
 A potential (W/2)(1 − cos Mφ) has the force constant k = W M² / 2. For coupled rotors the barriers W are the eigenvalues
 of 2 k_st / (M_s M_t): Zheng and Truhlar, J. Chem. Theory Comput. 9, 1356 (2013).
@@ -12,17 +12,21 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from tccli.arrays import Array
-from tccli.structure.constitution import bonds_of, branch
+from tccli.structure.constitution import bonds_of, branch, is_chiral_compound
 from tccli.system.geometry import Centre
+from tccli.system.isotopes import nuclide
+from tccli.system.point_group import PointGroup
 
 _STRAIGHT = -0.97  # cosine of an angle over 166°
 _FLAT = 0.35  # the volume that the unit vectors to three neighbours span, which is 0.7 in an amine
+_ONE_WELL = 0.15  # bohr: images of a structure that lie closer are not apart in its vibration
 _HIGHEST_BARRIER = 0.025  # Eh, or 65 kJ/mol. Beyond it lie double bonds, which are harmonic
 
 
 class Rotor(NamedTuple):
     wells: int  # in a whole turn
     wilson: Array  # [A, x] the derivative of its angle
+    tops: dict[int, list[int]]  # each end that is like methyl, with its three outer atoms
 
 
 class Torsions(NamedTuple):
@@ -56,7 +60,30 @@ def _rotors(centres: Sequence[Centre], positions: Array) -> Iterator[Rotor]:
         if left and right and frozenset((b, c)) not in seen:
             seen.add(frozenset((b, c)))
             wilson = np.mean([_dihedral_derivative(positions, a, b, c, d) for a, d in product(left, right)], axis=0)
-            yield Rotor(_wells(centres, bonds, positions, {b: left, c: right}), wilson)
+            ends = {b: left, c: right}
+            tops = {end: outer for end, outer in ends.items() if _is_top(centres, bonds, outer)}
+            yield Rotor(_wells(centres, bonds, positions, ends), wilson, tops)
+
+
+def _is_top(centres: Sequence[Centre], bonds: Array, outer: list[int]) -> bool:
+    return len(outer) == bonds[outer].sum() == 3 and len({centres[at].element for at in outer}) == 1
+
+
+def conformer_weight(centres: Sequence[Centre], positions: Array) -> float:
+    """Its mirror images within the one compound, over its symmetry number.
+
+    A nearly free methyl group ends at any angle. So the symmetry is that of the frame, and the tops count their wells.
+    """
+    kinds, in_frame, weight = list(map(nuclide, centres)), np.ones(len(centres), bool), 1.0
+    for rotor in _rotors(centres, positions):
+        weight *= rotor.wells if rotor.tops else 1
+        for end, outer in rotor.tops.items():
+            in_frame[outer], isotopes = False, sorted(kinds[at] for at in outer)
+            kinds[end] += " ".join(isotopes)
+            weight /= len(outer) if len(set(isotopes)) == 1 else 1
+    operations = PointGroup.of(np.array(kinds)[in_frame].tolist(), positions[in_frame], _ONE_WELL).operations
+    has_twin = all(each.is_proper for each in operations) and not is_chiral_compound(centres, positions)
+    return weight * (2 if has_twin else 1) / len({each.places for each in operations if each.is_proper})
 
 
 def _cosine(positions: Array, a: int, b: int, c: int) -> float:

@@ -9,7 +9,7 @@ from tccli.system.orbitals import Determinant, occupancy
 from tccli.system.point_group import Operation, PointGroup
 from tccli.system.system import System
 
-_DISTORTION = 0.2  # bohr by which the Jahn–Teller effect moves an atom, at most
+_DISTORTION = 0.4  # bohr by which the Jahn–Teller effect moves an atom, at most
 _UNLIKE = 0.4  # relative change in the spin density, beyond what such a distortion does
 _PROBES, _PROBE_SPREAD = 100, 0.8  # about each nucleus, and bohr
 _ON_A_LINE = 1e-6  # bohr

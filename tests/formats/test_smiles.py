@@ -10,7 +10,8 @@ from support import job_of, write
 
 import tccli
 from tccli.formats.smiles.reader import UNOPTIMISED, read_smiles
-from tccli.structure.constitution import check_same_molecule, conformer_weight
+from tccli.structure.constitution import check_same_molecule
+from tccli.structure.rotors import conformer_weight
 from tccli.structure.surface import NoEquilibrium
 
 
@@ -79,8 +80,19 @@ def test_butane_has_one_anti_and_two_gauche_conformers_whatever_the_seed():
     for seed in (1, 2):
         described = read_smiles("CCCC", seed)
         weights = [conformer_weight(described.centres, each.positions / BOHR) for each in described.conformers]
-        assert weights == [1 / 2, 2 / 2]
+        assert weights == pytest.approx([1 / 2, 2 / 2])
     assert abs(dihedral("CCCC", 0, 1, 2, 3)) == pytest.approx(180, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("text", "wells", "symmetry_number"),
+    [("CC", 3, 18), ("CC#CC", 3, 18), ("CC(F)(F)F", 3, 9), ("Cc1ccc(C)cc1", 36, 36), ("[2H]CCC", 9, 3), ("CCl", 1, 3)],
+)
+def test_the_angle_of_a_methyl_group_changes_no_count(text, wells, symmetry_number):
+    """The symmetry numbers are Benson's, of the whole molecule with its rotors."""
+    described = read_smiles(text)
+    assert len(described.conformers) == 1
+    assert conformer_weight(described.centres, lowest(text)) == pytest.approx(wells / symmetry_number)
 
 
 def test_the_enantiomer_of_a_chiral_compound_is_not_its_conformer():

@@ -63,6 +63,8 @@ def test_a_pseudopotentials_relativity_is_not_counted_twice():
         ({"molecule": "H 0 0 0; F 0 0 1.0", "charge": 1}, 0, True),
         ({"molecule": "N 0 0 -1.22; C 0 0 0; O 0 0 1.18"}, 0, True),
         ({"molecule": f"{METHYL}; O 0 0 1.37"}, 0, True),
+        ({"molecule": "C 0 0 0; O 0 0 1.37; H 1.07 0 -0.28; H -0.46 0.91 -0.44; H -0.46 -0.91 -0.44"}, 0, True),
+        ({"smiles": "C[CH2]"}, 0, False),
     ],
 )
 def test_a_split_state_is_lowered_or_warned_of(keys, lowering, warns):

@@ -54,6 +54,12 @@ def test_a_cheap_hessian_saves_energies():
     assert started.to_dict()["energies"] < plain.to_dict()["energies"]
 
 
+def test_one_electron_has_a_frequency_too():
+    keys = {"molecule": "H 0 0 0; H 0.3 0.4 0.9", "charge": 1, **HARTREE_FOCK}
+    analytic, differences = (tccli.geometry(keys, geometry=own) for own in (SMALL, {"frequencies": True}))
+    assert analytic.frequencies == pytest.approx(differences.frequencies, abs=5)
+
+
 def test_the_scale_factor_is_on_the_zero_point_energy_and_not_on_the_frequencies():
     keys = {"molecule": "H 0 0 0; H 0 0 0.74", **HARTREE_FOCK, "output": "h2.h5", "restart": True}
     plain, scaled = (tccli.geometry({}, **keys, geometry=SMALL | own).to_dict() for own in ({}, {"scale": 0.9}))

@@ -3,7 +3,7 @@
 Wang, Witek, Landrum and Riniker, J. Chem. Inf. Model. 60, 2044 (2020); Halgren, J. Comput. Chem. 20, 720 (1999).
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +36,18 @@ def are_alike(first: Array, second: Array) -> bool:
     return bool(np.abs(np.sort(pdist(first)) - np.sort(pdist(second))).max(initial=0) < _SAME_DISTANCE)
 
 
+def frame_of(molecule: Any) -> list[int]:
+    """The atoms but for the outer ones of groups like methyl, whose turning makes no other conformer."""
+
+    def outer(atom: Any) -> list[int]:
+        ends = [each for each in atom.GetNeighbors() if each.GetDegree() == 1]
+        is_top = (atom.GetDegree(), len(ends), len({each.GetSymbol() for each in ends})) == (4, 3, 1)
+        return [each.GetIdx() for each in ends] if is_top else []
+
+    turning = {index for atom in molecule.GetAtoms() for index in outer(atom)}
+    return [index for index in range(molecule.GetNumAtoms()) if index not in turning]
+
+
 def conformers(molecule: Any, seed: int) -> list[Shape]:
     """Distinct ones, by rising energy. There are none if the stereochemistry is impossible."""
     from rdkit import Chem
@@ -46,12 +58,13 @@ def conformers(molecule: Any, seed: int) -> list[Shape]:
     for atom in filter(_is_bare_radical, molecule.GetAtoms()):
         if atom.GetDegree() == 2:  # RDKit would make a carbene or vinyl straight
             atom.SetHybridization(Chem.HybridizationType.SP2)
-    numbers = _embedded(molecule, seed)
+    numbers, frame = _embedded(molecule, seed), frame_of(molecule)
     if is_hypervalent or not _has_force_field(molecule):
-        return _distinct(Shape(molecule.GetConformer(at).GetPositions(), 0.0, False) for at in numbers[:_MOST_UNRANKED])
-    shapes = _distinct(_relaxed(molecule, number) for number in numbers)
+        rough = [Shape(molecule.GetConformer(at).GetPositions(), 0.0, False) for at in numbers[:_MOST_UNRANKED]]
+        return _distinct(rough, frame)
+    shapes = _distinct([_relaxed(molecule, number) for number in numbers], frame)
     flips = [flip for lowest in shapes[:1] for flip in _flipped(molecule, lowest)]
-    return _distinct([*shapes, *(flip for flip in flips if not _is_among(flip, shapes))])
+    return _distinct([*shapes, *(flip for flip in flips if not _is_among(flip, shapes, frame))], frame)
 
 
 def _is_bare_radical(atom: Any) -> bool:
@@ -59,14 +72,14 @@ def _is_bare_radical(atom: Any) -> bool:
     return atom.GetNumRadicalElectrons() > 0 and atom.GetDegree() < 3
 
 
-def _is_among(shape: Shape, others: list[Shape]) -> bool:
-    return any(are_alike(shape.positions, other.positions) for other in others)
+def _is_among(shape: Shape, others: list[Shape], frame: list[int]) -> bool:
+    return any(are_alike(shape.positions[frame], other.positions[frame]) for other in others)
 
 
-def _distinct(shapes: Iterable[Shape]) -> list[Shape]:
+def _distinct(shapes: list[Shape], frame: list[int]) -> list[Shape]:
     distinct: list[Shape] = []
     for shape in sorted(shapes, key=lambda each: round(_HARTREE * each.energy, _DECIMALS)):
-        if not _is_among(shape, distinct):
+        if not _is_among(shape, distinct, frame):
             distinct.append(shape)
     return distinct
 
