@@ -110,7 +110,8 @@ def _listening(max_time: float | None) -> Stop:
 def run(max_time: float | None, **options: Any) -> int:
     """One energy, from a deck or from a file with a geometry."""
     stop = _listening(max_time)
-    from tccli.cli.jobs import Request, run_one
+    from tccli.cli.jobs import run_one
+    from tccli.cli.request import Request
 
     return run_one("run", Request(stop=stop, **options))
 
@@ -120,7 +121,8 @@ def run(max_time: float | None, **options: Any) -> int:
 def som(max_time: float | None, **options: Any) -> int:
     """Optimise the correlator, then do as `run` does."""
     stop = _listening(max_time)
-    from tccli.cli.jobs import Request, run_one
+    from tccli.cli.jobs import run_one
+    from tccli.cli.request import Request
 
     return run_one("som", Request(stop=stop, **options))
 
@@ -132,7 +134,8 @@ def som(max_time: float | None, **options: Any) -> int:
 def scan(max_time: float | None, jobs: int, mpi: bool, shard: tuple[int, int], **options: Any) -> int:
     """Run or optimise at every point of the deck's `scan`."""
     stop = _listening(max_time)
-    from tccli.cli.jobs import Request, run_many
+    from tccli.cli.jobs import run_many
+    from tccli.cli.request import Request
 
     return run_many("scan", Request(stop=stop, **options), jobs, mpi, shard)
 
@@ -144,7 +147,8 @@ def scan(max_time: float | None, jobs: int, mpi: bool, shard: tuple[int, int], *
 def reaction(max_time: float | None, jobs: int, mpi: bool, shard: tuple[int, int], **options: Any) -> int:
     """Run each of the deck's `species`, and give the energies of its `reactions`."""
     stop = _listening(max_time)
-    from tccli.cli.jobs import Request, run_many
+    from tccli.cli.jobs import run_many
+    from tccli.cli.request import Request
 
     return run_many("reaction", Request(stop=stop, **options), jobs, mpi, shard)
 
@@ -155,7 +159,8 @@ def reaction(max_time: float | None, jobs: int, mpi: bool, shard: tuple[int, int
 def geometry(max_time: float | None, jobs: int, mpi: bool, **options: Any) -> int:
     """The equilibrium geometry, and harmonic frequencies if asked for."""
     stop = _listening(max_time)
-    from tccli.cli.jobs import Request, run_many
+    from tccli.cli.jobs import run_many
+    from tccli.cli.request import Request
 
     return run_many("geometry", Request(stop=stop, **options), jobs, mpi, (1, 1))
 
@@ -170,7 +175,8 @@ def thermo(max_time: float | None, jobs: int, mpi: bool, **options: Any) -> int:
     if options["deck"] is None and not options["smiles"]:
         raise InputError("there is nothing to calculate", "Name a deck or a geometry's file, or give --smiles.")
     stop = _listening(max_time)
-    from tccli.cli.jobs import Request, run_many
+    from tccli.cli.jobs import run_many
+    from tccli.cli.request import Request
 
     return run_many("thermo", Request(stop=stop, **options), jobs, mpi, (1, 1))
 

@@ -6,9 +6,10 @@ from typing import Any
 from tccli.cli import report
 from tccli.cli.geometry import ends_table
 from tccli.cli.terminal import Paragraph
-from tccli.reactions.energies import Reacted, reaction_tables
+from tccli.reactions.energies import Reacted
 from tccli.reactions.likeness import by_value, flat_settings
 from tccli.reactions.species import PIECE
+from tccli.reactions.tables import reaction_tables
 from tccli.text import Table
 
 

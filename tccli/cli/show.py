@@ -10,7 +10,8 @@ from tccli.cli.status import NOT_CONVERGED
 from tccli.cli.terminal import Paragraph, Terminal
 from tccli.passing_faults import patiently
 from tccli.pipeline.record_file import read_equilibrium, read_run
-from tccli.reactions.energies import Reacted, flat_reactions, reaction_summary
+from tccli.reactions.energies import Reacted, reaction_summary
+from tccli.reactions.tables import flat_reactions
 from tccli.scan.jumps import flag_jumps
 from tccli.scan.table import Summary, describe, flat_table, scan_tables
 from tccli.store.hdf5 import MANY, kind_of
