@@ -26,20 +26,21 @@ from tccli.system.spin_orbit import Level
 FLOOR = 100.0
 _SLOWEST_TORSION = 5.0  # cm⁻¹. A nearly free rotor's frequency drops out of the result
 _TORSIONAL = 0.5  # share of a mode
+_NEARLY_LINEAR = 100.0  # cm⁻¹, as the largest rotational constant. That of water is 27, and that of CH2 56
 _STEP = 1e-3  # relative, in the temperature
 
 
 def gas_of(
     centres: Sequence[Centre], positions: Array, found: Vibrations, levels: list[Level], conformers: list[Conformer]
-) -> tuple[Gas, int]:
-    """With the number of soft modes that were raised. An imaginary mode is left out, unless it is only noise."""
+) -> tuple[Gas, list[str]]:
+    """With warnings of what it leaves out. An imaginary mode is left out, unless it is only noise."""
     frequencies, modes = normal_modes(positions, np.array(found.masses), np.array(found.hessian))
     is_real = frequencies > -NOISE
     real = np.abs(found.scale * frequencies[is_real]).clip(_SLOWEST_TORSION)
     barriers, shares = torsions(centres, positions, real / HARTREE2WAVENUMBER, modes[is_real] / np.sqrt(AMU2AU))
     is_raised = (real < FLOOR) & (shares < _TORSIONAL)
     sigma = found.thermochemistry.symmetry_number
-    conformers = conformers or [Conformer(energy=0.0, weight=conformer_weight(centres, positions))]
+    counted = conformers or [Conformer(energy=0.0, weight=conformer_weight(centres, positions))]
     gas = Gas(
         # Tables are for the natural mixture of isotopes, without its entropy of mixing.
         masses=[mass(centre) if centre.mass else MASSES[centre.atomic_number] for centre in centres],
@@ -50,9 +51,29 @@ def gas_of(
         quanta=(np.where(is_raised, FLOOR, real) / HARTREE2WAVENUMBER).tolist(),
         barriers=barriers.tolist(),
         electronic_levels=[(float(energy), float(states)) for energy, states in levels],
-        conformers=[(each.energy, sigma * each.weight) for each in conformers],
+        conformers=[(each.energy, sigma * each.weight) for each in counted],
     )
-    return gas, int(np.count_nonzero(is_raised))
+    return gas, list(_warnings(gas, int(np.count_nonzero(is_raised)), bool(conformers)))
+
+
+def _warnings(gas: Gas, raised: int, has_conformers: bool) -> Iterator[str]:
+    if gas.barriers:
+        unseen = "" if has_conformers else " Only a SMILES string gets its other conformers counted."
+        yield (
+            f"Internal rotors ({len(gas.barriers)}) have cosine barriers that are estimated from the Hessian, not"
+            f" scanned. Each can put the entropy 2 J/(mol K) off, and the enthalpy 0.4 kJ/mol.{unseen}"
+        )
+    if raised:
+        yield (
+            f"Soft modes ({raised}) are raised to {FLOOR:.0f} cm⁻¹. That leaves out their wide motion, which can add"
+            " several J/(mol K) to the entropy for each."
+        )
+    least_moment = moments_of_inertia(np.array(gas.masses), np.array(gas.positions)).min()
+    if gas.axes == 3 and 2 * least_moment * _NEARLY_LINEAR < HARTREE2WAVENUMBER:
+        yield (
+            "The structure is nearly linear, so its bend is far from harmonic, and it may really be linear. That can"
+            " put the zero-point energy and the entropy off by a few kJ/mol and J/(mol K)."
+        )
 
 
 def thermochemistry(gas: Gas, temperature: float, pressure: float) -> Thermochemistry:

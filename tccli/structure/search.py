@@ -18,13 +18,11 @@ from tccli.store.equilibrium import Equilibrium, Vibrations, Visit
 from tccli.store.relaxed import Relaxed
 from tccli.structure.approach import approach_of
 from tccli.structure.constitution import check_same_molecule
-from tccli.structure.descent import descend, force_limit
-from tccli.structure.gas import FLOOR, gas_of, thermochemistry
-from tccli.structure.relaxation import Limits, Relaxation
-from tccli.structure.saddle import least_curvature
+from tccli.structure.gas import gas_of, thermochemistry
+from tccli.structure.on_total import Remarks, from_a_functional, from_the_start, without_frequencies
 from tccli.structure.search_file import ALONE, SearchFile
 from tccli.structure.surface import NoEquilibrium
-from tccli.structure.total_energy import Calculated, InGroup, TotalEnergy
+from tccli.structure.total_energy import EXACT, Calculated, TotalEnergy
 from tccli.structure.vibrations import NOISE, vibrations
 from tccli.system.degeneracy import orbital_degeneracy
 from tccli.system.identity import digest
@@ -34,7 +32,6 @@ from tccli.system.point_group import PointGroup
 from tccli.system.spin_orbit import electronic_levels
 from tccli.system.system import System
 
-_EXACT = 1e-7  # bohr: the symmetry of the final geometry has been made exact
 _SOFT = 150.0  # cm⁻¹, below which the noise of the energies can matter
 _RULES = 2  # of convergence and thermochemistry. A restart judges a search that ended under earlier ones again
 
@@ -87,6 +84,10 @@ class EquilibriumSearch:
     def _note(self, *texts: str) -> None:
         self._update(notes=[*self.state.notes, *texts])
 
+    def _remark(self, remarks: Remarks) -> None:
+        self._note(*remarks.notes)
+        self._warn(*remarks.warnings)
+
     def _tick(self) -> None:
         if self._file.executor.stop.signal_number:
             raise Stopped
@@ -132,62 +133,20 @@ class EquilibriumSearch:
             raise NoEquilibrium(relaxed.warnings[0])
 
     def _on_total(self, relaxed: Relaxed | None) -> Calculated:
-        site = self._from_the_functional(relaxed) if relaxed else self._from_the_start()
+        if relaxed and self.approach.request:
+            self._note(f"The search started from the structure and the Hessian of {self.approach.request.functional}.")
+            site = from_a_functional(self._surface, self._options, self._visited, relaxed)
+        else:
+            site, remarks = from_the_start(self._surface, self._options, self._visited)
+            self._remark(remarks)
         if self.approach.described:
             check_same_molecule(self.approach.described, site.positions)
         if self._options.frequencies or self.species != ALONE:
             self._update(positions=(BOHR * site.positions).tolist())
-            self._hessian = self._surface.hessian(site, self._group(site.positions).subgroup(site.keeps))
+            self._hessian = self._surface.hessian(site, self._surface.group_of(site))
         elif not relaxed:
-            self._look_for_saddle(site)
+            self._remark(without_frequencies(self._surface, site, self._tick))
         return site
-
-    def _group(self, positions: Array) -> PointGroup:
-        return PointGroup.of(self._surface.start.symbols, positions, _EXACT)
-
-    def _from_the_start(self) -> Calculated:
-        found = descend(self._surface, self._surface.start, self._options, self._visited)
-        if found.pieces > 1:
-            self._warn(
-                f"These are {found.pieces} loosely bound pieces. Forces between them are weak, so their distances"
-                " are less sure than bonds, and hold the basis's superposition error."
-            )
-        if found.doubt:
-            remedy = " A higher grid.level lessens its noise." if self._surface.noisy else ""
-            self._warn(
-                f"The energy is too flat to place the atoms better than to about {BOHR * found.doubt:.2f} Å along"
-                f" the softest motion.{remedy}"
-            )
-        return found.site
-
-    def _from_the_functional(self, relaxed: Relaxed) -> Calculated:
-        assert self.approach.request is not None
-        self._note(
-            f"The search started from the {self.approach.goal} and Hessian of {self.approach.request.functional}."
-        )
-        first = self._surface.at(np.array(relaxed.positions), None)
-        surface = InGroup(self._surface, self._group(first.positions).subgroup(first.keeps))
-        limits = Limits(force_limit(self._options, self._surface.noisy), self._options.max_steps)
-        relaxation = Relaxation(surface, self._surface.start.symbols, limits, self._visited)
-        way = relaxation.to_saddle if self.approach.goal == "saddle" else relaxation.to_minimum
-        return way(first, np.array(relaxed.hessian))
-
-    def _look_for_saddle(self, site: Calculated) -> None:
-        system, job = site.record.system, self.job
-        assert system is not None
-        if system.is_atom:
-            return
-        remedy = "`geometry: {frequencies: true}` with --restart would tell."
-        if len(system.symbols) > 2:  # a diatomic that has come downhill has no other direction
-            curvature = least_curvature(system, job.restricted, job.deck.scf.stability, self._tick)
-            if curvature is None:
-                self._warn(f"This may be a saddle point: no curvature was found. {remedy}")
-                return
-            if curvature < 0:
-                cause = "This is probably a saddle point, not a minimum: Hartree–Fock has a direction downhill."
-                self._warn(f"{cause} {remedy}")
-                return
-        self._note(f"The forces vanish, but only frequencies show a minimum. {remedy}")
 
     def conclude(self, point: Point, record: Record | str) -> None:
         """With what the final point gave. Raises `NoEquilibrium`."""
@@ -199,7 +158,7 @@ class EquilibriumSearch:
             return
         system, determinant = record.system, reference.solution.determinant
         states, scale = orbital_degeneracy(system, determinant), self.approach.scale or 1.0
-        group = self._group(self._positions)
+        group = PointGroup.of(system.symbols, self._positions, EXACT)
         found = vibrations(system, self._positions, self._masses, self._hessian, group, states, self._options, scale)
         self._update(vibrations=found)
         self._judge(found.frequencies)
@@ -239,20 +198,10 @@ class EquilibriumSearch:
 
     def _add_gas(self, system: System, determinant: Determinant, found: Vibrations) -> None:
         levels, centres = electronic_levels(system, determinant), self._surface.start.centres
-        gas, raised = gas_of(centres, self._positions, found, levels, self.state.conformers)
+        gas, warnings = gas_of(centres, self._positions, found, levels, self.state.conformers)
         heat = thermochemistry(gas, self._options.temperature, self._options.pressure)
         self._update(gas=gas, vibrations=msgspec.structs.replace(found, thermochemistry=heat))
-        if gas.barriers:
-            unseen = "" if self.approach.described else " Only a SMILES string gets its other conformers counted."
-            self._warn(
-                f"Internal rotors ({len(gas.barriers)}) have cosine barriers that are estimated from the Hessian, not"
-                f" scanned. Each can put the entropy 2 J/(mol K) off, and the enthalpy 0.4 kJ/mol.{unseen}"
-            )
-        if raised:
-            self._warn(
-                f"Soft modes ({raised}) are raised to {FLOOR:.0f} cm⁻¹. That leaves out their wide motion, which can"
-                " add several J/(mol K) to the entropy for each."
-            )
+        self._warn(*warnings)
 
 
 def _with_geometry(settings: dict[str, Any], options: dict[str, Any], source: DeckSource) -> dict[str, Any]:

@@ -27,6 +27,7 @@ from tccli.system.geometry import Geometry
 from tccli.system.identity import digest
 from tccli.system.point_group import Operation, PointGroup
 
+EXACT = 1e-7  # bohr: the symmetry of a structure has been made exact
 _ROUGH = 0.01  # Eh/bohr: where the force is larger, one-sided differences will do
 _CENTRE = "centre"  # in the file, the name of a point about which differences are taken
 
@@ -86,6 +87,10 @@ class TotalEnergy:
     @property
     def noisy(self) -> bool:
         return self.job.correlator is not None and is_factorised(self.job.correlator.form, self.job.deck.grid)
+
+    def group_of(self, site: Calculated) -> PointGroup:
+        """Of a structure and its electronic state."""
+        return PointGroup.of(self.start.symbols, site.positions, EXACT).subgroup(site.keeps)
 
     def first_point(self) -> Point:
         return self._point(self._energy_only, 1, _CENTRE, self.first_positions, None)

@@ -73,16 +73,24 @@ def test_rotors_and_their_wells(text, wells):
 
 def test_ethanes_barrier_is_the_force_fields_own_and_ethylene_has_none():
     """MMFF94 puts the eclipsed form 3.2 kcal/mol higher."""
-    gas, raised = modelled(*force_field_hessian("CC"))
-    assert ([KJ_MOL * each / 4.184 for each in gas.barriers], raised) == ([pytest.approx(3.2, abs=0.3)], 0)
+    gas, (warning,) = modelled(*force_field_hessian("CC"))
+    assert [KJ_MOL * each / 4.184 for each in gas.barriers] == [pytest.approx(3.2, abs=0.3)]
+    assert warning.startswith("Internal rotors (1)")
     assert modelled(*force_field_hessian("C=C"))[0].barriers == []
 
 
 def test_a_soft_mode_is_raised_and_a_torsion_is_not():
     centres, positions, hessian = force_field_hessian("CC")
-    gas, raised = modelled(centres, positions, hessian / 100)
+    gas, warnings = modelled(centres, positions, hessian / 100)
     frequencies = HARTREE2WAVENUMBER * np.array(gas.quanta)
-    assert raised > 0 and frequencies[0] < FLOOR / 2 and frequencies[1] == pytest.approx(FLOOR)
+    assert warnings[1].startswith("Soft modes")
+    assert frequencies[0] < FLOOR / 2 and frequencies[1] == pytest.approx(FLOOR)
+
+
+@pytest.mark.parametrize(("offset", "warns"), [(0.0, False), (0.2, True), (1.5, False)])
+def test_a_nearly_linear_structure_is_warned_of(offset, warns):
+    centres, positions = read_smiles("C#N").centres, np.array([[0, 0, 0], [0, 0, 2.2], [offset, 0, -1.9]])
+    assert any("nearly linear" in text for text in modelled(centres, positions, np.eye(9))[1]) == warns
 
 
 def atom_with(**parts):
