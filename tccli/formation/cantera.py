@@ -51,7 +51,7 @@ def _species(name: str, formed: Formed, fit: Fit) -> dict[str, Any]:
     composition = dict(Counter(_HEAVY_HYDROGENS.get(nuclide(centre), centre.element) for centre in state.centres))
     notes = [f"The enthalpy of formation is uncertain by {formation.uncertainty:.1f} kJ/mol.", fit_errors(fit)]
     if state.smiles:
-        notes.insert(0, f"SMILES: {state.smiles}")
+        notes.insert(0, f'Its SMILES string is "{state.smiles}".')
     if state.charge:
         composition[_ELECTRON] = -state.charge
         notes.append("The electron convention holds.")
