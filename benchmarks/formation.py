@@ -109,7 +109,7 @@ def entropies(found):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--results", type=Path, default=Path("bench/formation"))
+    parser.add_argument("--results", type=Path, default=Path("benchmark-results/formation"))
     parser.add_argument("--shard", default="1/1")
     parser.add_argument("--report", action="store_true")
     arguments = parser.parse_args()

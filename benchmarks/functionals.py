@@ -58,7 +58,7 @@ def main():
     parser.add_argument("geometries", type=Path)
     parser.add_argument("components", type=Path)
     parser.add_argument("methods", nargs="+")
-    parser.add_argument("--results", type=Path, default=Path("bench/functionals"))
+    parser.add_argument("--results", type=Path, default=Path("benchmark-results/functionals"))
     arguments = parser.parse_args()
     with arguments.components.open() as stream:
         zero_points = {each["name"]: float(each["ZPE"]) for each in csv.DictReader(stream, delimiter="\t")}

@@ -41,7 +41,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*")
     parser.add_argument("--method", default="wb97x")
-    parser.add_argument("--results", type=Path, default=Path("bench/saddles"))
+    parser.add_argument("--results", type=Path, default=Path("benchmark-results/saddles"))
     arguments = parser.parse_intermixed_args()
     arguments.results.mkdir(parents=True, exist_ok=True)
     with Path(__file__).with_name("set-energies.tsv").open() as stream:

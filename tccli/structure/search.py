@@ -181,8 +181,8 @@ class EquilibriumSearch:
         elif imaginary:
             said = (
                 f"This is a saddle point, not a minimum: it has an imaginary frequency ({', '.join(imaginary)} cm⁻¹),"
+                " which the thermochemistry leaves out. For a minimum, start again a little along that mode."
             )
-            said += " which the thermochemistry leaves out. For a minimum, start again a little along that mode."
             if self.species != ALONE:
                 raise NoEquilibrium(said)
             self._warn(said)
