@@ -17,8 +17,8 @@ from reaction_sets import read_set
 from scipy.constants import calorie
 from scipy.optimize import minimize
 
-from tccli.formation.ledger import KJ_MOL
 from tccli.formation.uncertainty import electronic_uncertainty
+from tccli.reactions.energies import KJ_MOL
 from tccli.system.elements import atomic_number
 
 folder, results = map(Path, sys.argv[1:])

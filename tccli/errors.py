@@ -1,5 +1,7 @@
 """The two ways in which a job ends early."""
 
+STOPPED = "Stopped before the end; continue with --restart."
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the place, the cause and the likely fix."""

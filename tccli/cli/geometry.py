@@ -10,7 +10,7 @@ from tccli.cli import report
 from tccli.cli.terminal import Paragraph, cell
 from tccli.formats.structure_files import xyz_text
 from tccli.pipeline.record import Record
-from tccli.reactions.energies import UNITS
+from tccli.reactions.energies import KJ_MOL
 from tccli.store.equilibrium import Equilibrium, Positions, Thermochemistry
 from tccli.store.files import replacing
 from tccli.structure.constitution import bonds_of
@@ -18,7 +18,6 @@ from tccli.system.isotopes import nuclide
 from tccli.text import Table
 
 _MOST_CONFORMERS = 12  # in the report
-_KJ_MOL = UNITS["kj_mol"][0]
 GEOMETRIC = ["geomeTRIC", "Wang and Song, J. Chem. Phys. 144, 214108 (2016)"]
 
 
@@ -57,7 +56,7 @@ def structure_tables(state: Equilibrium, record: Record | None) -> list[Table]:
 
 def _conformers(state: Equilibrium) -> Table:
     rows = [
-        [str(at), f"{_KJ_MOL * each.energy:.2f}", "force field" if each.by_force_field else "functional"]
+        [str(at), f"{KJ_MOL * each.energy:.2f}", "force field" if each.by_force_field else "functional"]
         for at, each in enumerate(state.conformers[:_MOST_CONFORMERS], 1)
     ]
     title = f"Conformers of {state.smiles} ({len(state.conformers)}, with mirror images as one)"
@@ -70,7 +69,7 @@ def ends_table(state: Equilibrium, name: str = "the saddle point") -> Table:
         [
             end.species,
             ", ".join(_named(state, *pair) for pair in np.argwhere(np.triu(own & ~other))),
-            f"{_KJ_MOL * end.energy:.1f}",
+            f"{KJ_MOL * end.energy:.1f}",
             "" if end.settled else "NOT CONVERGED",
         ]
         for end, own, other in zip(state.ends, bonds, reversed(bonds), strict=True)
@@ -123,11 +122,11 @@ def _gas(gas: Thermochemistry, record: Record | None) -> Table:
         "Gibbs energy": gas.gibbs_correction,
     }
     rows = [
-        [name, f"{x:.6f}", f"{_KJ_MOL * x:.2f}", f"{total + x:.6f}" if total else ""] for name, x in corrections.items()
+        [name, f"{x:.6f}", f"{KJ_MOL * x:.2f}", f"{total + x:.6f}" if total else ""] for name, x in corrections.items()
     ]
     states = f", electronic degeneracy {gas.electronic_degeneracy}" if gas.electronic_degeneracy else ""
     title = (
         f"Ideal gas at {gas.temperature:g} K and {gas.pressure:g} Pa, symmetry number {gas.symmetry_number}{states},"
-        f" entropy {1e3 * _KJ_MOL * gas.entropy:.2f} J/(mol K)"
+        f" entropy {1e3 * KJ_MOL * gas.entropy:.2f} J/(mol K)"
     )
     return Table(title, ["", "correction, Eh", "kJ/mol", "with the total, Eh"], rows)

@@ -10,7 +10,7 @@ from tccli.deck.source import DeckSource
 from tccli.formation.atoms import atom_data, heavy_hydrogen_shift
 from tccli.formation.uncertainty import Signs, estimated_uncertainty, is_as_measured
 from tccli.pipeline.record import Record
-from tccli.reactions.energies import UNITS, frozen_characters
+from tccli.reactions.energies import KJ_MOL, frozen_characters
 from tccli.reactions.likeness import unbalanced_cores
 from tccli.steps.order import quantities
 from tccli.steps.relativity import SpinOrbit
@@ -21,7 +21,6 @@ from tccli.structure.ideal_gas import KELVIN
 from tccli.structure.search import EquilibriumSearch
 from tccli.system.isotopes import nuclide
 
-KJ_MOL = UNITS["kj_mol"][0]
 TEMPERATURE, PRESSURE = 298.15, 1e5  # K and Pa
 ELECTRON_HEAT = 2.5 * KELVIN * TEMPERATURE * KJ_MOL  # of electrons as an ideal gas
 

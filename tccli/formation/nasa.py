@@ -11,7 +11,8 @@ import numpy as np
 import scipy.linalg
 
 from tccli.arrays import Array
-from tccli.formation.ledger import KJ_MOL, PRESSURE, TEMPERATURE
+from tccli.formation.ledger import PRESSURE, TEMPERATURE
+from tccli.reactions.energies import KJ_MOL
 from tccli.store.equilibrium import Gas
 from tccli.structure.gas import heat_capacity, thermochemistry
 from tccli.structure.ideal_gas import KELVIN

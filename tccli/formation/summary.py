@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tccli.errors import InputError
+from tccli.errors import STOPPED, InputError
 from tccli.passing_faults import patiently
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import found_species
@@ -27,7 +27,7 @@ class Formed(NamedTuple):
             return summary | formation.summary() | {"warnings": [*summary["warnings"], *formation.warnings]}
         if state.status != "converged":
             return summary
-        cause = self.formations.failures.get(name, "Stopped before the end; continue with --restart.")
+        cause = self.formations.failures.get(name, STOPPED)
         del summary["total"]
         return summary | {"converged": False, "status": "unconverged", "warnings": [cause, *summary["warnings"]]}
 

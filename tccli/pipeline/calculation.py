@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tccli.deck.job import Job
-from tccli.errors import InputError, Stopped
+from tccli.errors import STOPPED, InputError, Stopped
 from tccli.executor.executor import Executor
 from tccli.executor.workers import Workers
 from tccli.passing_faults import exists
@@ -121,7 +121,7 @@ class _Calculation:
             # Checkpoints and the log handle their own faults, so the only other files are PySCF's temporary ones.
             raise (scratch_error(error) if isinstance(error, OSError) else error) from None
         except Stopped:
-            warnings = (*self.checkpoints.warnings, "Stopped before the end; continue with --restart.")
+            warnings = (*self.checkpoints.warnings, STOPPED)
             return replace(self.record, status="stopped", warnings=warnings)
         finally:
             self.workspace.keep_only(())

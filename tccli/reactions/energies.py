@@ -23,7 +23,7 @@ UNITS = {
     "kj_mol": (_JOULE * N_A / 1e3, "kJ/mol", 2),
     "ev": (physical_constants["Hartree energy in eV"][0], "eV", 4),
 }
-KCAL_MOL = UNITS["kcal_mol"][0]
+KCAL_MOL, KJ_MOL = UNITS["kcal_mol"][0], UNITS["kj_mol"][0]
 SHARES = {"none": 0.0, "half": 0.5, "full": 1.0}  # of the superposition error, that each treatment removes
 
 

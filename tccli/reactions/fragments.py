@@ -10,10 +10,9 @@ from scipy.sparse.csgraph import connected_components
 
 from tccli.errors import InputError
 from tccli.formats.geometry.reading import Marked
-from tccli.system.elements import ground_multiplicity
+from tccli.system.elements import BOND, ground_multiplicity
 from tccli.system.geometry import Atom, Centre, Geometry
 
-_BOND = 1.35  # times the sum of the covalent radii
 _LEAST_SUM = 1.55  # bohr, of two such radii. It keeps H2+ and H3+ whole
 _ION_CHARGES = dict.fromkeys(("Li", "Na", "K", "Rb"), 1) | dict.fromkeys(("Be", "Mg", "Ca", "Sr"), 2)
 MARK_THEM = "Part its pieces with `--` lines, and start each with its charge and multiplicity, as in `-1 1`."
@@ -62,7 +61,7 @@ def _bonded(whole: Geometry, charge: int) -> list[Marked]:
     is_hydrogen = np.array(whole.symbols) == "H"
     may_bind = np.outer(~is_hydrogen, ~is_hydrogen)
     may_bind[is_hydrogen, stretches[is_hydrogen].round(6).argmin(axis=1)] = True
-    count, piece = connected_components(may_bind & (stretches < _BOND), directed=False)
+    count, piece = connected_components(may_bind & (stretches < BOND), directed=False)
     return [Marked(np.flatnonzero(piece == number).tolist(), None) for number in range(count)]
 
 

@@ -16,7 +16,7 @@ from tccli.structure.relaxation import Limits
 
 TOTAL: Literal["total"] = "total"
 _CONFORMERS = 6
-_TOLERANCE = 3e-4  # Eh/bohr. The grid's error in a force is a third of it
+_TOLERANCE = 3e-4  # Eh/bohr
 
 
 @dataclass(frozen=True)

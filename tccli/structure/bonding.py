@@ -8,9 +8,8 @@ from pyscf.data.radii import COVALENT, VDW
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from tccli.arrays import Array
-from tccli.system.elements import atomic_number
+from tccli.system.elements import BOND, atomic_number
 
-_BOND = 1.35  # times the sum of the covalent radii
 _LONGEST_BOND = 2.0, 1.9  # times that sum, or so much more. H2+ and F2− lie within
 _LONGEST_STIFF_BOND = 4.5  # longer ones, as in Be2 and Na2, are as soft as hydrogen bonds
 _CONTACT = 1.4  # beyond the sum of the van der Waals radii
@@ -31,7 +30,7 @@ class Bonding:
         numbers, self._symbols = list(map(atomic_number, symbols)), symbols
         self._covalent, self._contact = (np.add.outer(radii[numbers], radii[numbers]) for radii in (COVALENT, VDW))
         self._longest = np.maximum(_LONGEST_BOND[0] * self._covalent, self._covalent + _LONGEST_BOND[1])
-        self._bonds = (_distances(start) < _BOND * self._covalent) & _can_bind(symbols)
+        self._bonds = (_distances(start) < BOND * self._covalent) & _can_bind(symbols)
         self._gap = self._widest_gap(start)[0]
 
     def _widest_gap(self, positions: Array) -> tuple[float, int, int]:
@@ -76,7 +75,7 @@ def _can_bind(symbols: Sequence[str]) -> Array:
 def stiff_pieces(symbols: Sequence[str], positions: Array) -> Array:
     """[A] the number of each atom's piece."""
     radii = COVALENT[list(map(atomic_number, symbols))]
-    longest = np.minimum(_BOND * np.add.outer(radii, radii), _LONGEST_STIFF_BOND)
+    longest = np.minimum(BOND * np.add.outer(radii, radii), _LONGEST_STIFF_BOND)
     return connected_components(_distances(positions) < longest)[1]
 
 

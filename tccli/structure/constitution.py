@@ -13,10 +13,11 @@ from scipy.sparse.csgraph import connected_components
 from tccli.arrays import Array
 from tccli.formats.smiles.reader import Described
 from tccli.structure.surface import NoEquilibrium
+from tccli.system.elements import BOND
 from tccli.system.geometry import Centre
 
-# Times the sum of the covalent radii: a bond, and the lengths at which a known one has broken or a new one has formed.
-_BOND, _BROKEN, _FORMED, _FORMED_BY_HYDROGEN = 1.35, 1.55, 1.15, 1.27
+# Times the sum of the covalent radii: the lengths at which a known bond has broken or a new one has formed.
+_BROKEN, _FORMED, _FORMED_BY_HYDROGEN = 1.55, 1.15, 1.27
 _MARK = 999  # a mass number that no isotope has
 
 
@@ -30,7 +31,7 @@ def _stretches(centres: Sequence[Centre], positions: Array) -> Array:
 
 def bonds_of(centres: Sequence[Centre], positions: Array) -> Array:
     """[A, B]"""
-    return _stretches(centres, positions) < _BOND
+    return _stretches(centres, positions) < BOND
 
 
 def formulas(centres: Sequence[Centre], bonds: Array) -> str:

@@ -24,7 +24,7 @@ from tccli.structure.relaxation import Limits, Relaxation
 from tccli.structure.rotors import conformer_weight
 from tccli.structure.surface import NEARLY, NoEquilibrium, longest
 from tccli.structure.vibrations import NOISE, normal_modes
-from tccli.system.elements import MULTIPLICITIES
+from tccli.system.elements import multiplicity_name
 from tccli.system.identity import digest, system_identity
 from tccli.system.isotopes import mass
 from tccli.system.point_group import PointGroup
@@ -120,12 +120,10 @@ class _Search:
         start, described = self._request.system.coordinates, self._request.described
         others: list[Solved] = []
         left_out: list[Shape] = []
-        if self._request.goal == "saddle":
-            site = self._relaxation(self._way).to_saddle(self._first_site(start))
-        elif described:
+        if described:
             (site, *others), left_out = self._optimised_conformers(described)
         else:
-            site = self._relaxation(self._way).to_minimum(self._first_site(start))
+            site = self._onwards(self._first_site(start))
         if not self._request.restricted:
             site = self._in_lowest_state(site)
         site = self._of_the_right_order(site)
@@ -156,7 +154,7 @@ class _Search:
         for shape in described.conformers[:count]:
             self._way = _Way()
             try:
-                site = self._relaxation(self._way).to_minimum(self._first_site(shape.positions / BOHR))
+                site = self._onwards(self._first_site(shape.positions / BOHR))
                 self._check_molecule(site)
                 found.append((site, self._way))
             except NoEquilibrium as problem:
@@ -248,7 +246,7 @@ class _Search:
                 surface.at(site.positions, None)
             )
         if way.last and way.last.energy < site.energy:
-            name = MULTIPLICITIES[other - 1] if other <= len(MULTIPLICITIES) else "other spin state"
+            name = multiplicity_name(other)
             self._warnings.append(
                 f"{self._request.functional} puts the {name} {1e3 * (site.energy - way.last.energy):.1f} mEh lower, so"
                 f" this may not be the ground state. Run it with `multiplicity: {other}` too."

@@ -15,7 +15,7 @@ from scipy.special import i0e, i1e
 
 from tccli.arrays import Array
 from tccli.store.equilibrium import Conformer, Gas, Thermochemistry, Vibrations
-from tccli.structure.ideal_gas import KELVIN, PASCAL, Part, moments_of_inertia, rotation, translation, vibration
+from tccli.structure.ideal_gas import KELVIN, PASCAL, Part, moments_of_inertia, rotation, summed, translation, vibration
 from tccli.structure.rotors import conformer_weight, torsions
 from tccli.structure.vibrations import NOISE, normal_modes
 from tccli.system.geometry import Centre
@@ -77,20 +77,9 @@ def _warnings(gas: Gas, raised: int, has_conformers: bool) -> Iterator[str]:
 
 
 def thermochemistry(gas: Gas, temperature: float, pressure: float) -> Thermochemistry:
-    kt = KELVIN * temperature
-    parts = list(_parts(gas, kt, PASCAL * pressure))
-    enthalpy = gas.zero_point_energy + float(kt * sum(part.enthalpy for part in parts))
-    entropy = float(KELVIN * sum(part.entropy for part in parts))
-    return Thermochemistry(
-        temperature=temperature,
-        pressure=pressure,
-        symmetry_number=gas.symmetry_number,
-        electronic_degeneracy=round(sum(states for _, states in gas.electronic_levels)),
-        zero_point_energy=gas.zero_point_energy,
-        enthalpy_correction=enthalpy,
-        entropy=entropy,
-        gibbs_correction=enthalpy - temperature * entropy,
-    )
+    parts = list(_parts(gas, KELVIN * temperature, PASCAL * pressure))
+    states = round(sum(states for _, states in gas.electronic_levels))
+    return summed(parts, temperature, pressure, gas.zero_point_energy, gas.symmetry_number, states)
 
 
 def heat_capacity(gas: Gas, temperature: float) -> float:
@@ -100,7 +89,6 @@ def heat_capacity(gas: Gas, temperature: float) -> float:
 
 
 def _parts(gas: Gas, kt: float, pressure: float) -> Iterator[Part]:
-    """Their enthalpies are above that at 0 K."""
     masses, x = np.array(gas.masses), np.array(gas.quanta) / kt
     moments = moments_of_inertia(masses, np.array(gas.positions))
     yield translation(AMU2AU * masses.sum(), kt, pressure)
@@ -108,7 +96,6 @@ def _parts(gas: Gas, kt: float, pressure: float) -> Iterator[Part]:
     if gas.axes == 2:  # a quantum rotor has B/3 less enthalpy, which is 0.24 kJ/mol for H2
         yield Part(-min(1 / (6 * moments.max() * kt), 1.0), 0.0)
     yield vibration(x)
-    yield Part(-x.sum() / 2, 0.0)
     yield _hindrance(np.array(gas.barriers) / (2 * kt))
     yield _levels(gas.electronic_levels, kt)
     yield _levels(gas.conformers, kt)

@@ -3,6 +3,7 @@
 PySCF's own fails for some point groups, and sees neither isotopes in the symmetry number nor orbital degeneracy.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class Molecule(NamedTuple):
 
 
 class Part(NamedTuple):
-    enthalpy: float  # over kT
+    enthalpy: float  # over kT, and above that at 0 K
     entropy: float  # over k
 
 
@@ -37,14 +38,21 @@ def ideal_gas(molecule: Molecule, temperature: float, pressure: float) -> Thermo
         vibration(quanta / kt),
         Part(0.0, np.log(molecule.electronic_degeneracy)),
     )
-    enthalpy = float(kt * sum(part.enthalpy for part in parts))
+    zero_point = float(quanta.sum() / 2)
+    return summed(parts, temperature, pressure, zero_point, molecule.symmetry_number, molecule.electronic_degeneracy)
+
+
+def summed(
+    parts: Sequence[Part], temperature: float, pressure: float, zero_point: float, symmetry_number: int, states: int
+) -> Thermochemistry:
+    enthalpy = zero_point + float(KELVIN * temperature * sum(part.enthalpy for part in parts))
     entropy = float(KELVIN * sum(part.entropy for part in parts))
     return Thermochemistry(
         temperature=temperature,
         pressure=pressure,
-        symmetry_number=molecule.symmetry_number,
-        electronic_degeneracy=molecule.electronic_degeneracy,
-        zero_point_energy=float(quanta.sum() / 2),
+        symmetry_number=symmetry_number,
+        electronic_degeneracy=states,
+        zero_point_energy=zero_point,
         enthalpy_correction=enthalpy,
         entropy=entropy,
         gibbs_correction=enthalpy - temperature * entropy,
@@ -71,6 +79,6 @@ def rotation(moments: Array, axes: int, symmetry_number: int, kt: float) -> Part
 
 
 def vibration(x: Array) -> Part:
-    """x = ω / kT. The enthalpy holds the zero-point energy."""
+    """x = ω / kT"""
     excited = np.exp(-x) / -np.expm1(-x)
-    return Part(np.sum(x * (1 / 2 + excited)), np.sum(x * excited - np.log(-np.expm1(-x))))
+    return Part(np.sum(x * excited), np.sum(x * excited - np.log(-np.expm1(-x))))

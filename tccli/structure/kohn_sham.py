@@ -19,8 +19,8 @@ from tccli.system.principal_frame import principal_orientation
 from tccli.system.system import System
 
 _ENERGY_TOLERANCE, _GRADIENT_TOLERANCE = 1e-8, 3e-5
-_RESPONSE_TOLERANCE = 1e-4  # the frequencies are then within 0.1 cm⁻¹ of their limit
-_RESPONSE_GRID_LEVEL = 0  # the orbitals' response is smooth: a fine grid changes a frequency by 2 cm⁻¹ at most
+_RESPONSE_TOLERANCE = 1e-4
+_RESPONSE_GRID_LEVEL = 0  # the response is smooth: a fine grid changes methanol's frequencies by 2 cm⁻¹
 _CYCLES = 40  # of DIIS, before the second-order solver
 _LOWER = 1e-5  # Eh by which another state must lie below. The grid splits degenerate ones by less
 _MOST_STATES, _MOST_SWAPS = 3, 3
@@ -85,9 +85,9 @@ class KohnSham:
         return Solved(positions, energy, len(self._evaluations) - 1)
 
     def in_lowest_state(self, site: Solved) -> Solved:
-        """The state that was the lowest at the start may be so no longer."""
+        """For an open shell, the state that was the lowest at the start may be so no longer."""
         known = self._evaluations[site.place]
-        if not (self._restricted or known.is_searched):
+        if not known.is_searched:
             self._last = site.positions, _lowest(self._solver(site.positions))
             if (energy := float(self._last[1].e_tot)) < known.energy - _LOWER:
                 known.energy, known.gradient, known.hessian = energy, None, None
@@ -160,12 +160,10 @@ class KohnSham:
 
 def _converged(solver: Any, guess: Array | None) -> Any:
     solver.kernel(dm0=guess)
-    return solver if solver.converged else _by_second_order(solver, solver.mo_coeff)
-
-
-def _by_second_order(solver: Any, orbitals: Any) -> Any:
+    if solver.converged:
+        return solver
     newton = solver.newton()
-    newton.kernel(orbitals, solver.mo_occ)
+    newton.kernel(solver.mo_coeff, solver.mo_occ)
     return newton.undo_soscf()
 
 

@@ -41,37 +41,34 @@ class Relaxation(Generic[P]):
 
     def to_minimum(self, site: P, hessian: Array | None = None) -> P:
         """The `hessian` is another surface's, at its own minimum."""
-        optimiser, bonding = self._optimiser(site, self._borrowed(site, hessian)), Bonding(self.symbols, site.positions)
+        bonding = Bonding(self.symbols, site.positions)
 
-        def guide(step: int, here: P) -> Optimiser:
+        def renewed(step: int, here: P, gradient: Array) -> Optimiser | None:
             if parted := bonding.parted(here.positions):
                 raise fallen_apart(parted, step)
-            return optimiser
+            return self._optimiser(here, self._borrowed(here, gradient, hessian)) if step == 1 else None
 
-        return self._walk(site, guide)
+        return self._walk(site, renewed)
 
     def to_saddle(self, site: P, hessian: Array | None = None) -> P:
         """Another surface's `hessian` serves the whole climb. Without one, this surface is asked now and then."""
-        optimisers: list[Optimiser] = []
 
-        def guide(step: int, here: P) -> Optimiser:
-            if step == 1 or (hessian is None and step % _FRESH_HESSIAN == 1):
-                curvature = self.surface.hessian(here) if hessian is None else self._borrowed(here, hessian)
-                optimisers.append(self._optimiser(here, curvature, careful=True, uphill=True))
-            return optimisers[-1]
+        def renewed(step: int, here: P, gradient: Array) -> Optimiser | None:
+            if hessian is None and step % _FRESH_HESSIAN == 1:
+                return self._optimiser(here, self.surface.hessian(here), careful=True, uphill=True)
+            if step == 1:
+                return self._optimiser(here, self._borrowed(here, gradient, hessian), careful=True, uphill=True)
+            return None
 
-        return self._walk(site, guide)
+        return self._walk(site, renewed)
 
     def into_valley(self, site: P) -> P:
         """From just below a saddle point, in steps too short to leave the valley. Bonds may break."""
-        optimiser = self._optimiser(site, None, careful=True)
-        return self._walk(site, lambda *_: optimiser)
+        return self._walk(site, lambda step, here, _: self._optimiser(here, None, careful=True) if step == 1 else None)
 
-    def _borrowed(self, site: P, hessian: Array | None) -> Array | None:
+    def _borrowed(self, site: P, gradient: Array, hessian: Array | None) -> Array | None:
         """With the strain of this surface's forces, so that it stays as it is in internal coordinates."""
-        if hessian is None:
-            return None
-        return without_strain(self.symbols, site.positions, -self.surface.gradient(site), hessian)
+        return None if hessian is None else without_strain(self.symbols, site.positions, -gradient, hessian)
 
     def _optimiser(self, site: P, hessian: Array | None, careful: bool = False, uphill: bool = False) -> Optimiser:
         trust, most = (_CAREFUL_TRUST, _LONGEST_CAREFUL_TRUST) if careful else (FIRST_TRUST, LONGEST_TRUST)
@@ -80,12 +77,15 @@ class Relaxation(Generic[P]):
         except NoStep as problem:
             raise NoEquilibrium(f"The optimiser cannot start from this geometry ({problem}).") from None
 
-    def _walk(self, site: P, guide: Callable[[int, P], Optimiser]) -> P:
+    def _walk(self, site: P, renewed: Callable[[int, P, Array], Optimiser | None]) -> P:
+        """`renewed` gives the optimiser at the first step, and a new one at any later step that needs it."""
+        optimiser: Optimiser | None = None
         for step in count(1):
             gradient = self.surface.gradient(site)
             force = longest(gradient)
             self.visited(site, force)
-            optimiser = guide(step, site)
+            optimiser = renewed(step, site, gradient) or optimiser
+            assert optimiser is not None
             try:
                 optimiser.learn(site.energy, gradient)
                 positions = optimiser.following()

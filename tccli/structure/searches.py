@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tccli.deck.source import DeckSource
-from tccli.errors import InputError, Stopped
+from tccli.errors import STOPPED, InputError, Stopped
 from tccli.passing_faults import exists, patiently
 from tccli.pipeline.calculation import EXISTS_FIX
 from tccli.pipeline.record import Record
@@ -45,7 +45,7 @@ class Searches:
             try:
                 self._run_stages()
             except Stopped:
-                self._stop("Stopped before the end; continue with --restart.")
+                self._stop(STOPPED)
             except InputError:  # such as too little memory for a point of lower symmetry
                 self._stop()
                 self.file.save()
@@ -65,10 +65,7 @@ class Searches:
             for search in self.each:
                 _check_same_search(scan, search)
             earlier = scan.plan.geometry
-        if earlier is None or (earlier.status, earlier.request) != ("converged", self.file.states[ALONE].request):
-            return False
-        self.file.states[ALONE] = earlier
-        return True
+        return bool(earlier and earlier.status == "converged" and earlier.request == self.file.states[ALONE].request)
 
     def _run_stages(self) -> None:
         requests = {search.species: request for search in self.each if (request := search.approach.request)}

@@ -28,6 +28,7 @@ _SPELLINGS = (
     | dict.fromkeys(HEAVY_HYDROGENS, "H")
 )
 MULTIPLICITIES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
+BOND = 1.35  # times the sum of the covalent radii, within which two atoms are bound
 _LETTERS = "spd"
 _INNER_SUBSHELLS = ("1s", "2s", "2p", "3s", "3p", "3d", "4s", "4p", "4d")
 _D_BLOCK = (("Sc", "Zn"), ("Y", "Cd"))
@@ -79,6 +80,10 @@ def split_ion(text: str) -> tuple[str, int | None]:
 
 def species_name(symbol: str, charge: int) -> str:
     return symbol + (str(abs(charge)) if abs(charge) > 1 else "") + ("+" if charge > 0 else "-" if charge else "")
+
+
+def multiplicity_name(multiplicity: int) -> str:
+    return MULTIPLICITIES[multiplicity - 1] if multiplicity <= len(MULTIPLICITIES) else f"{multiplicity}-fold state"
 
 
 def ground_configuration(nuclear_charge: int, electrons: int, replaced: int = 0) -> list[tuple[int, int]]:

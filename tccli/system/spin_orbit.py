@@ -6,13 +6,12 @@ from pyscf.data.radii import COVALENT
 
 from tccli.data import table
 from tccli.system.degeneracy import is_jahn_teller_state, orbital_degeneracy
-from tccli.system.elements import ground_configuration, ground_multiplicity
+from tccli.system.elements import BOND, ground_configuration, ground_multiplicity
 from tccli.system.orbitals import Determinant
 from tccli.system.system import System
 
 Level = tuple[float, float]  # Eh above the lowest, and the number of states
 
-_BOND = 1.35  # times the sum of the covalent radii. The table says nothing of a longer one
 _HALF_FILLED_P = 3
 
 
@@ -31,7 +30,7 @@ def lowering(system: System) -> float | None:
     if len(centres) == 1:
         is_tabulated = system.multiplicity == ground_multiplicity(centres[0].atomic_number, centres[0].atomic_number)
     else:
-        longest = _BOND * sum(COVALENT[centre.atomic_number] for centre in centres)
+        longest = BOND * sum(COVALENT[centre.atomic_number] for centre in centres)  # that the table serves
         is_tabulated = system.multiplicity == 2 and bool(np.linalg.norm(positions[1] - positions[0]) < longest)
     if system.charge or not is_tabulated:
         return None

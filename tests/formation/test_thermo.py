@@ -10,8 +10,8 @@ import yaml
 from support import start, wait_until, write
 
 import tccli
-from tccli.formation.ledger import KJ_MOL
 from tccli.formation.summary import read_formed
+from tccli.reactions.energies import KJ_MOL
 from tccli.scan import runner
 from tccli.structure import kohn_sham
 from tccli.structure.gas import heat_capacity, thermochemistry

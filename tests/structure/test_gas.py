@@ -6,8 +6,8 @@ from rdkit.Chem import rdForceFieldHelpers as fields
 from scipy.constants import R
 
 import tccli
-from tccli.formation.ledger import KJ_MOL
 from tccli.formats.smiles.reader import read_smiles
+from tccli.reactions.energies import KJ_MOL
 from tccli.store.equilibrium import Gas, Thermochemistry, Vibrations
 from tccli.structure.gas import FLOOR, gas_of, heat_capacity, thermochemistry
 from tccli.structure.ideal_gas import KELVIN

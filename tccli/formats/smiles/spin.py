@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from tccli.system.elements import MULTIPLICITIES
+from tccli.system.elements import multiplicity_name
 
 _DONORS = ("N", "O", "F", "P", "S", "Cl", "Se", "Br", "I")  # whose lone pairs make a carbene a singlet
 _NITROGEN_GROUP = ("N", "P", "As", "Sb")
@@ -19,13 +19,9 @@ class Spin(NamedTuple):
     def note(self) -> str:
         assert self.other is not None
         return (
-            f"The string leaves the spin open. It was taken as a {_name(self.multiplicity)}; `multiplicity:"
-            f" {self.other}` gives the {_name(self.other)}."
+            f"The string leaves the spin open. It was taken as a {multiplicity_name(self.multiplicity)};"
+            f" `multiplicity: {self.other}` gives the {multiplicity_name(self.other)}."
         )
-
-
-def _name(multiplicity: int) -> str:
-    return MULTIPLICITIES[multiplicity - 1] if multiplicity <= len(MULTIPLICITIES) else f"{multiplicity}-fold state"
 
 
 def spin_of(molecule: Any) -> Spin:
