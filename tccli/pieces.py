@@ -18,6 +18,14 @@ class Pieces:
         """What an earlier run made, if it still `fits`."""
         return make()
 
+    def find(self, name: str) -> list[Array] | None:
+        """For a piece that is made elsewhere."""
+        return None
+
+    def keep(self, name: str, arrays: list[Array], seconds: float) -> bool:
+        """Whether it was saved. The work has taken so many seconds up to here."""
+        return False
+
 
 PiecesOf = Callable[[Iterable[Array]], Pieces]  # from all that the work depends on
 

@@ -71,7 +71,7 @@ class _Run(Generic[T]):
         running: dict[Future[T], tuple[int, str]] = {}  # its worker and its key
         idle, interrupted = list(range(self._workers.count)), False
         while True:
-            while idle and not (self._halted_by or self._stop.due(advanced=self._ended > 0)):
+            while idle and not (self._halted_by or self._stop.due(self._ended > 0 and self._saved.has_advanced)):
                 worker = idle.pop()
                 if task := next(queues[worker], None):
                     checkpoint = partial(self._saved.add_unfinished, task.key)

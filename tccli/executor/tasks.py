@@ -42,6 +42,10 @@ class Task(Generic[T]):
     group: str = ""  # the tasks of a group go to one place as far as they can, to share what is kept there
 
 
+class WorkerDied(InputError):
+    """What was saved before it is still good."""
+
+
 class Unfinished(Stopped):
     """Raised by work that was stopped, with a result that a restart can go on from."""
 
@@ -52,6 +56,11 @@ class Unfinished(Stopped):
 
 class SavedResults(ABC, Generic[T]):
     """It lives in the leading process, so workers need no shared folder."""
+
+    @property
+    def has_advanced(self) -> bool:
+        """Whether a restart would be better off for the tasks that have ended."""
+        return True
 
     @abstractmethod
     def has(self, key: str) -> bool:
@@ -66,4 +75,4 @@ class SavedResults(ABC, Generic[T]):
 
     def add_lost(self, key: str) -> None:
         """The task's worker died. If this returns, the task counts as ended and the others go on."""
-        raise InputError(f"the task {key} has no result: {WORKER_DIED}", "Go on with --restart and fewer workers.")
+        raise WorkerDied(f"the task {key} has no result: {WORKER_DIED}", "Go on with --restart and fewer workers.")

@@ -58,13 +58,14 @@ def _work_here(work: Work[T], deadline: float) -> T:
     return work(_HERE)
 
 
-def _start_worker() -> None:
+def _start_worker(threads: int) -> None:
     def follow_parent() -> None:
         parent = multiprocessing.parent_process()
         assert parent is not None
         parent.join()
         os._exit(1)
 
+    resources.use_threads(threads)
     _HERE.stop.listen()
     threading.Thread(target=follow_parent, daemon=True).start()
 
@@ -74,6 +75,7 @@ class _LocalProcesses(Workers):
 
     def __init__(self, count: int) -> None:
         self.count, self.shares = count, (Share(count),)
+        self._threads = max(1, resources.threads() // count)
         self._pools: dict[int, ProcessPoolExecutor] = {}
         self._processes: set[BaseProcess] = set()
 
@@ -84,7 +86,9 @@ class _LocalProcesses(Workers):
             except RuntimeError:  # its process has died
                 self._pools.pop(worker).shutdown()
         others = set(multiprocessing.active_children())
-        self._pools[worker] = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=_start_worker)
+        self._pools[worker] = ProcessPoolExecutor(
+            1, multiprocessing.get_context("spawn"), _start_worker, (self._threads,)
+        )
         future = self._pools[worker].submit(_work_here, work, stop.deadline)
         self._processes |= set(multiprocessing.active_children()) - others
         return future
@@ -110,8 +114,7 @@ class _MpiRanks(Workers):
 
 @contextmanager
 def local_workers(count: int) -> Iterator[Workers]:
-    """Processes that divide this one's threads."""
-    resources.use_threads(max(1, resources.threads() // count))
+    """Processes that divide this one's threads. It keeps them all, for the work that it does while they wait."""
     workers = _LocalProcesses(count)
     try:
         yield workers
@@ -139,5 +142,6 @@ def mpi_workers() -> Iterator[Workers | None]:
     shares = world.allgather(_HERE.share)
     if world.rank:
         _HERE.stop.listen()
-    with MPICommExecutor(world, root=0) as pool:  # rank 0 works too only if it is alone
+    # Rank 0 works too only if it is alone. The older pickles could not carry over 2 GB.
+    with MPICommExecutor(world, root=0, use_pkl5=True) as pool:
         yield None if pool is None else _MpiRanks(pool, shares[1:] or shares)

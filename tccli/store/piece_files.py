@@ -33,15 +33,18 @@ class PieceFolder:
             return [saved[f"arr_{at}"] for at in range(int(saved["count"]))]
         return None
 
-    def write(self, name: str, arrays: list[Array]) -> None:
+    def write(self, name: str, arrays: list[Array]) -> bool:
+        """Whether it did."""
         size = sum(array.nbytes for array in arrays)
         try:
             if not self._is_given_up and self._written + size < shutil.disk_usage(self._path.parent).free - size:
                 self._path.mkdir(exist_ok=True)
                 np.savez(self._file(name), *arrays, count=len(arrays))
                 self._written += size
+                return True
         except OSError:
             self.give_up()
+        return False
 
     def give_up(self) -> None:
         self._is_given_up = True
@@ -58,11 +61,15 @@ class PieceFiles(Pieces):
     def get(
         self, name: str, make: Callable[[], list[Array]], fits: Callable[[list[Array]], bool] = lambda _: True
     ) -> list[Array]:
-        name = f"{self._key}/{name}"
-        if (arrays := self._folder.read(name)) is not None and fits(arrays):
+        if (arrays := self.find(name)) is not None and fits(arrays):
             return arrays
         began, arrays = time.monotonic(), make()
         self._seconds += time.monotonic() - began
-        if self._seconds >= UNSAVED:
-            self._folder.write(name, arrays)
+        self.keep(name, arrays, self._seconds)
         return arrays
+
+    def find(self, name: str) -> list[Array] | None:
+        return self._folder.read(f"{self._key}/{name}")
+
+    def keep(self, name: str, arrays: list[Array], seconds: float) -> bool:
+        return seconds >= UNSAVED and self._folder.write(f"{self._key}/{name}", arrays)
