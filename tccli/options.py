@@ -13,6 +13,7 @@ FunctionalName = Literal[
 Stage = Literal["frozen", "relaxed"]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="Seed of the random numbers.")]
 Samples = Annotated[int, Meta(ge=1000, le=10**10, description="Number of sampled electron configurations.")]
+Threshold = Annotated[float, Meta(ge=0, le=1e-3)]
 Iterations = Annotated[
     int, Meta(ge=1, le=10**6, description="The largest number of iterations, counted across restarts.")
 ]
@@ -157,6 +158,24 @@ class CorrelationOptions(Options, frozen=True, kw_only=True):
     ] = None
     tolerance: Annotated[float, Meta(gt=0, le=1e-2, description="Limit on the norm of the residual.")] = 1e-7
     max_iterations: Iterations = 100
+
+
+class LocalOptions(Options, frozen=True, kw_only=True):
+    """Coupled cluster by fragments, as in the recipe `local`. `local: tight` is short for `{level: tight}`."""
+
+    level: Annotated[
+        Literal["loose", "normal", "tight", "complete"],
+        Meta(description="The defaults of the other three keys. `complete` drops nothing, and serves only as a check."),
+    ] = "normal"
+    particles: Annotated[
+        Threshold | None, Meta(description="A fragment drops its virtual orbitals whose occupation is below this.")
+    ] = None
+    holes: Annotated[
+        Threshold | None, Meta(description="It drops its occupied orbitals that lose fewer electrons than this.")
+    ] = None
+    cutoff: Annotated[
+        Threshold | None, Meta(description="A region of the grid leaves out the orbitals with less weight on it.")
+    ] = None
 
 
 class VmcOptions(Options, frozen=True, kw_only=True):

@@ -29,6 +29,11 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
+def duration(seconds: float) -> str:
+    size, unit = (1, "s") if seconds < 100 else (60, "min") if seconds < 6000 else (3600, "h")
+    return f"{max(seconds / size, 1):.0f} {unit}"
+
+
 @patiently
 def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
     """The text of a small input file, whatever its encoding and line ends."""

@@ -1,6 +1,9 @@
 """Helpers shared by the tests."""
 
 import csv
+import importlib.util
+import os
+import shutil
 import subprocess
 import sys
 import time
@@ -8,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 import scipy.linalg
 
 from tccli.correlation.ground.ccsd import CoupledCluster
@@ -85,6 +89,22 @@ def start(*arguments, **options):
     """The command line, in a process of its own."""
     command = [sys.executable, "-m", "tccli", *arguments]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def batch_environment(**commands):
+    os.mkdir("bin")
+    for name, text in commands.items():
+        os.chmod(write(f"#!/bin/sh\n{text}\n", f"bin/{name}"), 0o755)
+    return os.environ | {
+        "PATH": os.pathsep.join([os.path.abspath("bin"), os.path.dirname(sys.executable), os.environ["PATH"]])
+    }
+
+
+def mpi_launcher():
+    launcher = shutil.which("mpiexec", path=os.path.dirname(sys.executable))
+    if not (launcher and importlib.util.find_spec("mpi4py")):
+        pytest.skip("needs pip install mpi4py mpich")
+    return launcher
 
 
 def read_until(process, text):

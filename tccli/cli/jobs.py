@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 from tccli.cli.request import Request
 from tccli.cli.terminal import Terminal
+from tccli.deck.recipes import LOCAL
 from tccli.errors import InputError
 from tccli.executor.executor import Executor
 from tccli.executor.workers import Workers, local_workers, mpi_workers
 from tccli.passing_faults import exists
 from tccli.store.files import check_output
+from tccli.text import duration
 
 if TYPE_CHECKING:  # a deck's own faults are reported before PySCF loads
     from tccli.deck.job import Job
@@ -27,7 +29,26 @@ if TYPE_CHECKING:  # a deck's own faults are reported before PySCF loads
     from tccli.structure.searches import Searches
 
 
-def run_one(task: str, request: Request) -> int:
+def run_command(
+    command: str, request: Request, jobs: int = 1, mpi: bool = False, shard: tuple[int, int] = (1, 1)
+) -> int:
+    if mpi and jobs > 1:
+        raise InputError("--jobs and --mpi contradict each other", "Under MPI each rank is a worker.")
+    manager: AbstractContextManager[Workers | None] = (
+        mpi_workers() if mpi else local_workers(jobs) if jobs > 1 else nullcontext()
+    )
+    with manager as workers:
+        if mpi and workers is None:  # this rank has been a worker
+            return os.EX_OK
+        executor = Executor(request.stop, workers)
+        if command in ("run", "som"):
+            return _lead_one(command, request, executor)
+        if command == "geometry":
+            return _lead_geometry(request, executor)
+        return _lead_thermo(request, executor) if command == "thermo" else _lead(command, request, executor, shard)
+
+
+def _lead_one(task: str, request: Request, executor: Executor) -> int:
     source, output = request.source(), request.target()
 
     from tccli.cli import report
@@ -35,7 +56,10 @@ def run_one(task: str, request: Request) -> int:
     from tccli.pipeline.duration import recipe_advice
     from tccli.pipeline.preflight import prepare
 
-    job, memory = prepare(source, task)
+    job, memory = prepare(source, task, executor.shares)
+    if executor.workers and not job.is_local:
+        fix = f"Add `--recipe {LOCAL}`, or leave out --jobs and --mpi: tc uses threads in any case."
+        raise InputError("only a molecule in fragments can be shared among workers", fix)
     if request.dry_run:
         earlier_record(job, output, request.restart, force=True)
         _print_dry_run(request, {"settings": job.settings}, job, memory, output)
@@ -59,7 +83,7 @@ def run_one(task: str, request: Request) -> int:
                 terminal.show(report.closing(record))
 
         try:
-            record = run_to_file(job, memory, output, request.restart, request.force, Executor(request.stop), begin)
+            record = run_to_file(job, memory, output, request.restart, request.force, executor, begin)
         except Unsaved as error:
             finish(error.record)
             raise
@@ -94,33 +118,13 @@ def _print_dry_run(request: Request, entries: dict[str, Any], job: "Job", memory
         *(f"Coefficients: {source}" for source in job.sources),
         *([f"Basis functions: {job.system.functions}"] if job.system else []),
         "Memory: about {expected} MB, and at least {least} MB; the limit is {limit} MB.".format(**megabytes),
-        f"Time: roughly {_duration(seconds)}{more}.",
+        f"Time: roughly {duration(seconds)}{more}.",
         *recipe_advice(job, memory),
         *(f"Warning: {warning}" for warning in warnings),
     ]
     # As comments, so that the whole output is itself a deck.
     comments = "".join(f"# {line}\n" for note in notes for line in note.splitlines())
     Terminal(sys.stdout).show([comments + yaml.safe_dump(settings, sort_keys=False, allow_unicode=True).rstrip()])
-
-
-def _duration(seconds: float) -> str:
-    size, unit = (1, "s") if seconds < 100 else (60, "min") if seconds < 6000 else (3600, "h")
-    return f"{max(seconds / size, 1):.0f} {unit}"
-
-
-def run_many(command: str, request: Request, jobs: int, mpi: bool, shard: tuple[int, int]) -> int:
-    if mpi and jobs > 1:
-        raise InputError("--jobs and --mpi contradict each other", "Under MPI each rank is a worker.")
-    manager: AbstractContextManager[Workers | None] = (
-        mpi_workers() if mpi else local_workers(jobs) if jobs > 1 else nullcontext()
-    )
-    with manager as workers:
-        if mpi and workers is None:  # this rank has been a worker
-            return os.EX_OK
-        executor = Executor(request.stop, workers)
-        if command == "geometry":
-            return _lead_geometry(request, executor)
-        return _lead_thermo(request, executor) if command == "thermo" else _lead(command, request, executor, shard)
 
 
 def _lead_geometry(request: Request, executor: Executor) -> int:

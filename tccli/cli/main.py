@@ -69,7 +69,7 @@ _run_options = _options(
     click.option("--restart", is_flag=True, help="Continue the output if there is one, else start afresh."),
     _force,
     click.option("--dry-run", is_flag=True, help="Check the deck; print the resolved settings and the memory needed."),
-    click.option("--recipe", metavar="NAME", help="A set of defaults: full, or the much faster valence."),
+    click.option("--recipe", metavar="NAME", help="A set of defaults: full, the much faster valence, or local."),
     click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change a deck key; may be repeated."),
     click.option("--max-time", type=Duration(), help="Save and exit 75 after this long: 90, 30m, 2h or 01:30:00."),
 )
@@ -78,7 +78,7 @@ _worker_options = _options(
     click.option(
         "-j", "--jobs", type=click.IntRange(1, 4096), default=1, help="Worker processes, which divide the threads."
     ),
-    click.option("--mpi", is_flag=True, help="Use the ranks of mpirun or srun; rank 0 hands out the points."),
+    click.option("--mpi", is_flag=True, help="Use the ranks of mpirun or srun; rank 0 hands out the work."),
 )
 _shard = click.option("--shard", type=Shard(), default="1/1", help="Run every Nth point from the Ith, for a job array.")
 
@@ -105,15 +105,22 @@ def _listening(max_time: float | None) -> Stop:
     return stop
 
 
-@tc.command(epilog=_example("tc run water.xyz --recipe valence", "tc run be.yaml --set scf.tolerance=1e-9 --restart"))
+@tc.command(
+    epilog=_example(
+        "tc run water.xyz --recipe valence",
+        "tc run octane.xyz --recipe local --jobs 4",
+        "tc run be.yaml --set scf.tolerance=1e-9 --restart",
+    )
+)
 @_deck_options
-def run(max_time: float | None, **options: Any) -> int:
+@_worker_options
+def run(max_time: float | None, jobs: int, mpi: bool, **options: Any) -> int:
     """One energy, from a deck or from a file with a geometry."""
     stop = _listening(max_time)
-    from tccli.cli.jobs import run_one
+    from tccli.cli.jobs import run_command
     from tccli.cli.request import Request
 
-    return run_one("run", Request(stop=stop, **options))
+    return run_command("run", Request(stop=stop, **options), jobs, mpi)
 
 
 @tc.command(epilog=_example("tc som he.yaml --set optimiser.objective=variance"))
@@ -121,10 +128,10 @@ def run(max_time: float | None, **options: Any) -> int:
 def som(max_time: float | None, **options: Any) -> int:
     """Optimise the correlator, then do as `run` does."""
     stop = _listening(max_time)
-    from tccli.cli.jobs import run_one
+    from tccli.cli.jobs import run_command
     from tccli.cli.request import Request
 
-    return run_one("som", Request(stop=stop, **options))
+    return run_command("som", Request(stop=stop, **options))
 
 
 @tc.command(epilog=_example("tc scan table.yaml --jobs 4 --restart"))
@@ -134,10 +141,10 @@ def som(max_time: float | None, **options: Any) -> int:
 def scan(max_time: float | None, jobs: int, mpi: bool, shard: tuple[int, int], **options: Any) -> int:
     """Run or optimise at every point of the deck's `scan`."""
     stop = _listening(max_time)
-    from tccli.cli.jobs import run_many
+    from tccli.cli.jobs import run_command
     from tccli.cli.request import Request
 
-    return run_many("scan", Request(stop=stop, **options), jobs, mpi, shard)
+    return run_command("scan", Request(stop=stop, **options), jobs, mpi, shard)
 
 
 @tc.command(epilog=_example("tc reaction combustion.yaml --jobs 2 --restart"))
@@ -147,10 +154,10 @@ def scan(max_time: float | None, jobs: int, mpi: bool, shard: tuple[int, int], *
 def reaction(max_time: float | None, jobs: int, mpi: bool, shard: tuple[int, int], **options: Any) -> int:
     """Run each of the deck's `species`, and give the energies of its `reactions`."""
     stop = _listening(max_time)
-    from tccli.cli.jobs import run_many
+    from tccli.cli.jobs import run_command
     from tccli.cli.request import Request
 
-    return run_many("reaction", Request(stop=stop, **options), jobs, mpi, shard)
+    return run_command("reaction", Request(stop=stop, **options), jobs, mpi, shard)
 
 
 @tc.command(epilog=_example("tc geometry water.xyz --set geometry.frequencies=true --jobs 2"))
@@ -159,10 +166,10 @@ def reaction(max_time: float | None, jobs: int, mpi: bool, shard: tuple[int, int
 def geometry(max_time: float | None, jobs: int, mpi: bool, **options: Any) -> int:
     """The equilibrium geometry, and harmonic frequencies if asked for."""
     stop = _listening(max_time)
-    from tccli.cli.jobs import run_many
+    from tccli.cli.jobs import run_command
     from tccli.cli.request import Request
 
-    return run_many("geometry", Request(stop=stop, **options), jobs, mpi, (1, 1))
+    return run_command("geometry", Request(stop=stop, **options), jobs, mpi)
 
 
 @tc.command(epilog=_example("tc thermo --smiles CCO", "tc thermo fuels.yaml --jobs 4 --restart"))
@@ -175,10 +182,10 @@ def thermo(max_time: float | None, jobs: int, mpi: bool, **options: Any) -> int:
     if options["deck"] is None and not options["smiles"]:
         raise InputError("there is nothing to calculate", "Name a deck or a geometry's file, or give --smiles.")
     stop = _listening(max_time)
-    from tccli.cli.jobs import run_many
+    from tccli.cli.jobs import run_command
     from tccli.cli.request import Request
 
-    return run_many("thermo", Request(stop=stop, **options), jobs, mpi, (1, 1))
+    return run_command("thermo", Request(stop=stop, **options), jobs, mpi)
 
 
 @tc.command(epilog=_example("tc fit -o table.tsv"))

@@ -14,6 +14,7 @@ _PARTS = {
     "zero_point": "the zero-point energy",
     "warnings": "the energy's warnings",
     "rotors": "internal rotors",
+    "fragments": "truncation of the fragments",
     "charge": "the charge",
     "relativity": "relativity that is left out",
     "method": "settings whose errors were not measured",

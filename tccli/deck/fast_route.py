@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from tccli.correlator.contract import Correlator
-from tccli.deck.recipes import FULL
+from tccli.deck.recipes import FULL, LOCAL, VALENCE
 from tccli.deck.schema import Deck
 from tccli.errors import InputError
 from tccli.methods import METHODS
@@ -18,6 +18,8 @@ class _Unserved(NamedTuple):
 
 def check_fast_route(deck: Deck, task: str, correlator: Correlator | None) -> None:
     """Of a deck whose `auto` values may be open still. Without the correlator, all else is checked."""
+    if deck.local:
+        _check_local(deck)
     if deck.integrals == "fitted":
         unserved = _beside_fitting(deck, task, correlator)
     elif deck.correlation.embedding == "mp2":
@@ -26,6 +28,15 @@ def check_fast_route(deck: Deck, task: str, correlator: Correlator | None) -> No
         return
     if first := next(unserved, None):
         raise refusal(deck, *first)
+
+
+def _check_local(deck: Deck) -> None:
+    if deck.integrals != "fitted" or deck.correlation.embedding != "mp2":
+        if deck.recipe is None or deck.recipe.name != LOCAL:
+            raise InputError("this section belongs to another recipe", f"Use `recipe: {LOCAL}`.", key="local")
+        key = "integrals" if deck.integrals != "fitted" else "correlation.embedding"
+        cause = "fragments need fitted integrals and MP2 for what they drop"
+        raise InputError(cause, f"Remove this key, or use `recipe: {VALENCE}`.", key=key)
 
 
 def refusal(deck: Deck, key: str, what: str, other_fix: str = "") -> InputError:

@@ -14,6 +14,7 @@ from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.deck.basis import resolve_basis
 from tccli.deck.fast_route import check_fast_route
+from tccli.deck.local_levels import LocalThresholds, spelt_out, thresholds_of
 from tccli.deck.parameters import resolve_parameters
 from tccli.deck.recipes import recipe_of
 from tccli.deck.reference_basis import ReferenceBasis, automatic_reference, named_reference
@@ -89,6 +90,20 @@ class Job:
         return self.deck.correlation.embedding == "mp2" and self.method.correlated
 
     @property
+    def is_local(self) -> bool:
+        return self.deck.local is not None
+
+    @property
+    def local_thresholds(self) -> LocalThresholds:
+        assert self.deck.local is not None
+        return thresholds_of(self.deck.local)
+
+    @property
+    def has_whole_amplitudes(self) -> bool:
+        """Whether coupled cluster is solved for the molecule as a whole."""
+        return self.method.coupled_cluster and not self.is_local
+
+    @property
     def estimates_lambda(self) -> bool:
         """For the triples."""
         return self.deck.correlation.left_amplitudes == "estimated"
@@ -157,7 +172,7 @@ def resolve(deck: Deck, task: str, source: DeckSource) -> Job:
         cause = f"{' and '.join(given)} are both given" if given else "the system is missing"
         raise InputError(cause, "Give one of atom, molecule, smiles and fcidump.", key=given[-1] if given else "")
     relativity = None if deck.relativity == "none" else deck.relativity
-    deck = _without_unused_keys(replace(deck, counterpoise=None, relativity=relativity))
+    deck = _without_unused_keys(replace(deck, counterpoise=None, relativity=relativity, local=spelt_out(deck.local)))
     check_fast_route(deck, task, None)
     if deck.fcidump is None:
         return _from_system(resolve_species(deck, source), task, source.folder)

@@ -7,7 +7,7 @@ from typing import Any
 from tccli.deck.schema import Deck
 from tccli.errors import InputError
 
-FULL, VALENCE = "full", "valence"
+FULL, VALENCE, LOCAL = "full", "valence", "local"
 FASTER_RECIPE = f"`--recipe {VALENCE}` is many times faster, and needs far less memory."
 
 ByElement = Mapping[str, str]  # the names of bases, by the last element that each serves
@@ -47,30 +47,26 @@ _QUADRUPLE_ZETA = {
     "Sb": "jun-cc-pVQZ-PP+core-TZ",
     "Xe": "jun-cc-pVQZ-PP+core-DZ",
 }
+_OF_VALENCE = {
+    "integrals": "fitted",
+    "symmetry": "near",
+    "scf": {"open_shell": "restricted", "stability": "correlated", "unbound": "confine"},
+    "grid": {"method": "becke", "level": 1},
+    "correlation": {
+        "method": "ccsd(t)",
+        "frozen_core": True,
+        "core": "inert",
+        "embedding": "mp2",
+        "core_pairs": "outer",
+        "fno": 1e-5,
+        "left_amplitudes": "estimated",
+        "tolerance": 1e-5,
+    },
+}
 _RECIPES = (
     Recipe(FULL, 1, table=2, basis=_TRIPLE_ZETA),
-    Recipe(
-        VALENCE,
-        1,
-        table=3,
-        basis=_QUADRUPLE_ZETA,
-        defaults={
-            "integrals": "fitted",
-            "symmetry": "near",
-            "scf": {"open_shell": "restricted", "stability": "correlated", "unbound": "confine"},
-            "grid": {"method": "becke", "level": 1},
-            "correlation": {
-                "method": "ccsd(t)",
-                "frozen_core": True,
-                "core": "inert",
-                "embedding": "mp2",
-                "core_pairs": "outer",
-                "fno": 1e-5,
-                "left_amplitudes": "estimated",
-                "tolerance": 1e-5,
-            },
-        },
-    ),
+    Recipe(VALENCE, 1, table=3, basis=_QUADRUPLE_ZETA, defaults=_OF_VALENCE),
+    Recipe(LOCAL, 1, table=3, basis=_QUADRUPLE_ZETA, defaults=_OF_VALENCE | {"local": {"level": "normal"}}),
 )
 
 

@@ -8,6 +8,7 @@ from tccli.options import (
     CorrelationOptions,
     GeometryOptions,
     GridOptions,
+    LocalOptions,
     OptimiserOptions,
     Options,
     ScfOptions,
@@ -54,8 +55,11 @@ class RecipeOptions(Options, frozen=True, kw_only=True):
     """A named set of defaults for the other keys. `recipe: valence` is short for `{name: valence}`."""
 
     name: Annotated[
-        Literal["full", "valence"],
-        Meta(description="`full` correlates everything with exact integrals. `valence` is many times faster."),
+        Literal["full", "valence", "local"],
+        Meta(
+            description="`full` correlates everything with exact integrals. `valence` is many times faster. `local` is"
+            " `valence` by fragments, for large molecules."
+        ),
     ] = "full"
     version: Annotated[
         Annotated[int, Meta(ge=1, le=10**6)] | None, Meta(description="The version of the recipe. Default: the latest.")
@@ -185,6 +189,7 @@ class Deck(Options, frozen=True, kw_only=True):
     grid: GridOptions = GridOptions()
     optimiser: OptimiserOptions = OptimiserOptions()
     correlation: CorrelationOptions = CorrelationOptions()
+    local: LocalOptions | None = None
     excited_states: ExcitedStateOptions | None = None
     geometry: GeometryOptions | None = None
     vmc: VmcOptions | None = None
@@ -203,4 +208,4 @@ class Deck(Options, frozen=True, kw_only=True):
 
 
 # Sections that one word can stand for, and the key that the word sets.
-SHORTHANDS = {"recipe": "name", "parameters": "set", "correlation": "method", "grid": "method"}
+SHORTHANDS = {"recipe": "name", "parameters": "set", "correlation": "method", "grid": "method", "local": "level"}

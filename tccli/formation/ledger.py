@@ -12,6 +12,7 @@ from tccli.formation.uncertainty import Signs, estimated_uncertainty, is_as_meas
 from tccli.pipeline.record import Record
 from tccli.reactions.energies import KJ_MOL, frozen_characters
 from tccli.reactions.likeness import unbalanced_cores
+from tccli.steps.fragment_energies import Fragments
 from tccli.steps.order import quantities
 from tccli.steps.relativity import SpinOrbit
 from tccli.steps.result import Role
@@ -56,7 +57,7 @@ def formation_of(species: Calculated, atoms: list[tuple[int, Calculated]]) -> Fo
         "thermal": KJ_MOL * (heat.enthalpy_correction - gas.zero_point_energy),
         "elements": -sum(count * each.reference_heat for count, each in data),
     }
-    spin_orbit = species.record.results.get(SpinOrbit)
+    spin_orbit, fragments = species.record.results.get(SpinOrbit), species.record.results.get(Fragments)
     signs = Signs(
         state=state,
         atoms=data,
@@ -65,6 +66,7 @@ def formation_of(species: Calculated, atoms: list[tuple[int, Calculated]]) -> Fo
         is_as_measured=is_as_measured(species.source, species.search.job),
         approach=species.search.approach,
         lacks_spin_orbit=bool(spin_orbit and spin_orbit.is_lacking),
+        truncation=KJ_MOL * fragments.truncation_error if fragments else 0.0,
         is_doubted=bool(set(species.record.warnings) - set(spin_orbit.warnings if spin_orbit else ())),
     )
     uncertainty = estimated_uncertainty(signs)

@@ -40,6 +40,7 @@ class Signs(NamedTuple):
     is_as_measured: bool
     approach: Approach
     lacks_spin_orbit: bool
+    truncation: float  # the estimated error of any fragments
     is_doubted: bool  # whether its energy has a warning, such as of a large amplitude or of spin contamination
 
 
@@ -89,6 +90,7 @@ def estimated_uncertainty(signs: Signs) -> Uncertainty:
     parts = {
         "atoms": hypot(*(n * max(each.uncertainty, _WEAK_ATOMS.get(each.element, 0.0)) for n, each in signs.atoms)),
         "energy": electronic_uncertainty(numbers, terms.get("ccsd_t", 0.0)) if len(numbers) > 1 else 0.0,
+        "fragments": signs.truncation,
         "structure": strain * len(heavy) if approach.method != TOTAL else 0.0,
         "zero_point": signs.zero_point * (_OF_THE_ZERO_POINT if approach.scale else _OF_AN_UNSCALED_ZERO_POINT),
         "warnings": _OF_A_DOUBTED_ENERGY if signs.is_doubted else 0.0,

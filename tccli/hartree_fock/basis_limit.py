@@ -13,12 +13,16 @@ import numpy as np
 
 from tccli.arrays import Array
 from tccli.hartree_fock.density_fitting import DensityFitting
+from tccli.hartree_fock.fock_products import FockProducts
 from tccli.hartree_fock.occupation import aufbau
 from tccli.hartree_fock.parity_solver import Potentials, parity_solver, pyscf_density
+from tccli.hartree_fock.relaxed_orbitals import Relaxation
 from tccli.hartree_fock.replay import Replay
 from tccli.hartree_fock.same_state import NoCorrection, SameState
 from tccli.hartree_fock.solvers import HartreeFock
+from tccli.spread import Spread
 from tccli.system.library import Shells
+from tccli.system.orbitals import occupancy
 from tccli.system.system import System
 
 _GRADIENT_TOLERANCE = 3e-4  # the energy's error is of second order in the gradient
@@ -42,15 +46,26 @@ def basis_correction(
     replay: Replay,
     for_density: bool = False,
     may_confine: bool = False,
+    spread: Spread | None = None,
 ) -> Correction:
-    """Only correlation binds an anion such as NH−, so in Hartree–Fock its electron leaves by the diffuse functions."""
+    """Only correlation binds an anion such as NH−, so in Hartree–Fock its electron leaves by the diffuse functions.
+
+    With `spread`, the route is that for a large molecule, whose density is converged only as far as its energy needs.
+    """
+
+    def correction(shells: dict[str, Shells]) -> Correction:
+        large = replace(system, basis=shells)
+        if spread:
+            return _by_products(system, solution, large, memory, replay, spread)
+        return _by_matrices(system, solution, large, memory, tick, replay, for_density)
+
     try:
-        return _correction(system, solution, basis, memory, tick, replay, for_density)
+        return correction(basis)
     except NoCorrection:
         if not may_confine or system.charge >= 0:
             raise
     confined = {symbol: _no_wider_than(system.basis[symbol], shells) for symbol, shells in basis.items()}
-    return _correction(system, solution, confined, memory, tick, replay, for_density)._replace(is_confined=True)
+    return correction(confined)._replace(is_confined=True)
 
 
 def _no_wider_than(own: Shells, reference: Shells) -> Shells:
@@ -60,16 +75,33 @@ def _no_wider_than(own: Shells, reference: Shells) -> Shells:
     return sorted(kept + [[l, [exponent, 1.0]] for l, exponent in widest.items()], key=lambda shell: shell[0])
 
 
-def _correction(
+def _by_products(
+    system: System, solution: HartreeFock, large: System, memory: float, replay: Replay, spread: Spread
+) -> Correction:
+    def relaxation(own: System) -> Relaxation:
+        return Relaxation(own, FockProducts(own, spread, memory), replay.pieces_of([own.mol._bas, own.mol._env]))
+
+    determinant, state = solution.determinant, SameState(system, solution.determinant, large)
+    small_energy = relaxation(system).at([o.right[:, : o.occupied] for o in determinant]).energy
+    energy, orbitals = relaxation(large).relaxed(state.projected[: len(determinant)], replay.counted)
+    if state.least_overlap_of(orbitals) < _SAME_STATE:
+        raise NoCorrection("went to another state")
+    densities = occupancy(determinant) * np.array([own @ own.T for own in orbitals])
+    return Correction(
+        energy - small_energy, _position(large, densities) - _position(system, pyscf_density(determinant))
+    )
+
+
+def _by_matrices(
     system: System,
     solution: HartreeFock,
-    basis: dict[str, Shells],
+    large: System,
     memory: float,
     tick: Callable[[], None],
     replay: Replay,
     for_density: bool,
 ) -> Correction:
-    large, determinant = replace(system, basis=basis), solution.determinant
+    determinant = solution.determinant
 
     def potentials(own: System) -> Potentials:
         fitting = cache(lambda: DensityFitting(own, memory, tick))  # a replay may never need it

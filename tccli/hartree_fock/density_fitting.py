@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from pyscf import gto
 
 from tccli.arrays import Array
-from tccli.hartree_fock.three_index import ThreeIndex, coulomb_and_exchange
+from tccli.hartree_fock.three_index import ThreeIndex, as_squares, shell_groups
 from tccli.scratch import Shelf
 from tccli.system.library import Shells, named_shells
 from tccli.system.system import System
@@ -42,18 +43,42 @@ def _with_a_core(shells: Shells, z: int) -> Shells:
     return sorted(widened, key=lambda shell: shell[0])
 
 
+def metric_root(fitting: gto.Mole) -> Array:
+    """R with Rᵀ R = (P|Q)⁻¹"""
+    values, vectors = np.linalg.eigh(fitting.intor("int2c2e"))
+    return (vectors[:, values > _DEPENDENT] / np.sqrt(values[values > _DEPENDENT])).T
+
+
 class DensityFitting:
     """(P|mn) is kept as it comes, in `memory` bytes or a scratch file. The metric meets only (P|mi), which is small."""
 
     def __init__(self, system: System, memory: float, tick: Callable[[], None]) -> None:
         fitting = fitting_functions(system)
-        values, vectors = np.linalg.eigh(fitting.intor("int2c2e"))
-        self._root = (vectors[:, values > _DEPENDENT] / np.sqrt(values[values > _DEPENDENT])).T
-        self._integrals = ThreeIndex(system.mol, fitting, Shelf(memory), lambda *_: tick())
+        self._root = metric_root(fitting)
+        self._integrals = ThreeIndex(shell_groups(system.mol), fitting, Shelf(memory), lambda *_: tick())
+
+    def _half_transformed(self, orbitals: Array) -> Array:
+        """(ni|P)"""
+        half = np.empty((*orbitals.shape, self._integrals.count))
+        parts = self._integrals.each_strip(partial(self._integrals.half_transformed, orbitals))
+        for at, part in zip(self._integrals.strips, parts, strict=True):
+            half[:, :, at] = part
+        return half
 
     def potentials(self, densities: Array) -> tuple[Array, Array]:
-        return coulomb_and_exchange(self._integrals, densities, self._root)
+        """Of symmetric densities[..., m, n]."""
+        stack = densities.reshape(-1, *densities.shape[-2:])
+        charges, exchange = np.zeros((len(stack), self._integrals.count)), np.zeros(stack.shape)
+        for density, charge, matrix in zip(stack, charges, exchange, strict=True):
+            for sign, orbitals in as_squares(density):
+                half = self._half_transformed(orbitals)
+                charge += sign * np.tensordot(orbitals, half, 2)
+                for of_orbital in half.swapaxes(0, 1):
+                    fitted = of_orbital @ self._root.T
+                    matrix += sign * (fitted @ fitted.T)
+        coulomb = self._integrals.potentials(charges @ self._root.T @ self._root)
+        return coulomb.reshape(densities.shape), exchange.reshape(densities.shape)
 
     def factors(self, holes: Array, particles: Array) -> Array:
         """B[i, a, k] with (ia|jb) = Σ_k B[i, a, k] B[j, b, k], from orbitals[m, p]."""
-        return particles.T @ self._integrals.half_transformed(holes) @ self._root.T
+        return particles.T @ self._half_transformed(holes).swapaxes(0, 1) @ self._root.T

@@ -47,18 +47,22 @@ class SameState:
             raise NoCorrection("did not converge")
         return solver
 
-    def _projected_density(self) -> Array:
+    @property
+    def projected(self) -> list[Array]:
+        """The known occupied orbitals in the other basis, as [alpha or beta][m, i]."""
         orthonormal = self._other.orthonormal_basis[0]
-        by_spin = [orthonormal @ np.linalg.qr(orthonormal.T @ overlap)[0] for overlap in self._overlaps]
-        densities = np.array([coefficients @ coefficients.T for coefficients in by_spin])
+        return [orthonormal @ np.linalg.qr(orthonormal.T @ overlap)[0] for overlap in self._overlaps]
+
+    def _projected_density(self) -> Array:
+        densities = np.array([coefficients @ coefficients.T for coefficients in self.projected])
         return densities.sum(axis=0) if self._restricted else densities
 
     def least_overlap(self, solver: Any) -> float:
         """Of the solver's occupied orbitals with the known ones."""
-        products = (
-            orbitals[:, occupied].T @ overlap
-            for (orbitals, _, occupied), overlap in zip(by_spin(solver), self._overlaps, strict=False)
-        )
+        return self.least_overlap_of([orbitals[:, occupied] for orbitals, _, occupied in by_spin(solver)])
+
+    def least_overlap_of(self, occupied: list[Array]) -> float:
+        products = (orbitals.T @ overlap for orbitals, overlap in zip(occupied, self._overlaps, strict=False))
         return min(np.linalg.svd(product)[1].min() for product in products if product.size)
 
 

@@ -12,7 +12,7 @@ from tccli.hartree_fock.parity_solver import pyscf_density
 from tccli.hartree_fock.quasi_restricted import are_spins_paired
 from tccli.hartree_fock.second_order import restricted_mp2
 from tccli.hartree_fock.solvers import HartreeFock, Repulsion, Solvers
-from tccli.hartree_fock.stability import Hessian, rotated
+from tccli.hartree_fock.stability import rotated
 from tccli.system.orbitals import Determinant, spin_squared
 from tccli.system.system import System
 
@@ -39,9 +39,10 @@ def hartree_fock(
     tick: Callable[[], None],
     stability: str = "follow",
     guess: Array | None = None,
+    most_rotations: float = np.inf,
 ) -> HartreeFock:
     """A `guess` is a density that takes the place of the first one."""
-    solvers = Solvers(system, restricted, repulsion, tick)
+    solvers = Solvers(system, restricted, repulsion, tick, most_rotations)
     # The atomic densities of the default guess mean nothing for one electron.
     density = solvers.guess("1e" if system.electrons == 1 else "minao") if guess is None else guess
     if system.is_atom:
@@ -56,7 +57,7 @@ def hartree_fock(
         search = _MinimumSearch(solvers)
         lowest = search.lowest(first, prefer_pure=stability != "lowest")
         return search.after_correlation(lowest) if stability == "correlated" else lowest
-    hessian = Hessian.of(first.determinant, repulsion.transform)
+    hessian = solvers.hessian(first.determinant)
     if first.converged and (hessian.downhill(True) or hessian.downhill(False)):
         warning = "The Hartree–Fock solution is a saddle point. `scf: {stability: follow}` goes downhill from it."
         return replace(first, warnings=(warning,))
@@ -159,7 +160,7 @@ class _MinimumSearch:
             if not solution.converged:
                 break
             self._seen.append(solution)
-            hessian = Hessian.of(solution.determinant, self._solvers.repulsion.transform)
+            hessian = self._solvers.hessian(solution.determinant)
             if not (direction := hessian.downhill(keep_planes=True)):
                 self._ends.append((solution, hessian.excitations))
                 if not (direction := hessian.downhill(keep_planes=False)):

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from pyscf import scf
@@ -15,6 +15,9 @@ from tccli.hartree_fock.parity_solver import Potentials, parity_solver, pyscf_de
 from tccli.hartree_fock.stability import Hessian, Transform, rotated
 from tccli.system.orbitals import Determinant, Orbitals
 from tccli.system.system import System
+
+if TYPE_CHECKING:
+    from tccli.hartree_fock.iterative_stability import IterativeHessian
 
 # <HF|H̄|HF> is linear in the orbitals' error, so they are converged well past PySCF's default.
 GRADIENT_TOLERANCE = 2e-7
@@ -48,6 +51,14 @@ class Solvers:
     restricted: bool
     repulsion: Repulsion
     tick: Callable[[], None]
+    most_rotations: float = np.inf  # for which the whole Hessian is built
+
+    def hessian(self, determinant: Determinant) -> "Hessian | IterativeHessian":
+        if sum(o.occupied * (o.count - o.occupied) for o in determinant) <= self.most_rotations:
+            return Hessian.of(determinant, self.repulsion.transform)
+        from tccli.hartree_fock.iterative_stability import IterativeHessian  # loads scipy.sparse
+
+        return IterativeHessian(determinant, self.repulsion.potentials, self.repulsion.transform)
 
     def _pyscf(self, rule: Rule | None = None) -> Any:
         return parity_solver(self.system, self.restricted, self.repulsion.potentials, rule or aufbau(self.system))
@@ -100,7 +111,7 @@ class Solvers:
         for _ in range(NEWTON_STEPS):
             if np.linalg.norm(gradient) < _NO_GRADIENT:
                 break
-            hessian = Hessian.of(determinant, self.repulsion.transform)
+            hessian = self.hessian(determinant)
             if may_leap and (leap := _off_a_saddle(hessian, gradient)) is not None:
                 del hessian
                 return self.downhill_from(rotated(determinant, leap), may_leap=False)
@@ -141,7 +152,7 @@ class Solvers:
         return tuple(result), np.concatenate(gradient)
 
 
-def _off_a_saddle(hessian: Hessian, gradient: Array) -> Array | None:
+def _off_a_saddle(hessian: "Hessian | IterativeHessian", gradient: Array) -> Array | None:
     """A long step down from a saddle point nearby, from which each Newton step would only double the distance."""
     if not (found := hessian.downhill(keep_planes=True)) or abs(slope := gradient @ found[0]) < _NO_GRADIENT:
         return None

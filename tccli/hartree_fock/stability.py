@@ -19,6 +19,7 @@ from tccli.system.orbitals import Determinant, occupancy
 # From four sets of orbitals to (pq|rs) as a matrix [p · q, r · s].
 Transform = Callable[[Array, Array, Array, Array], Array]
 
+MOST_ROTATIONS = 4000  # for which a job by fragments builds it whole
 FLAT = 1e-5  # Eh: a curvature below this is that of a symmetry, such as turning a π hole about the axis
 
 
@@ -52,8 +53,7 @@ class Hessian:
             own -= crossed
             own[np.diag_indices(len(own))] += gaps
             del crossed
-        parities = [(o.parities[o.occupied :, None] ^ o.parities[: o.occupied]).ravel() for o in determinant]
-        return cls(np.block(rows), np.concatenate(parities), np.concatenate(excitations))
+        return cls(np.block(rows), rotation_parities(determinant), np.concatenate(excitations))
 
     def downhill(self, keep_planes: bool) -> tuple[Array, int] | None:
         """The rotation of most negative curvature, with its parity: among the even ones, or else among the rest."""
@@ -80,6 +80,10 @@ class Hessian:
         curved = np.abs(values) > FLAT / 10
         step[even] = -vectors[:, curved] @ (gradient[even] @ vectors[:, curved] / np.abs(values[curved]))
         return step
+
+
+def rotation_parities(determinant: Determinant) -> Array:
+    return np.concatenate([(o.parities[o.occupied :, None] ^ o.parities[: o.occupied]).ravel() for o in determinant])
 
 
 def _particles_first(integrals: Array, shape: list[int], order: tuple[int, ...]) -> Array:

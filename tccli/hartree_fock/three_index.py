@@ -1,97 +1,110 @@
 """Integrals (mn|k) between fitting functions and products of basis functions, laid out for matrix products.
 
-Only a half L is kept, with (mn|k) = L[m, n, k] + L[n, m, k]. It comes in bands of m, each of which ends in n where it
-ends in m. So nothing is ever unpacked.
+They are kept in blocks, each for two groups of shells and a strip of the k. A block stands for both orders of m and n,
+so nothing is ever unpacked. Groups far apart have none, so the size grows as the square of a large molecule's.
 """
 
-from collections.abc import Callable
-from itertools import pairwise
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.linalg
 from pyscf import gto
 from pyscf.gto import moleintor
 
-from tccli.arrays import Array
+from tccli.arrays import Array, added, strips
+from tccli.hartree_fock.shell_groups import ShellGroups
+from tccli.parallel import in_order
 from tccli.scratch import Kept, Shelf
 
-BAND = 6_000_000  # the most numbers in a band, unless one shell has more
+GROUP, STRIP = 64, 128  # the most basis functions and fitting functions along a block
+_FEWEST_GROUPS = 6  # the block of a group with itself holds its integrals twice
 _EMPTY = 1e-13  # share of a density's largest element below which an orbital adds nothing
 _LEFT_OVER = 10  # times that, which rounding may leave of a sum of squares
-_FEWEST_BANDS = 6  # the square at the end of each holds its integrals twice
+
+
+def shell_groups(mol: gto.Mole) -> ShellGroups:
+    return ShellGroups.of(mol, min(GROUP, mol.nao / _FEWEST_GROUPS))
 
 
 class ThreeIndex:
     def __init__(
         self,
-        mol: gto.Mole,
+        groups: ShellGroups,
         fitting: gto.Mole,
         shelf: Shelf,
         progress: Callable[[int, int], None],
         combined: Callable[[Array], Array] = lambda rows: rows,
     ) -> None:
         """`combined` takes rows over the Gaussians of `fitting` to rows over the functions k."""
+        mol, starts = groups.mol, groups.mol.ao_loc.tolist()
         arrays = gto.conc_env(mol._atm, mol._bas, mol._env, fitting._atm, fitting._bas, fitting._env)
-        prepared, starts = moleintor.make_cintopt(*arrays, "int3c2e_sph"), mol.ao_loc.tolist()
-        self._bands: list[tuple[slice, Kept]] = []
-        self._progress, self._size = progress, mol.nao
-        for first, end in pairwise(_band_edges(starts, fitting.nao)):
-            progress(starts[first] ** 2, mol.nao**2)
-            shells = (0, end, first, end, mol.nbas, mol.nbas + fitting.nbas)
-            band = moleintor.getints("int3c2e_sph", *arrays, shells, cintopt=prepared).T
-            band = np.ascontiguousarray(combined(band.reshape(len(band), -1)).T).reshape(*band.shape[1:], -1)
-            band[:, starts[first] :] *= 0.5
-            self._bands.append((slice(starts[first], starts[end]), shelf.put(band)))
-            self.count = band.shape[2]
+        prepared = moleintor.make_cintopt(*arrays, "int3c2e_sph")
+        self._order, self._progress = groups.order, progress
+        self._blocks: list[tuple[slice, slice, list[Kept]]] = []  # m, n and [strip][m, n, k]
+        for done, (m, n) in enumerate(groups.pairs):
+            progress(done, len(groups.pairs))
+            shells = (n.start, n.stop, m.start, m.stop, mol.nbas, mol.nbas + fitting.nbas)
+            block = moleintor.getints("int3c2e_sph", *arrays, shells, cintopt=prepared).T
+            block = combined(block.reshape(len(block), -1)).reshape(-1, *block.shape[1:])
+            self.count, self.strips = len(block), strips(len(block), STRIP)
+            kept = [shelf.put(np.ascontiguousarray(block[at].transpose(1, 2, 0))) for at in self.strips]
+            self._blocks.append((slice(starts[m.start], starts[m.stop]), slice(starts[n.start], starts[n.stop]), kept))
 
-    def half_transformed(self, orbitals: Array, functions: slice = slice(None)) -> Array:
-        """(in|k) for some of the k, from orbitals[m, i] and in their precision."""
-        rows, width = np.ascontiguousarray(orbitals.T), len(range(self.count)[functions])
-        half = np.zeros((len(rows), self._size, width), orbitals.dtype)
-        for m, kept in self._bands:
+    def half_transformed(self, orbitals: Array, strip: int) -> Array:
+        """(ni|k) for one strip of the k, from orbitals[m, i] and in their precision."""
+        rows, width = np.ascontiguousarray(orbitals[self._order].T), len(range(self.count)[self.strips[strip]])
+        half = np.zeros((len(self._order), len(rows), width), orbitals.dtype)
+        for m, n, kept in self._blocks:
+            block = kept[strip]().astype(orbitals.dtype, copy=False)
+            half[m] += rows[:, n] @ block
+            if m != n:
+                half[n] += rows[:, m] @ block.swapaxes(0, 1)
+        return half[np.argsort(self._order)]
+
+    def each_strip(self, work: Callable[[int], Array]) -> Iterator[Array]:
+        for result in in_order(work, len(self.strips)):
             self._progress(0, 0)
-            band = np.ascontiguousarray(kept()[:, :, functions], orbitals.dtype)
-            half[:, : m.stop] += (rows[:, m] @ band.reshape(len(band), -1)).reshape(len(rows), m.stop, width)
-            half[:, m] += (rows[:, : m.stop] @ band).swapaxes(0, 1)
-        return half
+            yield result
+
+    def transformed(self, left: Array, right: Array) -> Iterator[Array]:
+        """(pq|k) for each strip, from orbitals [m, p] and [m, q]. It is cheapest with the fewer on the left."""
+        return self.each_strip(
+            lambda strip: np.tensordot(right.T, self.half_transformed(left, strip), 1).swapaxes(0, 1)
+        )
 
     def potentials(self, coefficients: Array) -> Array:
         """[x, m, n] = Σ_k coefficients[x, k] (mn|k)"""
-        lower = np.zeros((len(coefficients), self._size, self._size))
-        for m, kept in self._bands:
+        matrices, places = np.zeros((len(coefficients), *(len(self._order),) * 2)), np.argsort(self._order)
+        for m, n, kept in self._blocks:
             self._progress(0, 0)
-            band = kept()
-            lower[:, m, : m.stop] = (coefficients @ band.reshape(-1, self.count).T).reshape(len(lower), *band.shape[:2])
-        return lower + lower.swapaxes(1, 2)
+            for at, block in zip(self.strips, kept, strict=True):
+                matrices[:, m, n] += np.tensordot(coefficients[:, at], block(), (1, 2))
+            if m != n:
+                matrices[:, n, m] = matrices[:, m, n].swapaxes(1, 2)
+        return matrices[:, places[:, None], places]
 
 
-def _band_edges(starts: list[int], fitting_functions: int) -> list[int]:
-    """In shells, which begin at these functions."""
-    edges, size = [0], starts[-1]
-    for shell in range(1, len(starts) - 1):
-        height = starts[shell + 1] - starts[edges[-1]]
-        if height > size / _FEWEST_BANDS or height * starts[shell + 1] * fitting_functions > BAND:
-            edges.append(shell)
-    return [*edges, len(starts) - 1]
-
-
-def coulomb_and_exchange(integrals: ThreeIndex, densities: Array, root: Array | None = None) -> tuple[Array, Array]:
-    """Of symmetric densities[..., m, n]. The metric is (rootᵀ root)⁻¹, or else the functions are orthonormal."""
+def coulomb_and_exchange(integrals: ThreeIndex, densities: Array) -> tuple[Array, Array]:
+    """Of symmetric densities[..., m, n], where the functions k are orthonormal."""
     size = densities.shape[-1]
-    stack = densities.reshape(-1, size, size)
-    charges, exchange = np.zeros((len(stack), integrals.count)), np.zeros(stack.shape)
-    for density, charge, matrix in zip(stack, charges, exchange, strict=True):
-        for sign, orbitals in _as_squares(density):
-            half = integrals.half_transformed(orbitals)
-            charge += sign * (orbitals.T.ravel() @ half.reshape(-1, integrals.count))
-            for of_orbital in half:
-                fitted = of_orbital if root is None else of_orbital @ root.T
-                matrix += sign * (fitted @ fitted.T)
-    coulomb = integrals.potentials(charges if root is None else charges @ root.T @ root)
-    return coulomb.reshape(densities.shape), exchange.reshape(densities.shape)
+    squares = [as_squares(density) for density in densities.reshape(-1, size, size)]
+    charges = np.zeros((len(squares), integrals.count))
+
+    def exchange_of(strip: int) -> Array:
+        """It fills in that strip's charges too."""
+        exchange = np.zeros((len(squares), size, size))
+        for own, charge, matrix in zip(squares, charges, exchange, strict=True):
+            for sign, orbitals in own:
+                half = integrals.half_transformed(orbitals, strip)
+                charge[integrals.strips[strip]] += sign * np.tensordot(orbitals, half, 2)
+                matrix += sign * (half.reshape(size, -1) @ half.reshape(size, -1).T)
+        return exchange
+
+    exchange = added(integrals.each_strip(exchange_of))
+    return integrals.potentials(charges).reshape(densities.shape), exchange.reshape(densities.shape)
 
 
-def _as_squares(density: Array) -> list[tuple[int, Array]]:
+def as_squares(density: Array) -> list[tuple[int, Array]]:
     """Signs and vectors C[m, i], with density = Σ sign · C Cᵀ. That of a determinant takes the quick way."""
     floor = _EMPTY * np.abs(density).max()
     factor, order, rank, _ = scipy.linalg.lapack.dpstrf(density, tol=floor, lower=True)

@@ -19,6 +19,7 @@ from tccli.pipeline.plan import planned_steps
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import read_run, write_run
 from tccli.scratch import scratch_error
+from tccli.spread import Spread
 from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.costs.estimate import Memory
 from tccli.steps.hartree_fock import HartreeFockResult
@@ -146,6 +147,7 @@ class _Calculation:
                 starting_orbitals=self.record.starting_orbitals,
                 workspace=self.workspace,
                 executor=self.executor,
+                spread=Spread(self.executor, self._progress, lambda: self.checkpoints.has_advanced),
                 tick=self.checkpoints.check,
                 uses=planned.uses,
                 used_later=used_later,
@@ -158,16 +160,17 @@ class _Calculation:
         self.checkpoints.check()
         began = time.perf_counter()
         try:
-            result = step.run(inputs, so_far, Reporter(self._keep_partial, self.monitor.row, self._progress))
+            secure = partial(self._keep_partial, at_once=True)
+            result = step.run(inputs, so_far, Reporter(self._keep_partial, self.monitor.row, self._progress, secure))
         finally:
             seconds, timings = time.perf_counter() - began, self.record.timings
             self.record = replace(self.record, timings={**timings, step.title: timings.get(step.title, 0.0) + seconds})
         self.record = self.record.with_result(result)
         self.checkpoints.offer(self.record, milestone=not inputs.earlier.by_kind or seconds > _LONG_STEP)
 
-    def _keep_partial(self, result: StepResult) -> None:
+    def _keep_partial(self, result: StepResult, at_once: bool = False) -> None:
         self.record = self.record.with_result(result)
-        self.checkpoints.offer(self.record)
+        self.checkpoints.offer(self.record, at_once=at_once)
         self.checkpoints.check()
 
     def _progress(self, label: str, done: int, total: int) -> None:

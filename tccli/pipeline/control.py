@@ -44,24 +44,24 @@ class Checkpoints:
 
         self._save, self.stop, self._spacing = save, stop, spacing
         self._next = time.monotonic() + spacing
-        self._advanced = False
+        self.has_advanced = False
         self.warnings: list[str] = []
         self.sums: SavedSums = SumsFile(*sums, self._attempted) if sums else SavedSums()
 
     def _attempted(self, error: InputError | None) -> None:
         """A failure is no reason to stop: the disk may have room again by the end."""
         if error is None:
-            self._advanced = True
+            self.has_advanced = True
             return
         self.sums.make_room()
         if (warning := f"A checkpoint failed: {error}") not in self.warnings:
             self.warnings.append(warning)
 
-    def offer(self, record: "Record", milestone: bool = False) -> None:
-        """The work has gone on to this record."""
-        self._advanced = True
+    def offer(self, record: "Record", milestone: bool = False, at_once: bool = False) -> None:
+        """The work has gone on to this record. A milestone is saved at once unless there is a spacing."""
+        self.has_advanced = True
         began = time.monotonic()
-        if self._save and (began >= self._next or (milestone and not self._spacing)):
+        if self._save and (at_once or began >= self._next or (milestone and not self._spacing)):
             try:
                 self._save(record)
             except InputError as error:
@@ -72,5 +72,5 @@ class Checkpoints:
             )
 
     def check(self) -> None:
-        if self.stop.due(self._advanced):
+        if self.stop.due(self.has_advanced):
             raise Stopped

@@ -5,16 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from tccli.arrays import Array
+from tccli.arrays import Array, boxes
 from tccli.correlator.contract import VALUE, Correlator
 from tccli.quadrature import pair_kernel
 from tccli.quadrature.interpolation import Interpolation, interpolate
 from tccli.quadrature.maps import Points, Progress
-from tccli.quadrature.molecular_grid import FACTORISED_BLOCK, Grid, boxes, electron_grid, points_per_block
+from tccli.quadrature.molecular_grid import FACTORISED_BLOCK, Grid, electron_grid, points_per_block
 from tccli.quadrature.pair_densities import PairDensities, compress, largest_rank
 from tccli.quadrature.short_range import ShortRangeKernel, flushed
-from tccli.quadrature.symmetric_grid import FOR_A_DETERMINANT, folded_grids
-from tccli.system.abelian import AbelianGroup
 from tccli.system.system import System
 
 _RANK_TOLERANCE = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6)  # by level
@@ -60,13 +58,13 @@ def _rounded(values: Array, precision: np.dtype) -> Array:
     return flushed(values) if precision == np.float32 else np.ascontiguousarray(values, precision)
 
 
-class FoldedQuadrature(BeckeQuadrature):
+class SingleQuadrature(BeckeQuadrature):
     """For the energy of a determinant beside fitted integrals."""
 
     precision = np.float32
 
-    def __init__(self, system: System, group: AbelianGroup, level: int) -> None:
-        super().__init__(system, level, True, folded_grids(system, group, FOR_A_DETERMINANT[level]))
+    def __init__(self, system: System, grids: tuple[Grid, Grid]) -> None:
+        super().__init__(system, 0, True, grids)  # with its grids given, a level serves only the tables
 
 
 class BeckeKernel:

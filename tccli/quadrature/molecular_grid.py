@@ -35,6 +35,9 @@ class Grid:
     coordinates: Array  # [g, x]
     weights: Array  # [g]
 
+    def among(self, places: Array) -> "Grid":
+        return Grid(self.coordinates[places], self.weights[places])
+
 
 def electron_grid(system: System, level: int, electron: int, fine_cores: bool = False) -> Grid:
     """`fine_cores` adds radii past neon, for a correlator whose factors follow the inner shells."""
@@ -52,20 +55,6 @@ def electron_grid(system: System, level: int, electron: int, fine_cores: bool = 
     largest = np.concatenate([np.max(mol.eval_gto("GTOval_sph", chunk) ** 2, axis=1) for chunk in chunks])
     kept = np.abs(weights) * largest > _NEGLIGIBLE
     return Grid(coordinates[kept], weights[kept])
-
-
-def boxes(coordinates: Array, most: int) -> list[Array]:
-    """The places of points[g, x], in groups of neighbours of nearly equal size."""
-
-    def split(members: Array, count: int) -> list[Array]:
-        if count == 1:
-            return [members]
-        widest = coordinates[members].std(axis=0).round(9).argmax()
-        members = members[np.argsort(coordinates[members, widest], kind="stable")]
-        cut = len(members) * (count // 2) // count
-        return split(members[:cut], count // 2) + split(members[cut:], count - count // 2)
-
-    return split(np.arange(len(coordinates)), -(-len(coordinates) // most))
 
 
 def points_per_block(functions: int) -> int:

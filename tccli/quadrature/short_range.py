@@ -1,11 +1,12 @@
 """The maps of a correlator of finite range, through the loop of `power_kernel.py`."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from tccli.arrays import Array
+from tccli.arrays import Array, boxes
 from tccli.correlator.contract import FAST_FACTORS, VALUE, Correlator
 from tccli.quadrature import power_kernel
-from tccli.quadrature.molecular_grid import boxes
 from tccli.quadrature.power_kernel import RUN
 
 _TILE_POINTS = 64  # of electron 1, against all of electron 2 that are in range
@@ -30,13 +31,24 @@ class ShortRangeKernel:
 
     def apply(self, points: Array, functions: Array) -> Array:
         """The fields [k, 4, g] at points[x, g] of functions[j, k], which include the weights of electron 2's grid."""
-        amplitudes = np.einsum("okl,ckg->gocl", self._coefficients, self._form.factors(points, True)[[1, 2, 3, 0]])
-        amplitudes[:, :, 3] *= 2.0 ** np.arange(amplitudes.shape[1])[:, None]
         fields = np.empty((points.shape[1], 4, functions.shape[1]), functions.dtype)
-        for tile in boxes(points.T, _TILE_POINTS):
-            near, kernel = self._on_tile(points.T[tile], flushed(amplitudes[tile], functions.dtype.type))
+        for tile, near, kernel in self._tiles(points, functions.dtype.type):
             fields[tile] = (kernel @ functions[near]).reshape(len(tile), *fields.shape[1:])
         return np.ascontiguousarray(fields.T)
+
+    def transposed(self, points: Array, probe: Array) -> Array:
+        """[j] the derivative of Σ probe[4, g] fields[4, g] by a function of `apply`."""
+        result = np.zeros(len(self._order))
+        for tile, near, kernel in self._tiles(points, probe.dtype.type):
+            result[near] += probe[:, tile].T.ravel() @ kernel
+        return result
+
+    def _tiles(self, points: Array, precision: type) -> Iterator[tuple[Array, Array, Array]]:
+        """Neighbouring places g, with what `_on_tile` gives for them."""
+        amplitudes = np.einsum("okl,ckg->gocl", self._coefficients, self._form.factors(points, True)[[1, 2, 3, 0]])
+        amplitudes[:, :, 3] *= 2.0 ** np.arange(amplitudes.shape[1])[:, None]
+        for tile in boxes(points.T, _TILE_POINTS):
+            yield tile, *self._on_tile(points.T[tile], flushed(amplitudes[tile], precision))
 
     def _on_tile(self, points: Array, amplitudes: Array) -> tuple[Array, Array]:
         """The points j in range, and the kernel [i · 4, j] to them, in the precision of the amplitudes."""

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from tccli.errors import InputError
-from tccli.executor.tasks import Place, Unfinished
+from tccli.executor.tasks import Place, Unfinished, WorkerDied
+from tccli.executor.workers import Workers
 from tccli.pipeline.calculation import calculate
 from tccli.pipeline.control import Checkpoints, Monitor
 from tccli.pipeline.memory import plan_memory
@@ -33,15 +34,17 @@ class Outcome:
         return cls(to_image(record), record.summary())
 
 
-def run_point(point: Point, record: Record | None, place: Place) -> Outcome:
-    """From its beginning, or from the `record` that it has."""
+def run_point(point: Point, record: Record | None, place: Place, workers: Workers | None = None) -> Outcome:
+    """From its beginning, or from the `record` that it has. Its own tasks go to any `workers`."""
     save = place.checkpoint
     keep = (lambda so_far: save(Outcome.of(so_far))) if save else None
     sums = (point.output, point.key) if point.output else None
     record, checkpoints = record or new_record(point.job), Checkpoints(keep, place.stop, _CHECKPOINT_SPACING, sums)
     try:
         memory = plan_memory(point.job, place.share) if place.share else point.memory
-        record = calculate(point.job, memory, record, place.kept(Workspace), Monitor(), checkpoints)
+        record = calculate(point.job, memory, record, place.kept(Workspace), Monitor(), checkpoints, workers)
+    except WorkerDied:  # a failed point would lose its checkpoint
+        raise
     except Exception as error:  # one bad point must not cost the rest
         return Outcome(*failure(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"))
     if not record.finished:

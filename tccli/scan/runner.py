@@ -9,6 +9,7 @@ from functools import partial
 from tccli.errors import InputError, Stopped
 from tccli.executor.executor import Executor
 from tccli.executor.tasks import WORKER_DIED, SavedResults, Task, Work
+from tccli.executor.workers import Workers
 from tccli.passing_faults import exists, patiently
 from tccli.pipeline.calculation import EXISTS_FIX
 from tccli.pipeline.record import Record
@@ -37,13 +38,14 @@ def run_scan(
 
 def run_missing(scan: CheckedScan, output: ScanOutput, resume: bool, executor: Executor, listener: Listener) -> bool:
     """As `run_scan`, for an output that is claimed already, and that exists if it is to be resumed."""
-    points = _Points(scan, output, listener)
+    points = _Points(scan, output, listener, executor.workers)
     if resume and points.take_on_earlier():
         return False
     output.write(scan.plan, keep_points=resume)
     listener(f"Points to run: {len(points.waiting)}", 0, len(points.waiting))
     with output.reading() as points.at_start, suppress(Stopped):
-        (executor.in_this_process() if scan.chain else executor).run(points.tasks(), points)
+        executor.run(points.tasks(led=False), points)
+        executor.in_this_process().run(points.tasks(led=True), points)
     output.write(scan.plan, keep_points=True)
     stopped = points.ended < len(points.waiting)
     if not stopped:
@@ -69,7 +71,8 @@ class _Points(SavedResults[Outcome]):
 
     at_start: ScanReader  # the file as it was before any of them ran
 
-    def __init__(self, scan: CheckedScan, output: ScanOutput, listener: Listener) -> None:
+    def __init__(self, scan: CheckedScan, output: ScanOutput, listener: Listener, workers: Workers | None) -> None:
+        self._workers = workers
         self._plan, self._chain, self._output, self._listener = scan.plan, scan.chain, output, listener
         self._key_before = dict(zip(scan.plan.keys[1:], scan.plan.keys, strict=False))
         self._latest: dict[str, Outcome] = {}  # the last point that ended, by its key
@@ -89,11 +92,15 @@ class _Points(SavedResults[Outcome]):
                 self._saved(point, earlier)
             return not self.waiting and not earlier.frames and earlier.plan == self._plan
 
-    def tasks(self) -> list[Task[Outcome]]:
-        """A chain is one group, so that it keeps the deck's order."""
+    def tasks(self, led: bool) -> list[Task[Outcome]]:
+        """Those for this process if `led`: a chain's points, and molecules whose fragments go to the workers.
+
+        A chain is one group, so that it keeps the deck's order.
+        """
         return [
             Task(key, partial(self._work, point), "" if self._chain else point.group)
             for key, point in self.waiting.items()
+            if led == (self._chain or point.job.is_local)
         ]
 
     @patiently
@@ -101,7 +108,7 @@ class _Points(SavedResults[Outcome]):
         record = self._saved(point, self.at_start)
         if self._chain and record is None:
             record = chained_record(point, self._result(self._key_before.get(point.key, "")))
-        return partial(run_point, point, record)
+        return partial(run_point, point, record, workers=self._workers if point.job.is_local else None)
 
     def _saved(self, point: Point, earlier: ScanReader) -> Record | None:
         """The point's checkpoint, or its result under other solver settings."""

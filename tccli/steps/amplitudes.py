@@ -112,10 +112,8 @@ class _Solver(SharedWork["CoupledCluster"]):
     """The Hamiltonian's matrices, arranged for the equations of CCSD and of Λ."""
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        costs = CorrelationCosts(estimate)
-        iterating, gathering = costs.solver + costs.stacks, costs.solver_at_rest + 2 * costs.block
-        needed = costs.integrals + costs.read_back + max(iterating, gathering)
-        yield estimate.after_grid(needed, costs.half_transformed + costs.matrices(costs.formulation))
+        peak = CorrelationCosts(estimate).solving
+        yield estimate.after_grid(peak.needed, peak.storable)
 
     def operations(self, estimate: Estimate) -> float:
         return CorrelationCosts(estimate).building_the_ladder

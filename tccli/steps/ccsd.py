@@ -29,7 +29,7 @@ class CcsdStep(AmplitudeStep[Ccsd]):
     gives, title = Ccsd, "CCSD"
 
     def wanted(self, job: Job) -> bool:
-        return job.method.coupled_cluster
+        return job.has_whole_amplitudes
 
     def needs(self, job: Job) -> Kinds:
         return (Mp2,)

@@ -11,6 +11,7 @@ from tccli.deck.schema import Deck
 from tccli.executor.executor import Executor
 from tccli.hamiltonian.given.integrals import Integrals
 from tccli.hamiltonian.transcorrelated import Transcorrelated
+from tccli.spread import Spread
 from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.result import Kinds, R, Results
 from tccli.steps.workspace import Workspace
@@ -60,6 +61,7 @@ class Inputs:
     starting_orbitals: Determinant | None
     workspace: Workspace
     executor: Executor  # for the step's own tasks
+    spread: Spread  # for those that only give arrays, which a restart finds among its pieces
     tick: Callable[[], None]  # raises to stop the job, so long work calls it now and then
     uses: Uses
     used_later: Uses  # by the steps after this one
@@ -107,6 +109,7 @@ class Reporter(Generic[R]):
     keep: Callable[[R], None]  # the result so far, for a checkpoint
     row: Callable[[str, dict[str, Any]], None]  # one iteration, under a title
     progress: Callable[[str, int, int], None]
+    secure: Callable[[R], None]  # as `keep`, for work that is too long to wait for the next checkpoint
 
 
 class Step(Declared, ABC, Generic[R]):

@@ -59,10 +59,14 @@ def memory_beside_integrals(inputs: Inputs) -> float:
     return inputs.workspace.spare_memory - (blocks.memory if blocks else 0.0)
 
 
-def _fitted(inputs: Inputs) -> "FittedHamiltonian":
+def fitted_space(inputs: Inputs) -> FittedDiscretisation:
     space = inputs.workspace.discretisation
     assert isinstance(space, FittedDiscretisation)
-    return space.fitted_hamiltonian(inputs.correlator)
+    return space
+
+
+def _fitted(inputs: Inputs) -> "FittedHamiltonian":
+    return fitted_space(inputs).fitted_hamiltonian(inputs.correlator)
 
 
 def hamiltonian_over(inputs: Inputs, determinant: Determinant, doubles_only: bool, frozen: int) -> NormalOrdered:
@@ -70,9 +74,12 @@ def hamiltonian_over(inputs: Inputs, determinant: Determinant, doubles_only: boo
     if not (inputs.job.is_fitted and blocks):
         return inputs.hamiltonian.normal_ordered(determinant, blocks)
     hamiltonian = _fitted(inputs).normal_ordered(determinant, blocks)
-    if counter_term := inputs.earlier.get(CounterTerm):  # its energy is from finer grids, and needs no fit
-        return replace(hamiltonian, energy=counter_term.at_hartree_fock)
-    return hamiltonian
+    return replace(hamiltonian, energy=determinant_energy(inputs, hamiltonian.energy))
+
+
+def determinant_energy(inputs: Inputs, fitted: float) -> float:
+    """That of the counter-term is from finer grids, and needs no fit."""
+    return counter_term.at_hartree_fock if (counter_term := inputs.earlier.get(CounterTerm)) else fitted
 
 
 def active_hamiltonian(inputs: Inputs, determinant: Determinant, energy: float, fock: list[Array]) -> NormalOrdered:

@@ -6,9 +6,13 @@ from typing import Self
 
 import numpy as np
 
+from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job
-from tccli.hamiltonian.mean_field.counter_term import with_counter_term
+from tccli.hamiltonian.fitted.discretisation import FittedDiscretisation
+from tccli.hamiltonian.mean_field.counter_term import counter_term_sums, solved_counter_term
+from tccli.quadrature.maps import Progress
+from tccli.scratch import Shelf
 from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.hartree_fock import HartreeFockResult
@@ -46,7 +50,7 @@ class CounterTerm(StepResult):
 
 
 class CounterTermStep(Step[CounterTerm]):
-    gives, title = CounterTerm, "counter-term"
+    gives, title, keys = CounterTerm, "counter-term", ("local.cutoff",)
 
     def wanted(self, job: Job) -> bool:
         return job.correlator is not None and job.correlator.form.one_body_count > 0
@@ -55,18 +59,31 @@ class CounterTermStep(Step[CounterTerm]):
         return HartreeFockResult, Symmetry, OpenShell, Optimisation
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        yield Stage(estimate.fitted.counter_term) if estimate.fitted else estimate.beside_grid()
+        if estimate.local:
+            yield estimate.local.counter_term
+        else:
+            yield Stage(estimate.fitted.counter_term) if estimate.fitted else estimate.beside_grid()
 
     def operations(self, estimate: Estimate) -> float:
-        return estimate.fitted.counter_term_operations if estimate.fitted else 0.0  # else it is among the grid's
+        costs = estimate.local or estimate.fitted
+        return costs.counter_term_operations if costs else 0.0  # else it is among the grid's
 
     def run(self, inputs: Inputs, partial: CounterTerm | None, report: Reporter[CounterTerm]) -> CounterTerm:
         bare, solution = inputs.correlator, reference_solution(inputs)
         assert bare is not None
-        space = inputs.workspace.discretisation
-        quadrature = space.quadrature(bare.form)
         determinant, folded_by = solution.determinant, None
         if inputs.job.is_fitted:  # a folded grid needs a density that is exactly symmetric
             determinant, folded_by = adapted_orbitals(inputs.system, inputs.job.group, determinant), inputs.job.group
-        correlator, energy = with_counter_term(quadrature, bare, determinant, report.progress, space.saved, folded_by)
+        sums = _sums(inputs, bare, [o.right[:, : o.occupied] for o in determinant], report.progress)
+        correlator, energy = solved_counter_term(bare, sums, folded_by)
         return CounterTerm(correlator.counter_term, solution.energy + energy)
+
+
+def _sums(inputs: Inputs, bare: Correlator, orbitals: list[Array], progress: Progress) -> list[Array]:
+    space = inputs.workspace.discretisation
+    if not (inputs.job.is_local and isinstance(space, FittedDiscretisation)):
+        return counter_term_sums(space.quadrature(bare.form), bare, orbitals, progress, space.saved)
+    from tccli.hamiltonian.local.counter_term import sums_by_regions  # loads numba
+
+    grids, cutoff = space.grids_for_a_determinant(), inputs.job.local_thresholds.cutoff
+    return sums_by_regions(grids, bare, orbitals, cutoff, inputs.spread, space.saved.pieces, Shelf(space.spare_memory))

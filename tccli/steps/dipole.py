@@ -14,6 +14,7 @@ from pyscf.data.nist import AU2DEBYE
 
 from tccli.arrays import Array
 from tccli.deck.job import Job
+from tccli.deck.recipes import VALENCE
 from tccli.errors import InputError
 from tccli.hartree_fock.basis_limit import basis_correction
 from tccli.hartree_fock.same_state import NoCorrection
@@ -127,6 +128,8 @@ class DipoleStep(Step[Dipole]):
     def check(self, job: Job) -> None:
         if job.system is None:
             raise InputError("an FCIDUMP has no dipole integrals", "Remove `dipole`.", key="properties")
+        if job.is_local:
+            raise InputError("fragments give no dipole", f"Remove it, or use `recipe: {VALENCE}`.", key="properties")
         if not job.is_embedded:
             require_all_virtuals(job, "dipoles")
 
@@ -176,8 +179,10 @@ def _moved_in_the_reference_basis(inputs: Inputs) -> Array | None:
     inputs.workspace.release_tables()
     solution, memory = inputs.result(HartreeFockResult).solution, inputs.workspace.spare_memory
     replay = inputs.workspace.replay("Reference basis")
-    options = {"for_density": True, "may_confine": inputs.job.deck.scf.unbound == "confine"}
-    return basis_correction(inputs.system, solution, basis, memory, inputs.tick, replay, **options).position
+    may_confine = inputs.job.deck.scf.unbound == "confine"
+    return basis_correction(
+        inputs.system, solution, basis, memory, inputs.tick, replay, for_density=True, may_confine=may_confine
+    ).position
 
 
 class _Electrons:

@@ -2,26 +2,38 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from tccli.arrays import Array
 from tccli.deck.job import Job
 from tccli.hamiltonian.fitted.discretisation import FIELDS_SHARE
-from tccli.steps.contract import Inputs, Reporter, Step
-from tccli.steps.correlated_orbitals import ORBITAL_KEYS, correlated_orbitals, hamiltonian_over, memory_beside_integrals
+from tccli.quadrature.maps import Progress
+from tccli.scratch import Shelf
+from tccli.steps.contract import Inputs, Reporter, Step, Uses
+from tccli.steps.correlated_orbitals import (
+    ORBITAL_KEYS,
+    correlated_orbitals,
+    determinant_energy,
+    hamiltonian_over,
+    memory_beside_integrals,
+)
 from tccli.steps.costs.correlation import CorrelationCosts
 from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.costs.grid import grid_operations
 from tccli.steps.costs.sizes import NUMBER, SINGLE_NUMBER, OrbitalSizes
 from tccli.steps.costs.units import SINGLE_PRODUCT, gather
+from tccli.steps.doubles import DOUBLES
 from tccli.steps.result import Kinds, Quantity, Role, StepResult
 from tccli.steps.scf import on_orbitals
 from tccli.store.hdf5 import Tree
 from tccli.store.layout import orbitals_tree, read_orbitals
 from tccli.system.core import is_1s
 from tccli.system.orbitals import Determinant
+
+if TYPE_CHECKING:
+    from tccli.correlation.ground.second_order import ElectronPairs
 
 _HOLE_ARRAYS = 6  # over j, a and b, for one hole i
 _MOVES = 12  # of each integral, in all passes
@@ -38,6 +50,7 @@ class ActiveSpace(StepResult):
     triples_ratio: float  # an estimate of the triples with all virtual orbitals, over those within this space
     core_correction: float
     virtual_correction: float
+    right_doubles: float = 0.0  # within this space, as in `correlation/ground/second_order.py`
 
     quantities = (
         Quantity("core_correction", "core correction, by MP2", Role.CORRECTION),
@@ -49,14 +62,14 @@ class ActiveSpace(StepResult):
         return self.core_correction, self.virtual_correction
 
     def tree(self) -> Tree:
-        numbers = {name: getattr(self, name) for name in ("energy", "dropped", "mp2", "triples_ratio")}
+        numbers = {name: getattr(self, name) for name in ("energy", "dropped", "mp2", "triples_ratio", "right_doubles")}
         return {"active_space": numbers | {"fock": np.array(self.fock)} | orbitals_tree(self.determinant)}
 
     @classmethod
     def read(cls, tree: Tree) -> Self | None:
         if not (own := tree.get("active_space")):
             return None
-        corrections = (quantity.read(tree) for quantity in cls.quantities)
+        core, virtual = (quantity.read(tree) for quantity in cls.quantities)
         return cls(
             read_orbitals(own),
             own["energy"],
@@ -64,7 +77,9 @@ class ActiveSpace(StepResult):
             own["dropped"],
             own["mp2"],
             own["triples_ratio"],
-            *corrections,
+            core,
+            virtual,
+            own.get("right_doubles", 0.0),
         )
 
     @property
@@ -87,14 +102,22 @@ class EmbeddingStep(Step[ActiveSpace]):
     def needs(self, job: Job) -> Kinds:
         return on_orbitals("hf")
 
+    def uses(self, job: Job) -> Uses:
+        return (DOUBLES,) if job.is_local else ()
+
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
+        if estimate.local:
+            yield from estimate.local.doubles
+            return
         sizes = _whole(estimate)
-        needed, kept = estimate.beside_grid()
+        needed, kept, _ = estimate.beside_grid()
         one_hole = NUMBER * sizes.o * sizes.v**2 * _HOLE_ARRAYS
         integrals = 0.0 if estimate.on_demand else _AT_ONCE * sizes.all_integrals
         yield Stage(needed + one_hole + integrals, kept + 2 * SINGLE_NUMBER * (sizes.spins * sizes.o * sizes.v) ** 2)
 
     def operations(self, estimate: Estimate) -> float:
+        if estimate.local:
+            return estimate.local.doubles_operations
         sizes = _whole(estimate)
         for_each = SINGLE_PRODUCT * (4 * CorrelationCosts(estimate).k * sizes.even**2 + 6 * sizes.v) + _MOVES * gather()
         mp2 = (sizes.spins * sizes.o * sizes.v) ** 2 * for_each
@@ -105,19 +128,33 @@ class EmbeddingStep(Step[ActiveSpace]):
     def run(self, inputs: Inputs, partial: ActiveSpace | None, report: Reporter[ActiveSpace]) -> ActiveSpace:
         from tccli.correlation.ground.embedding import embedded
 
-        (determinant, names), options = correlated_orbitals(inputs), inputs.job.deck.correlation
-        hamiltonian = hamiltonian_over(inputs, determinant, doubles_only=True, frozen=0)
-        memory = memory_beside_integrals(inputs) * (1 - FIELDS_SHARE)
-        frozen, threshold = options.frozen_core, options.fno or 0.0
-        innermost = [at for at, name in enumerate(names) if options.core_pairs == "outer" and is_1s(name)]
-        found = embedded(hamiltonian, determinant, frozen, threshold, memory, report.progress, innermost)
+        energy, pairs = _electron_pairs(inputs, report.progress)
+        found = embedded(pairs, inputs.job.deck.correlation.fno or 0.0)
         return ActiveSpace(
             found.determinant,
-            hamiltonian.energy,
+            energy,
             tuple(found.fock),
-            dropped=determinant[0].count - found.determinant[0].count,
-            mp2=hamiltonian.energy + found.active,
+            dropped=pairs.determinant[0].count - found.determinant[0].count,
+            mp2=energy + found.active.energy,
             triples_ratio=found.triples_ratio,
             core_correction=found.core,
             virtual_correction=found.dropped,
+            right_doubles=found.active.right_doubles,
         )
+
+
+def _electron_pairs(inputs: Inputs, progress: Progress) -> tuple[float, "ElectronPairs"]:
+    """With the energy of the determinant."""
+    from tccli.correlation.ground.valence_pairs import ValencePairs
+
+    (determinant, names), options = correlated_orbitals(inputs), inputs.job.deck.correlation
+    innermost = [at for at, name in enumerate(names) if options.core_pairs == "outer" and is_1s(name)]
+    shelf = Shelf(memory_beside_integrals(inputs) * (1 - FIELDS_SHARE))
+    if inputs.job.is_local:
+        from tccli.correlation.local.pair_tiles import PairTiles
+
+        doubles, pieces_of = inputs.shared(DOUBLES), inputs.workspace.saved.pieces
+        tiles = PairTiles(doubles, determinant, options.frozen_core, innermost, shelf, inputs.spread, pieces_of)
+        return determinant_energy(inputs, doubles.energy), tiles
+    hamiltonian = hamiltonian_over(inputs, determinant, doubles_only=True, frozen=0)
+    return hamiltonian.energy, ValencePairs(hamiltonian, determinant, options.frozen_core, shelf, progress, innermost)

@@ -86,14 +86,16 @@ class HartreeFockStep(Step[HartreeFockResult]):
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
         job, system = estimate.job, estimate.systems[0]
-        if estimate.fitted:
+        if estimate.local:
+            yield estimate.local.hartree_fock
+        elif estimate.fitted:
             yield Stage(estimate.fitted.hartree_fock)
         elif not system.is_atom and job.deck.scf.stability != "off":
             yield Stage(doubles_memory(system, job.restricted))
 
     def operations(self, estimate: Estimate) -> float:
-        if estimate.fitted:
-            return estimate.fitted.coulomb_operations
+        if costs := estimate.local or estimate.fitted:
+            return costs.coulomb_operations
         distinct_integrals = estimate.orbitals.n**4 / 8
         return distinct_integrals * coulomb_integral() + ITERATIONS * estimate.coulomb_pass / 2
 

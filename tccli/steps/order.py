@@ -8,9 +8,11 @@ from tccli.steps.counter_term import CounterTermStep
 from tccli.steps.dipole import DipoleStep
 from tccli.steps.embedding import EmbeddingStep
 from tccli.steps.excited_states import ExcitedStateStep
+from tccli.steps.fragments import FragmentStep
 from tccli.steps.hartree_fock import HartreeFockStep
 from tccli.steps.interference import InterferenceStep
 from tccli.steps.left_amplitudes import LeftAmplitudeStep
+from tccli.steps.local_orbitals import LocalOrbitalStep
 from tccli.steps.moment import MomentStep
 from tccli.steps.mp2 import Mp2Step
 from tccli.steps.natural_orbitals import NaturalOrbitalStep
@@ -37,6 +39,8 @@ STEPS: list[Step[Any]] = [
     EmbeddingStep(),
     Mp2Step(),
     CcsdStep(),
+    LocalOrbitalStep(),
+    FragmentStep(),
     InterferenceStep(),
     TriplesStep(),
     TriplesCorrectionStep(),

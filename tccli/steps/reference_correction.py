@@ -8,7 +8,8 @@ from tccli.deck.job import Job
 from tccli.hartree_fock import density_fitting
 from tccli.hartree_fock.basis_limit import basis_correction
 from tccli.hartree_fock.same_state import NoCorrection
-from tccli.hartree_fock.three_index import BAND
+from tccli.hartree_fock.three_index import GROUP, STRIP
+from tccli.parallel import block_threads
 from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.costs.sizes import NUMBER
@@ -19,7 +20,9 @@ from tccli.store.hdf5 import Tree, at
 
 _CORRECTION = Quantity("reference_correction", "reference correction", Role.CORRECTION)
 _RESOLUTION = 1e-6  # Eh, to which both energies are converged and fitted alike
+LARGE = 400  # functions of the reference basis, past which a job by fragments builds no whole exchange matrix
 _SOLVER_MATRICES = 40  # that DIIS and the solver hold for each spin
+_FRAME_MATRICES = 10  # the same on the route for large molecules
 _INTEGRAL = 0.6  # the time of each (mn|P), with both orders of m and n counted, over that of a four-centre one
 _EXCHANGE_PRODUCTS = 12  # for each electron, over all iterations
 
@@ -78,7 +81,12 @@ class ReferenceCorrectionStep(Step[ReferenceCorrection]):
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
         n, fitting = _functions(estimate.job)
-        slabs = 2 * min(BAND, fitting * n**2)
+        if _is_spread(estimate.job):
+            holes = estimate.orbitals.spins * estimate.job.electrons_by_spin[0]
+            yield Stage(NUMBER * (_FRAME_MATRICES * n**2 + 4 * n * holes * STRIP), NUMBER * fitting * n * holes)
+            yield Stage(NUMBER * (3 * n**2 + 3 * n * holes * STRIP), is_a_task=True)
+            return
+        slabs = 2 * fitting * min(GROUP, n) ** 2 + (block_threads() + 2) * n * estimate.job.electrons_by_spin[0] * STRIP
         each_spin = fitting * n * estimate.job.electrons_by_spin[0] + _SOLVER_MATRICES * n**2
         yield estimate.after_grid(NUMBER * (slabs + estimate.orbitals.spins * each_spin), NUMBER * fitting * n**2 / 2)
 
@@ -96,13 +104,18 @@ class ReferenceCorrectionStep(Step[ReferenceCorrection]):
         workspace, replay = inputs.workspace, inputs.workspace.replay("Reference basis")
         workspace.release_tables()
         memory, may_confine = workspace.spare_memory, inputs.job.deck.scf.unbound == "confine"
+        spread = inputs.spread if _is_spread(inputs.job) else None
         try:
             found = basis_correction(
-                inputs.system, solution, basis, memory, inputs.tick, replay, may_confine=may_confine
+                inputs.system, solution, basis, memory, inputs.tick, replay, may_confine=may_confine, spread=spread
             )
         except NoCorrection as problem:
             return ReferenceCorrection(None, str(problem))
         return ReferenceCorrection(found.energy, is_confined=found.is_confined)
+
+
+def _is_spread(job: Job) -> bool:
+    return job.is_local and _functions(job)[0] > LARGE
 
 
 def _functions(job: Job) -> tuple[int, int]:

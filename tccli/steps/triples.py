@@ -11,14 +11,12 @@ from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job
 from tccli.diis import Diis
-from tccli.parallel import block_threads
 from tccli.scratch import Operands, Shelf
 from tccli.steps.amplitudes import SOLVER, Amplitudes, AmplitudeStep
 from tccli.steps.ccsd import GROUND_STATE, Ccsd
 from tccli.steps.contract import Inputs, Reporter, Uses
 from tccli.steps.costs.correlation import LAMBDA_OVER_CCSD, CorrelationCosts
 from tccli.steps.costs.estimate import Estimate, Stage
-from tccli.steps.costs.sizes import SINGLE_NUMBER
 from tccli.steps.costs.units import iterations_to
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.left_amplitudes import KNOWN_LAMBDA
@@ -31,8 +29,6 @@ if TYPE_CHECKING:
 
 # Λ serves only the triples, which are small. At so many times CCSD's residual, it leaves no larger an error.
 _LOOSER, _LOOSEST = 30, 3e-4
-_MADE_CANONICAL = 2.5  # dense arrays over ovvv: one block, and the temporaries of its change of orbitals
-_SPIN_PAIRS = 4  # of that block, which an open shell packs beside them
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +53,19 @@ class Triples(Amplitudes):
         return (("Lambda-CCSD(T)", "Kucharski and Bartlett, J. Chem. Phys. 108, 5243 (1998)"),)
 
 
+def left_tolerance(job: Job) -> float:
+    return min(_LOOSER * job.deck.correlation.tolerance, max(_LOOSEST, job.deck.correlation.tolerance))
+
+
 class TriplesStep(AmplitudeStep[Triples]):
     gives, title = Triples, "Lambda and triples"
     keys = ("correlation.left_amplitudes",)
 
     def wanted(self, job: Job) -> bool:
-        return job.method.triples
+        return job.method.triples and job.has_whole_amplitudes
 
     def tolerance(self, job: Job) -> float:
-        return min(_LOOSER * job.deck.correlation.tolerance, max(_LOOSEST, job.deck.correlation.tolerance))
+        return left_tolerance(job)
 
     def uses(self, job: Job) -> Uses:
         return (INTEGRALS, GROUND_STATE) if job.estimates_lambda else (INTEGRALS, SOLVER, GROUND_STATE, KNOWN_LAMBDA)
@@ -74,13 +74,8 @@ class TriplesStep(AmplitudeStep[Triples]):
         return result.usable if job.estimates_lambda else super().within_limits(result, job)
 
     def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        costs, sizes = CorrelationCosts(estimate), estimate.orbitals
-        packed = 0.0 if estimate.job.restricted or estimate.job.is_embedded else _SPIN_PAIRS * sizes.even
-        setting_up = costs.block + costs.particles * ((1.0 if estimate.job.is_embedded else _MADE_CANONICAL) + packed)
-        summing = SINGLE_NUMBER * sizes.even * sizes.v**3 * costs.formulation.triples_cubes * (block_threads() + 1)
-        one_side = SINGLE_NUMBER * sizes.even * sizes.o * sizes.v**2 * sizes.n * costs.formulation.spin_blocks
-        needed = costs.integrals + costs.solver_at_rest + max(setting_up, summing)
-        yield estimate.after_grid(needed, costs.half_transformed + 2 * one_side)
+        peak = CorrelationCosts(estimate).summing_triples
+        yield estimate.after_grid(peak.needed, peak.storable)
 
     def operations(self, estimate: Estimate) -> float:
         costs = CorrelationCosts(estimate)

@@ -4,6 +4,7 @@ from tccli.deck.job import Job
 from tccli.steps.ccsd import Ccsd
 from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.embedding import ActiveSpace
+from tccli.steps.fragment_energies import Fragments
 from tccli.steps.result import Kinds, OneNumber, Quantity, Role
 from tccli.steps.triples import Triples
 
@@ -19,11 +20,14 @@ class TriplesCorrectionStep(Step[TriplesCorrection]):
         return job.is_embedded and job.method.triples
 
     def needs(self, job: Job) -> Kinds:
-        return ActiveSpace, Ccsd, Triples
+        return ActiveSpace, Ccsd, Triples, Fragments
 
     def run(
         self, inputs: Inputs, partial: TriplesCorrection | None, report: Reporter[TriplesCorrection]
     ) -> TriplesCorrection:
-        ccsd, with_triples = inputs.result(Ccsd).energy, inputs.result(Triples).energy
+        if fragments := inputs.earlier.get(Fragments):
+            ccsd, with_triples = fragments.values
+        else:
+            ccsd, with_triples = inputs.result(Ccsd).energy, inputs.result(Triples).energy
         assert ccsd is not None and with_triples is not None
         return TriplesCorrection((with_triples - ccsd) * (inputs.result(ActiveSpace).triples_ratio - 1) + 0.0)

@@ -1,5 +1,6 @@
 """Work that costs much and could be done again. One step leaves it for the next, and one job for the next in a scan."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 from tccli.arrays import Array
 from tccli.deck.job import Job
 from tccli.hamiltonian.discretisation import Discretisation
-from tccli.hamiltonian.fitted.discretisation import FittedDiscretisation
+from tccli.hamiltonian.fitted.discretisation import FittedDiscretisation, LocalDiscretisation
+from tccli.hartree_fock import stability
 from tccli.hartree_fock.replay import Replay, ReplayedRepulsion
 from tccli.hartree_fock.search import hartree_fock
 from tccli.hartree_fock.solvers import HartreeFock
@@ -40,7 +42,7 @@ class Workspace:
             return
         kept = self._discretisation
         storage = memory.storage / 2 if job.auxiliary else memory.storage  # the union of the bases gets a half
-        route = FittedDiscretisation if job.is_fitted else Discretisation
+        route = LocalDiscretisation if job.is_local else FittedDiscretisation if job.is_fitted else Discretisation
         kept = kept if type(kept) is route else None
         if kept is None or replace(kept.system, given_up=job.system.given_up) != job.system:
             self._solutions = {}
@@ -76,8 +78,11 @@ class Workspace:
             coulomb = self.discretisation.coulomb
             potentials = self.replay("Hartree-Fock").of(coulomb.potentials, coulomb.system.mol, type(coulomb).__name__)
             repulsion = ReplayedRepulsion(potentials, coulomb.transform)
+            most_rotations = (
+                stability.MOST_ROTATIONS if isinstance(self.discretisation, LocalDiscretisation) else math.inf
+            )
             self._solutions[key] = hartree_fock(
-                coulomb.system, options.reference == "rhf", repulsion, tick, options.stability, guess
+                coulomb.system, options.reference == "rhf", repulsion, tick, options.stability, guess, most_rotations
             )
         return self._solutions[key]
 

@@ -54,13 +54,18 @@ def _minimal_shells(centre: Centre) -> dict[str, list[object]]:
     return {name: shell for name, shell in named.items() if name not in replaced_subshells(centre.replaced_electrons)}
 
 
+def minimal_basis(system: System) -> System:
+    """On the nuclei alone."""
+    shells = {centre.element: list(_minimal_shells(centre).values()) for centre in system.nuclei.centres}
+    return system.on_nuclei_alone(shells)
+
+
 def core_first(
     system: System, determinant: Determinant, count: int, by_character: bool, core_name: CoreName | None = None
 ) -> tuple[Determinant, tuple[str, ...]]:
     """The same determinant with the orbitals to freeze in front, and what each of alpha's is."""
-    centres = system.nuclei.centres
+    centres, minimal = system.nuclei.centres, minimal_basis(system)
     shells = {centre.element: _minimal_shells(centre) for centre in centres}
-    minimal = system.on_nuclei_alone({symbol: list(own.values()) for symbol, own in shells.items()})
     functions = [
         (centre, name) for centre in centres for name in shells[centre.element] for _ in range(orbitals_in(name))
     ]

@@ -1,9 +1,7 @@
 """The batch scripts against stand-ins for the schedulers' commands, and the limits that clusters set."""
 
-import importlib.util
 import os
 import resource
-import shutil
 import signal
 import stat
 import subprocess
@@ -11,22 +9,13 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import BE, ROOT, read_until, start, write
+from support import BE, ROOT, batch_environment, mpi_launcher, read_until, start, write
 
 from tccli import resources
 from tccli.store.files import replacing
 
 ENDLESS = "atom: He\nbasis: 6-31g\nparameters: SM7\nvmc: {samples: 1e10}\n"
 SMALL_MOLECULE = "molecule: H 0 0 0; H 0 0 0.74\nbasis: sto-3g\ngrid: {level: 0}\nreference_basis: none"
-
-
-def batch_environment(**commands):
-    os.mkdir("bin")
-    for name, text in commands.items():
-        os.chmod(write(f"#!/bin/sh\n{text}\n", f"bin/{name}"), 0o755)
-    return os.environ | {
-        "PATH": os.pathsep.join([os.path.abspath("bin"), os.path.dirname(sys.executable), os.environ["PATH"]])
-    }
 
 
 @pytest.mark.parametrize(
@@ -151,9 +140,7 @@ def test_the_limits_of_control_groups(monkeypatch, membership, files, memory, co
 @pytest.mark.parametrize(("megabytes", "status"), [((200, 200, 2000, 2000), 0), ((2000, 2000, 200, 200), 2)])
 def test_mpi_plans_for_the_memory_of_each_node(megabytes, status):
     """MPICH pretends that ranks 0 and 1 are on one node, and 2 and 3 on another. A point needs about 150 MB."""
-    launcher = shutil.which("mpiexec", path=os.path.dirname(sys.executable))
-    if not (launcher and importlib.util.find_spec("mpi4py")):
-        pytest.skip("needs pip install mpi4py mpich")
+    launcher = mpi_launcher()
     deck = write("parameters: none\nbasis: sto-3g\nscan: {over: {atom: [H, He, Li]}}")
     job = [sys.executable, "-m", "tccli", "scan", deck, "--mpi"]
     ranks = [[":", "-n", "1", "-env", "SLURM_MEM_PER_NODE", str(limit), *job] for limit in megabytes]

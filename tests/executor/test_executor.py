@@ -1,8 +1,6 @@
 """The executor, on tasks that have nothing to do with chemistry."""
 
-import importlib.util
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from support import wait_until, write
+from support import mpi_launcher, wait_until, write
 
 from tccli.errors import InputError, Stopped
 from tccli.executor.executor import Executor
@@ -133,8 +131,6 @@ with mpi_workers() as workers:
 
 @pytest.mark.slow
 def test_tasks_on_mpi_ranks():
-    launcher = shutil.which("mpiexec", path=os.path.dirname(sys.executable))
-    if not (launcher and importlib.util.find_spec("mpi4py")):
-        pytest.skip("needs pip install mpi4py mpich")
+    launcher = mpi_launcher()
     command = [launcher, "-n", "3", sys.executable, write(_ON_RANKS, "ranks.py")]
     assert subprocess.check_output(command, text=True, timeout=60) == "55 [1, 2]\n"

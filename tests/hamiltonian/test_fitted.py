@@ -10,7 +10,7 @@ from support import WATER, job_of, quiet
 import tccli
 from tccli.hamiltonian.discretisation import Discretisation
 from tccli.hamiltonian.fitted.discretisation import FittedDiscretisation
-from tccli.hamiltonian.fitted.fitting_basis import fitting_mol
+from tccli.hamiltonian.fitted.fitting_basis import fitting_system
 from tccli.hamiltonian.fitted.repulsion import FittedCoulomb
 from tccli.hamiltonian.mean_field.counter_term import with_counter_term
 from tccli.hamiltonian.transcorrelated import Blocks
@@ -44,7 +44,7 @@ def fitted(molecule, group=None, level=0, **keys):
 @pytest.mark.parametrize("molecule", [WATER, pytest.param(AMIDOGEN, marks=pytest.mark.slow)])
 def test_without_a_correlator_it_is_pyscf_with_the_same_fit(molecule):
     keys = {"molecule": molecule, "basis": "6-31g", "parameters": "none", "integrals": "fitted"}
-    mol, fitting = (job := job_of(correlation="ccsd", **keys)).system.mol, fitting_mol(job.system)
+    mol, fitting = (job := job_of(correlation="ccsd", **keys)).system.mol, fitting_system(job.system).mol
     factors = df.incore.cholesky_eri(mol, auxmol=fitting)
     reference = (scf.RHF if job.restricted else scf.UHF)(mol)
     reference._eri = factors.T @ factors

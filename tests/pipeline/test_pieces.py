@@ -15,7 +15,7 @@ from tccli.errors import InputError
 from tccli.executor.stop import Stop
 from tccli.hamiltonian.fitted import hamiltonian, repulsion
 from tccli.hamiltonian.two_body import stored_ladder
-from tccli.hartree_fock import density_fitting
+from tccli.hartree_fock.density_fitting import DensityFitting
 from tccli.hartree_fock.replay import Replay
 from tccli.pipeline.control import Checkpoints
 from tccli.quadrature.short_range import ShortRangeKernel
@@ -101,7 +101,7 @@ def test_a_killed_run_makes_nothing_twice(molecule, fatal, eager, monkeypatch):
         work = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *given: (calls.update([(owner, name)]), work(*given))[1])
 
-    count(density_fitting, "coulomb_and_exchange")
+    count(DensityFitting, "potentials")
     count(hamiltonian, "coulomb_factors")
     count(stored_ladder._Builder, "_matrices")
     count(ShortRangeKernel, "apply")

@@ -1,5 +1,4 @@
 import csv
-import importlib.util
 import io
 import json
 import os
@@ -12,7 +11,7 @@ from pathlib import Path
 
 import h5py
 import pytest
-from support import read_until, start, wait_until, write
+from support import mpi_launcher, read_until, start, wait_until, write
 
 import tccli
 from tccli.pipeline import calculation
@@ -59,9 +58,7 @@ def test_workers_and_shards_agree_with_serial(tc):
 
 @pytest.mark.slow
 def test_mpi_agrees_with_serial(tc):
-    launcher = shutil.which("mpiexec", path=os.path.dirname(sys.executable))
-    if not (launcher and importlib.util.find_spec("mpi4py")):
-        pytest.skip("needs pip install mpi4py mpich")
+    launcher = mpi_launcher()
     serial = tc("scan", write(TABLE), "--json").json
     command = [launcher, "-n", "3", sys.executable, "-m", "tccli", "scan", "deck.yaml", "--mpi", "--json"]
     assert subprocess.run(command, capture_output=True, timeout=120).returncode == 2  # the output exists

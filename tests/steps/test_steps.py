@@ -31,6 +31,7 @@ BASES = {
     "universal": LI | {"reference_basis": "sto-3g"},
     "som": {"atom": "He", "basis": "cc-pVDZ", "parameters": "SOM8", "correlation": {"method": "mp2"}},
     "molecule": {"molecule": "H 0 0 0; H 0 0 r", "variables": {"r": 0.7}, "basis": "6-31g", "parameters": "none"},
+    "local": {"molecule": "Li 0 0 0; Li 0 0 2.7", "basis": "3-21g", "recipe": "local", "parameters": "none"},
 }
 
 
@@ -100,6 +101,7 @@ def test_after_any_one_change_a_restart_equals_a_fresh_run_or_is_refused(base):
 def changes_that_steps_declare():
     declared = declared_keys() | {"correlation.method", "properties"}
     declared -= {"molecule", "unit"}  # they only turn a dipole; the changes here would make another species
+    declared = {key for key in declared if not key.startswith("local.")}  # they need another recipe
     return [change for change in SINGLE if set(change) <= declared]
 
 

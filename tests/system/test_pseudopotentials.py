@@ -13,7 +13,7 @@ from support import job_of, write
 import tccli
 from tccli.correlator.universal import model_groups, model_shells
 from tccli.errors import InputError
-from tccli.hamiltonian.fitted.fitting_basis import fitting_mol
+from tccli.hamiltonian.fitted.fitting_basis import fitting_system
 from tccli.system.elements import SYMBOLS, ground_multiplicity, is_transition_metal
 
 IODIDE = "H 0 0 0; I 0 0 1.61"
@@ -50,7 +50,7 @@ def test_a_mole_brings_its_pseudopotential():
 def test_a_ghost_has_the_basis_and_the_fit_but_no_potential():
     job = job_of(**PLAIN | {"molecule": "H 0 0 0; ghost-I 0 0 1.61"})
     assert job.system.electrons == 1 and not job.system.mol.has_ecp()
-    assert fitting_mol(job.system).nao == fitting_mol(job_of(**PLAIN).system).nao
+    assert fitting_system(job.system).functions == fitting_system(job_of(**PLAIN).system).functions
 
 
 @pytest.mark.parametrize(

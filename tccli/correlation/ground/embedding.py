@@ -1,11 +1,8 @@
 """An active space for coupled cluster, and MP2 for all that lies outside it.
 
-The active virtual orbitals are natural ones. An orbital does not leave at a sharp threshold, which would put a step
-into a potential curve. It fades: its coefficients are multiplied by a weight w that falls smoothly from 1 to 0 with its
-occupation, and its energy goes over to a constant. At w = 0 nothing couples to it, so dropping it changes nothing.
+The active virtual orbitals are natural ones, which fade out towards the threshold.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,22 +10,17 @@ import numpy as np
 import scipy.linalg
 
 from tccli.arrays import Array
+from tccli.correlation.ground.fading import FADING, fading_weights, within
 from tccli.correlation.ground.natural_orbitals import by_parity
-from tccli.correlation.ground.valence_pairs import ValencePairs, Virtuals
-from tccli.hamiltonian.two_body.normal_ordered import NormalOrdered
-from tccli.quadrature.maps import Progress
-from tccli.scratch import Shelf
+from tccli.correlation.ground.second_order import ElectronPairs, SecondOrder, Virtuals
 from tccli.system.orbitals import Determinant, Orbitals
-
-FADING = 2.0  # times the threshold: the occupation from which an orbital has its full weight
-FADED_ENERGY = 3.0  # Eh, typical of the orbitals near a threshold
 
 
 @dataclass(frozen=True)
 class Embedding:
     determinant: Determinant  # the frozen core, the valence orbitals and the active virtual ones
     fock: list[Array]  # [spin][p, q] H̄'s over those
-    active: float  # MP2's correlation energy within that space
+    active: SecondOrder  # within that space
     dropped: float  # what the other virtual orbitals add to it
     core: float  # what correlating the core adds to those
     triples_ratio: float  # an estimate of the triples with all virtual orbitals, over those of the active space
@@ -41,27 +33,19 @@ class _Kept(NamedTuple):
     parities: Array
 
 
-def embedded(
-    hamiltonian: NormalOrdered,
-    determinant: Determinant,
-    frozen: int,
-    threshold: float,
-    memory: float,
-    progress: Progress,
-    innermost: Sequence[int] = (),
-) -> Embedding:
-    """From H̄ over canonical Hartree–Fock orbitals. A threshold of zero keeps every virtual one."""
-    pairs = ValencePairs(hamiltonian, determinant, frozen, Shelf(memory), progress, innermost)
+def embedded(pairs: ElectronPairs, threshold: float) -> Embedding:
+    """A threshold of zero keeps every virtual orbital."""
+    determinant, densities = pairs.determinant, pairs.densities() if threshold else []
     whole = active = pairs.second_order(pairs.virtuals)
     kept = [_Kept(np.eye(o.count - o.occupied), o.parities[o.occupied :]) for o in determinant]
-    if threshold:
-        kept = _natural_orbitals(pairs.densities(), determinant, threshold)
+    if any(np.any(np.linalg.eigvalsh(density) < FADING * threshold) for density in densities):
+        kept = _natural_orbitals(densities, determinant, threshold)
         hartree_fock = [np.diag(own.energies) for own in pairs.virtuals]
         active = pairs.second_order(list(map(_diagonalised, hartree_fock, kept)))
-    by_spin = [_active_orbitals(*each, frozen) for each in zip(determinant, hamiltonian.fock, kept, strict=True)]
+    by_spin = [_active_orbitals(*each, pairs.frozen) for each in zip(determinant, pairs.fock, kept, strict=True)]
     orbitals, fock = zip(*by_spin, strict=True)
     ratio = whole.right_doubles / active.right_doubles if active.right_doubles else 1.0
-    return Embedding(orbitals, list(fock), active.energy, whole.energy - active.energy, pairs.core, ratio)
+    return Embedding(orbitals, list(fock), active, whole.energy - active.energy, pairs.core, ratio)
 
 
 def _natural_orbitals(densities: list[Array], determinant: Determinant, threshold: float) -> list[_Kept]:
@@ -70,20 +54,15 @@ def _natural_orbitals(densities: list[Array], determinant: Determinant, threshol
     dropped, kept = min(np.count_nonzero(occupations <= threshold) for occupations, _ in natural), []
     for (occupations, vectors), o in zip(natural, determinant, strict=True):
         places = np.sort(np.argsort(occupations, kind="stable")[dropped:])
-        ramp = np.log(np.clip(occupations[places] / threshold, 1, FADING)) / np.log(FADING)
-        kept.append(_Kept(vectors[:, places] * np.sin(np.pi / 2 * ramp), o.parities[o.occupied :][places]))
+        weights = fading_weights(occupations[places], threshold)
+        kept.append(_Kept(vectors[:, places] * weights, o.parities[o.occupied :][places]))
     return kept
-
-
-def _within(fock: Array, vectors: Array) -> Array:
-    """Over vectors that may be faded."""
-    return vectors.T @ fock @ vectors + FADED_ENERGY * (np.eye(vectors.shape[1]) - vectors.T @ vectors)
 
 
 def _diagonalised(fock: Array, kept: _Kept) -> Virtuals:
     """Only the matrix's symmetric part counts, so that all stays real and orthogonal."""
-    within = _within(fock, kept.vectors)
-    energies, turn = by_parity((within + within.T) / 2, kept.parities)
+    matrix = within(fock, kept.vectors)
+    energies, turn = by_parity((matrix + matrix.T) / 2, kept.parities)
     return Virtuals(kept.vectors @ turn, energies)
 
 
@@ -96,4 +75,4 @@ def _active_orbitals(orbitals: Orbitals, fock: Array, kept: _Kept, frozen: int) 
     active = orbitals.right @ change
     parities = np.concatenate([orbitals.parities[: orbitals.occupied], kept.parities])
     energies = np.concatenate([orbitals.energies[:frozen], holes.energies, particles.energies])
-    return Orbitals(active, active, orbitals.occupied, parities, energies), _within(fock, change)
+    return Orbitals(active, active, orbitals.occupied, parities, energies), within(fock, change)

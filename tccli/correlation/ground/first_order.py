@@ -10,13 +10,13 @@ _LEAST_GAP = 0.15  # Eh for each electron that is moved
 
 
 class FirstOrder:
-    def __init__(self, spaces: Spaces) -> None:
+    def __init__(self, spaces: Spaces, least_gap: float = _LEAST_GAP) -> None:
         self._spaces, self._layouts = spaces, (Layout(spaces, "ov"), Layout(spaces, "oovv"))
         self.singles = self._layouts[0].size
         # Where a bond is broken the gaps vanish, and an iteration's steps would leap to another state.
         self.gaps: Array = np.concatenate(
             [
-                np.where(np.abs(gap) < rank * _LEAST_GAP, -rank * _LEAST_GAP, gap)
+                np.where(np.abs(gap) < rank * least_gap, -rank * least_gap, gap)
                 for rank, gap in enumerate(map(orbital_gaps, self._layouts), 1)
             ],
             dtype=spaces.precision,

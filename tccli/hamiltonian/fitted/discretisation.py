@@ -12,8 +12,10 @@ from tccli.system.system import System
 
 if TYPE_CHECKING:
     from tccli.hamiltonian.fitted.hamiltonian import FittedHamiltonian
+    from tccli.quadrature.molecular_grid import Grid
 
 FIELDS_SHARE = 0.5  # of the memory for storage. MP2's integrals are kept beside them
+_COULOMB_SHARE = 0.4
 
 
 class FittedDiscretisation(Discretisation):
@@ -27,19 +29,35 @@ class FittedDiscretisation(Discretisation):
 
     def quadrature(self, form: Form, four_virtual: bool = False, tables: bool = False) -> Quadrature:
         """For the energy of a determinant, which needs finer grids than its correlation does."""
-        from tccli.quadrature.becke import FoldedQuadrature  # loads numba
+        from tccli.quadrature.becke import SingleQuadrature  # loads numba
 
-        return FoldedQuadrature(self.system, self.group, self.grid.level)
+        return SingleQuadrature(self.system, self.grids_for_a_determinant())
+
+    def grids_for_a_determinant(self) -> "tuple[Grid, Grid]":
+        from tccli.quadrature.symmetric_grid import FOR_A_DETERMINANT, folded_grids
+
+        return folded_grids(self.system, self.group, FOR_A_DETERMINANT[self.grid.level])
+
+    def grids_for_correlation(self) -> "tuple[Grid, Grid]":
+        from tccli.quadrature.symmetric_grid import FOR_CORRELATION, folded_grids
+
+        return folded_grids(self.system, self.group, FOR_CORRELATION[self.grid.level])
+
+    def grids_for_fragments(self, is_coarse: bool) -> "tuple[Grid, Grid]":
+        """A fragment lacks the molecule's symmetry. Its MP2 cancels most of the error of a coarse grid."""
+        from tccli.quadrature.symmetric_grid import FOR_CORRELATION, folded_grids
+
+        level = max(self.grid.level - 1, 0) if is_coarse else self.grid.level
+        return folded_grids(self.system, AbelianGroup(), FOR_CORRELATION[level])
 
     def fitted_hamiltonian(self, correlator: Correlator | None) -> "FittedHamiltonian":
         from tccli.hamiltonian.fitted.fields import Fields  # loads numba
         from tccli.hamiltonian.fitted.hamiltonian import FittedHamiltonian
-        from tccli.quadrature.symmetric_grid import FOR_CORRELATION, folded_grids
 
         if self._hamiltonian is None or self._hamiltonian[:2] != (correlator, self.group):
             fields = None
             if correlator:
-                grids = folded_grids(self.system, self.group, FOR_CORRELATION[self.grid.level])
+                grids = self.grids_for_correlation()
                 fields = Fields(self.coulomb.functions, grids, correlator, FIELDS_SHARE * self.spare_memory, self._tell)
             made = FittedHamiltonian(self.coulomb, self.group, correlator, fields, self._tell, lambda: self.saved)
             self._hamiltonian = correlator, self.group, made
@@ -49,3 +67,14 @@ class FittedDiscretisation(Discretisation):
         super().release_tables()
         self._hamiltonian = None
         self.coulomb.release()
+
+
+class LocalDiscretisation(FittedDiscretisation):
+    """For a molecule whose Coulomb factors may not fit in memory."""
+
+    def __init__(self, system: System, grid: GridOptions, memory: float, progress: Progress = lambda *_: None) -> None:
+        super().__init__(system, grid, memory, progress)
+        self.coulomb, self.spare_memory = (
+            FittedCoulomb(system, self._tell, _COULOMB_SHARE * memory),
+            (1 - _COULOMB_SHARE) * memory,
+        )

@@ -32,7 +32,7 @@ def coulomb_factors(orbitals: Orbitals, pairs: Pairs, coulomb: FittedCoulomb, fu
     for at, part in coulomb.transformed(coefficients[:, left], coefficients[:, right]):
         for label, k in functions.items():
             first, last = np.searchsorted(k, [at.start, at.stop])
-            own = part.reshape(-1, part.shape[2])[by_label[label]]
+            own = part[np.divmod(by_label[label], len(right))]
             values[label][:, 1, first:last] = own.take(k[first:last] - at.start, axis=1)
     for each in values.values():
         np.multiply(each[:, 1], 0.5, out=each[:, 0])

@@ -1,19 +1,26 @@
 """W and Q of the fitting functions η_k on electron 1's grid. The pair kernel is applied once, and they are kept."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from tccli.arrays import Array, single, strips
-from tccli.correlator.contract import Correlator
-from tccli.hamiltonian.fitted.repulsion import FittingFunctions
+from tccli.arrays import Array, boxes, single, strips
+from tccli.correlator.contract import GRADIENT, Correlator
 from tccli.pieces import Pieces
 from tccli.quadrature.maps import Points, Progress, add_counter_term
-from tccli.quadrature.molecular_grid import FACTORISED_BLOCK, Grid, boxes
+from tccli.quadrature.molecular_grid import FACTORISED_BLOCK, Grid
 from tccli.quadrature.short_range import ShortRangeKernel, flushed
 from tccli.scratch import Kept, Shelf
 
 _POINTS_AT_ONCE = 2048  # of electron 2, whose fitting functions are evaluated together
+
+
+class Functions(Protocol):
+    def __len__(self) -> int: ...
+
+    def values(self, points: Array) -> Array:
+        """η[k, g] at points[g, x]"""
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,7 @@ class Block:
 class Fields:
     def __init__(
         self,
-        functions: FittingFunctions,
+        functions: Functions,
         grids: tuple[Grid, Grid],
         correlator: Correlator,
         memory: float,
@@ -51,24 +58,39 @@ class Fields:
             self._weighted = None
         elif self._weighted is None:
             coordinates, weights = self._second.coordinates, self._second.weights
-            weighted = np.empty((len(weights), len(self._functions.parities)), np.float32)
+            weighted = np.empty((len(weights), len(self._functions)), np.float32)
             for at in strips(len(weights), _POINTS_AT_ONCE):
                 self._progress("Fitting functions", at.start, len(weights))
                 weighted[at] = flushed((self._functions.values(coordinates[at]) * weights[at]).T)
             self._weighted = weighted
 
     def block(self, index: int, pieces: Pieces) -> Block:
-        box = self._boxes[index]
-        points = Points.of(self._correlator.form.system.mol, self._first.coordinates[box], self._first.weights[box])
-
-        def made() -> list[Array]:
-            assert self._weighted is not None
-            fields = add_counter_term(self._kernel.apply(points.coordinates, self._weighted), self._correlator, points)
-            functions = flushed(self._functions.values(points.coordinates.T))
-            return [np.concatenate([fields, functions[:, None]], axis=1)]
-
+        points = self._points(index)
         if index not in self._kept:
-            self._kept[index] = self._shelf.put(*pieces.get(f"fields {index}", made))
-        kept = self._kept[index]()
-        rounded = Points(points.coordinates, single(points.weights), flushed(points.basis))
-        return Block(rounded, kept[:, :4], kept[:, 4])
+            self._kept[index] = self._shelf.put(*pieces.get(f"fields {index}", lambda: [self._made(points)]))
+        return _block(points, self._kept[index]())
+
+    def passing_block(self, index: int) -> Block:
+        """For a single pass, which keeps nothing."""
+        points = self._points(index)
+        return _block(points, self._made(points))
+
+    def potential(self, block: Block, probe: Array) -> Array:
+        """v[j] on electron 2's points, with ∫ v f = Σ probe[4, g] fields[4, g] for the fields of any function f."""
+        probe, points = probe.copy(), block.points.coordinates
+        if self._correlator.counter_term:
+            probe[:3] += 2 * probe[3] * self._correlator.one_body(points, True)[GRADIENT]
+        return self._kernel.transposed(points, probe)
+
+    def _points(self, index: int) -> Points:
+        box = self._boxes[index]
+        return Points.of(self._correlator.form.system.mol, self._first.coordinates[box], self._first.weights[box])
+
+    def _made(self, points: Points) -> Array:
+        assert self._weighted is not None
+        fields = add_counter_term(self._kernel.apply(points.coordinates, self._weighted), self._correlator, points)
+        return np.concatenate([fields, flushed(self._functions.values(points.coordinates.T))[:, None]], axis=1)
+
+
+def _block(points: Points, made: Array) -> Block:
+    return Block(Points(points.coordinates, single(points.weights), flushed(points.basis)), made[:, :4], made[:, 4])

@@ -35,19 +35,24 @@ _MOST_IN_A_SHELL = 128  # Cartesian functions. PySCF evaluates a shell on a grid
 _DEPENDENT = 1e-12  # eigenvalue of a metric with a unit diagonal
 
 
-def fitting_mol(system: System) -> gto.Mole:
+def fitting_system(system: System) -> System:
+    """With the fitting functions for its basis."""
     cores = system.geometry.pseudopotentials
     basis = {
         symbol: _fitting_shells(symbol, json.dumps(own), cores.get(symbol)) for symbol, own in system.basis.items()
     }
-    return replace(system, basis=basis).mol
+    return replace(system, basis=basis)
 
 
 def inverse_root(metric: Array, dependent: float) -> Array:
-    """R with R · metric · Rᵀ = 1, without the combinations that are nearly dependent."""
+    """R with R · metric · Rᵀ = 1, but for the combinations that are nearly dependent.
+
+    It is the root that no choice of eigenvectors changes, so every machine finds the same one.
+    """
     scale = 1 / np.sqrt(metric.diagonal())
     values, vectors = np.linalg.eigh(metric * np.outer(scale, scale))
-    return (vectors[:, values > dependent] / np.sqrt(values[values > dependent])).T * scale
+    kept = vectors[:, values > dependent]
+    return kept / np.sqrt(values[values > dependent]) @ kept.T * scale
 
 
 @lru_cache(maxsize=32)

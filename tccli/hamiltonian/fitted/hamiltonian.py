@@ -57,7 +57,7 @@ class FittedHamiltonian:
     ) -> tuple[FittedIntegrals, list[Array]]:
         """With any sums for the mean field."""
         pairs = [_wanted_pairs(orbitals, blocks) for orbitals in determinant]
-        inputs = [*_defining(self._correlator), np.array(with_mean_field), *(o.right for o in determinant)]
+        inputs = [*self._defining(), np.array(with_mean_field), *(o.right for o in determinant)]
         inputs += [side for own in pairs for both in own.rectangles for side in both]
 
         def made() -> list[Array]:
@@ -83,7 +83,7 @@ class FittedHamiltonian:
     ) -> list[Array]:
         correlator, fields = self._correlator, self._fields
         assert correlator is not None and fields is not None
-        pieces = self._saved().pieces([*_defining(correlator), np.array(self._group.operations)])
+        pieces = self._saved().pieces([*self._defining(), np.array(self._group.operations)])
         fitted = [FittedOrbitals.of(orbitals, self._coulomb, self._functions) for orbitals in determinant]
 
         def on_block(index: int) -> list[Array]:
@@ -94,9 +94,9 @@ class FittedHamiltonian:
 
         return summed(on_block, len(fields), self._progress, self._saved(), inputs, fields.prepare)
 
-
-def _defining(correlator: Correlator | None) -> list[Array]:
-    return [np.array([*correlator.values, *correlator.counter_term])] if correlator else []
+    def _defining(self) -> list[Array]:
+        values = [*self._correlator.values, *self._correlator.counter_term] if self._correlator else []
+        return [np.array(values), *self._coulomb.functions.defining]
 
 
 def _wanted_pairs(orbitals: Orbitals, blocks: Blocks) -> Pairs:

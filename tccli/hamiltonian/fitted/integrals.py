@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
+from typing import Self
 
 import numpy as np
 
@@ -30,6 +31,14 @@ class SpinFactors:
     labels: Array  # [p]
     rows: Array  # [p, q] the place of a pair among those of its label. One that was left out has none in range
     values: dict[int, Array]  # [label][pair, 2, k] G and B
+
+    @classmethod
+    def without_symmetry(cls, values: Array) -> Self:
+        """From values[p, q, 2, k]."""
+        count = len(values)
+        return cls(
+            np.zeros(count, int), np.arange(count**2).reshape(count, count), {0: values.reshape(count**2, 2, -1)}
+        )
 
     def of(self, label: int, p: Array, q: Array, *, swapped: bool = False) -> Array:
         """[..., 2k] G and then B, or the reverse"""

@@ -18,6 +18,12 @@ SUMS = 3  # that a block gives
 
 def mean_field_sums(block: Block, spins: list[OnBlock], correlator: Correlator) -> list[Array]:
     """The energy; what each η_k adds through W_mn and Q_mn; and the rest of the Fock matrix, as [spin, p, q]."""
+    energy, probe, matrices = mean_field_terms(block, spins, correlator)
+    return [energy, np.tensordot(block.fields, probe, 2), np.array(matrices)]
+
+
+def mean_field_terms(block: Block, spins: list[OnBlock], correlator: Correlator) -> tuple[Array, Array, list[Array]]:
+    """The same, with the probe[4, g] that W_mn and Q_mn meet in the place of its sums."""
     weights, three_body = block.points.weights, correlator.form.three_body
     slope = single(correlator.one_body(block.points.coordinates, True)[GRADIENT])
     opened = list(map(_opened, spins))
@@ -28,8 +34,7 @@ def mean_field_sums(block: Block, spins: list[OnBlock], correlator: Correlator) 
         one_body = one_body_term(points, slope)
         energy += 2 / len(spins) * one_body.diagonal()[: spin.occupied].sum(dtype=float)
         matrices.append(one_body + opened_terms(own, traces, points, three_body))
-    by_function = np.tensordot(block.fields, field_probe(traces, three_body) * weights, 2)
-    return [np.array([energy]), by_function, np.array(matrices)]
+    return np.array([energy]), field_probe(traces, three_body) * weights, matrices
 
 
 def added_mean_field(sums: list[Array], determinant: Determinant, coulomb: FittedCoulomb) -> tuple[float, list[Array]]:

@@ -51,6 +51,12 @@ class FittedOrbitals:
             fits.append(_Fit(k, i, p, whole[i, p].take(k, axis=1)))
         return cls(coefficients, orbitals.occupied, fits)
 
+    @classmethod
+    def without_symmetry(cls, coefficients: Array, factors: Array) -> Self:
+        """From B[i, p, k]."""
+        i, p = np.indices(factors.shape[:2]).reshape(2, -1)
+        return cls(single(coefficients), len(factors), [_Fit(np.arange(factors.shape[2]), i, p, factors[i, p])])
+
     def on(self, block: Block, components: slice) -> OnBlock:
         given = block.fields[:, components]
         width = given.shape[1] * given.shape[2]

@@ -13,25 +13,38 @@ import numpy as np
 
 from tccli.arrays import Array, strips
 from tccli.hamiltonian.coulomb.repulsion import Coulomb
-from tccli.hamiltonian.fitted.fitting_basis import fitting_mol, inverse_root
-from tccli.hartree_fock.three_index import ThreeIndex, coulomb_and_exchange
+from tccli.hamiltonian.fitted.fitting_basis import fitting_system, inverse_root
+from tccli.hartree_fock.three_index import ThreeIndex, coulomb_and_exchange, shell_groups
 from tccli.quadrature.maps import Progress
 from tccli.scratch import Shelf
 from tccli.system.abelian import AbelianGroup
 from tccli.system.system import System
 
-_SLAB, _NARROWEST = 4_000_000, 64  # numbers that are transformed together, and the fewest functions k in them
+_POTENTIALS_AT_ONCE = 64
 _DEPENDENT = 1e-9  # eigenvalue of the metric, on a unit diagonal, below which a combination is dropped
+
+
+def orthonormalising(metric: Array) -> Array:
+    return inverse_root(metric, _DEPENDENT)
 
 
 class FittingFunctions:
     def __init__(self, system: System) -> None:
-        self.mol = fitting_mol(system)
+        """From a system whose basis is the Gaussians."""
+        self.system, self.mol = system, system.mol
         self._adapted, parities = AbelianGroup.of(system.geometry).adapted(self.mol)
         metric = self._adapted @ (self._adapted @ self.mol.intor("int2c2e", hermi=1)).T
         classes = [np.flatnonzero(parities == parity) for parity in np.unique(parities)]
-        self._roots = [(slice(at[0], at[-1] + 1), inverse_root(metric[np.ix_(at, at)], _DEPENDENT)) for at in classes]
+        self._roots = [(slice(at[0], at[-1] + 1), orthonormalising(metric[np.ix_(at, at)])) for at in classes]
         self.parities = np.repeat(np.unique(parities), [len(root) for _, root in self._roots])  # [k]
+
+    def __len__(self) -> int:
+        return len(self.parities)
+
+    @property
+    def defining(self) -> list[Array]:
+        """For work that is saved over them. Another machine may give the Gaussians other signs."""
+        return [self.mol._env]
 
     def combined(self, rows: Array) -> Array:
         """From something linear in each Gaussian of `mol`, [P, ...], to the same in each η, [k, ...]."""
@@ -44,18 +57,21 @@ class FittingFunctions:
 
 
 class FittedCoulomb(Coulomb):
-    def __init__(self, system: System, progress: Progress = lambda *_: None) -> None:
+    def __init__(self, system: System, progress: Progress = lambda *_: None, memory: float = math.inf) -> None:
+        """B takes up to `memory` bytes, and the rest goes to a scratch file."""
         super().__init__(system, 0.0, progress)
+        self._memory = memory
 
     @cached_property
     def functions(self) -> FittingFunctions:
-        return FittingFunctions(self.system)
+        return FittingFunctions(fitting_system(self.system))
 
     @cached_property
     def factors(self) -> ThreeIndex:
         """B"""
         progress = partial(self.progress, "Coulomb integrals")
-        return ThreeIndex(self.system.mol, self.functions.mol, Shelf(math.inf), progress, self.functions.combined)
+        groups, functions = shell_groups(self.system.mol), self.functions
+        return ThreeIndex(groups, functions.mol, Shelf(self._memory), progress, functions.combined)
 
     def release(self) -> None:
         """The factors are made again if they are needed."""
@@ -63,9 +79,7 @@ class FittedCoulomb(Coulomb):
 
     def transformed(self, left: Array, right: Array) -> Iterator[tuple[slice, Array]]:
         """Some of the k, and B[p, q, k] for them, in the precision of the coefficients [m, p] and [m, q]."""
-        rows = np.ascontiguousarray(right.T)
-        for at in strips(self.factors.count, max(_SLAB // max(left.size, 1), _NARROWEST)):
-            yield at, rows @ self.factors.half_transformed(left, at)
+        return zip(self.factors.strips, self.factors.transformed(left, right), strict=True)
 
     def over(self, left: Array, right: Array) -> Array:
         """B[p, q, k]. It is cheapest with the fewer orbitals on the left."""
@@ -81,7 +95,7 @@ class FittedCoulomb(Coulomb):
         """(ij|rs) from the potential of each product ij, which spares B_rs,k."""
         i, j = np.tril_indices(few.shape[1])
         products, result = self.over(few, few)[i, j], np.empty((few.shape[1], few.shape[1], r.shape[1], s.shape[1]))
-        for at in strips(len(products), _NARROWEST):
+        for at in strips(len(products), _POTENTIALS_AT_ONCE):
             result[i[at], j[at]] = result[j[at], i[at]] = r.T @ self.factors.potentials(products[at]) @ s
         return result
 

@@ -21,6 +21,7 @@ from tccli.system.abelian import AbelianGroup
 from tccli.system.orbitals import Determinant
 
 _RIDGE = 1e-6  # on a unit diagonal: the functions of neighbouring atoms are nearly dependent
+_VANISHED = 1e-12  # the gradient of a function that does not reach a block
 
 
 def with_counter_term(
@@ -31,11 +32,17 @@ def with_counter_term(
     saved: SavedSums | None = None,
     folded_by: AbelianGroup | None = None,
 ) -> tuple[Correlator, float]:
-    """The correlator with its χ, and what it adds to the energy of the determinant, whose left and right are equal.
+    """The correlator with its χ, and what it adds to the energy of the determinant, whose left and right are equal."""
+    orbitals = [o.right[:, : o.occupied] for o in determinant]
+    sums = counter_term_sums(quadrature, correlator, orbitals, progress, saved or SavedSums())
+    return solved_counter_term(correlator, sums, folded_by)
 
-    A group that has folded the grid may exchange χ's functions, and the sums are then completed by their images.
-    """
-    form, orbitals = correlator.form, [o.right[:, : o.occupied] for o in determinant]
+
+def counter_term_sums(
+    quadrature: Quadrature, correlator: Correlator, orbitals: list[Array], progress: Progress, saved: SavedSums
+) -> list[Array]:
+    """E_K and E_L, and the two sides of the equations, from the occupied orbitals [spin][m, i]."""
+    form = correlator.form
     fields: Callable[[int], list[Array]] = quadrature.kernel(correlator).orbital_fields(orbitals)
 
     def on_block(block: int) -> list[Array]:
@@ -46,9 +53,16 @@ def with_counter_term(
         return [energies, *normal_equations(form, points, traces.density, traces.push)]
 
     inputs = [*orbitals, np.array(correlator.values), *(points.coordinates for points in quadrature.blocks)]
-    energies, matrix, right_side = summed(on_block, len(quadrature.blocks), progress, saved or SavedSums(), inputs)
+    return summed(on_block, len(quadrature.blocks), progress, saved, inputs)
+
+
+def solved_counter_term(
+    correlator: Correlator, sums: list[Array], folded_by: AbelianGroup | None
+) -> tuple[Correlator, float]:
+    """A group that has folded the grid may exchange χ's functions, and the sums are then completed by their images."""
+    energies, matrix, right_side = sums
     if folded_by:
-        actions = [form.one_body_action(operation) for operation in folded_by.operations]
+        actions = [correlator.form.one_body_action(operation) for operation in folded_by.operations]
         matrix = np.mean([action.on_matrix(matrix) for action in actions], axis=0)
         right_side = np.mean([action.on_rows(right_side) for action in actions], axis=0)
     x = solve_normal_equations(matrix, right_side)
@@ -59,7 +73,9 @@ def with_counter_term(
 def normal_equations(form: Form, points: Points, density: Array, push: Array) -> tuple[Array, Array]:
     """A block's share of the matrix, and of the right side [a, ...] for push[..., x, g]."""
     gradients = form.one_body(points.coordinates, True)[GRADIENT]
-    matrix = np.tensordot(gradients * (points.weights * density), gradients, ([0, 2], [0, 2]))
+    near = np.flatnonzero(np.abs(gradients).max(axis=(0, 2)) > _VANISHED)
+    matrix, own = np.zeros((gradients.shape[1],) * 2), gradients[:, near]
+    matrix[np.ix_(near, near)] = np.tensordot(own * (points.weights * density), own, ([0, 2], [0, 2]))
     return matrix, -np.tensordot(gradients * points.weights, push, ([0, 2], [-2, -1]))
 
 

@@ -7,11 +7,11 @@ The push F of `counter_term.py` is here taken from the pair density of the deter
 
 import numpy as np
 
-from tccli.arrays import Array
+from tccli.arrays import Array, boxes
 from tccli.correlator.contract import GRADIENT, VALUE, Form
 from tccli.hamiltonian.mean_field.counter_term import normal_equations, solve_normal_equations
 from tccli.quadrature.maps import Points
-from tccli.quadrature.molecular_grid import boxes, electron_grid
+from tccli.quadrature.molecular_grid import electron_grid
 from tccli.system.orbitals import Determinant, occupancy
 
 _POINTS_AT_ONCE = 32

@@ -5,12 +5,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 from tccli.hamiltonian.coulomb.direct import SLAB
+from tccli.parallel import block_threads
 from tccli.resources import MB
-from tccli.steps.costs.estimate import Estimate
+from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.costs.sizes import NUMBER, SINGLE_NUMBER, BeckeSizes, OrbitalSizes
 from tccli.steps.costs.units import SINGLE_PRODUCT, gather
 
 _SOLVER_IN_SINGLE = 0.55  # of its memory in double precision
+_MADE_CANONICAL = 2.5  # dense arrays over ovvv: one block, and the temporaries of its change of orbitals
+_SPIN_PAIRS = 4  # of that block, which an open shell packs beside them
 LAMBDA_OVER_CCSD = 1.5  # the products of an iteration of Λ or of a Jacobian, apart from the ladder
 
 
@@ -183,6 +186,23 @@ class CorrelationCosts:
         if ladder and self._is_direct:  # the packed Coulomb integrals that it is made from, and the half-transformed
             ladder += sizes.v**2 * (number * sizes.v**2 + NUMBER * sizes.n**2) / 4
         return ladder + self.particles * even * (formulation.arrangements + formulation.narrow_arrangements * even)
+
+    @property
+    def solving(self) -> Stage:
+        """The peak of CCSD or of Λ."""
+        iterating, gathering = self.solver + self.stacks, self.solver_at_rest + 2 * self.block
+        needed = self.integrals + self.read_back + max(iterating, gathering)
+        return Stage(needed, self.half_transformed + self.matrices(self.formulation))
+
+    @property
+    def summing_triples(self) -> Stage:
+        job, sizes = self.estimate.job, self.sizes
+        packed = 0.0 if job.restricted or job.is_embedded else _SPIN_PAIRS * sizes.even
+        setting_up = self.block + self.particles * ((1.0 if job.is_embedded else _MADE_CANONICAL) + packed)
+        summing = SINGLE_NUMBER * sizes.even * sizes.v**3 * self.formulation.triples_cubes * (block_threads() + 1)
+        one_side = SINGLE_NUMBER * sizes.even * sizes.o * sizes.v**2 * sizes.n * self.formulation.spin_blocks
+        needed = self.integrals + self.solver_at_rest + max(setting_up, summing)
+        return Stage(needed, self.half_transformed + 2 * one_side)
 
     # Operations
 

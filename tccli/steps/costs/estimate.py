@@ -13,6 +13,7 @@ from tccli.system.system import System
 
 if TYPE_CHECKING:
     from tccli.steps.costs.fitted import FittedCosts
+    from tccli.steps.costs.local import LocalCosts
 
 _LINGERING = 0.3  # of the grid's working memory, which the allocator keeps after it is freed
 
@@ -33,6 +34,7 @@ class Stage(NamedTuple):
 
     needed: float
     storable: float = 0.0  # what it would keep in memory rather than in a scratch file
+    is_a_task: bool = False  # whether each worker goes through it, in a job by fragments
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,14 @@ class Estimate:
         return FittedCosts(self.job)
 
     @cached_property
+    def local(self) -> "LocalCosts | None":
+        if not (self.job.is_local and self.fitted):
+            return None
+        from tccli.steps.costs.local import LocalCosts
+
+        return LocalCosts(self, self.fitted)
+
+    @cached_property
     def systems(self) -> list[System]:
         """The job's own, and its union with any auxiliary basis. An FCIDUMP has none."""
         system, auxiliary = self.job.system, self.job.auxiliary
@@ -66,6 +76,8 @@ class Estimate:
     @cached_property
     def _grid(self) -> Stage:
         job = self.job
+        if self.local:
+            return Stage(0.0)
         if fitted := self.fitted:
             active = fitted.pairs(self.orbitals, doubles_only=not job.method.coupled_cluster)
             return Stage(fitted.on_the_grid(max(active, fitted.pairs(fitted.whole, doubles_only=True))), fitted.fields)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from tccli.deck.job import Job
-from tccli.hamiltonian.fitted.fitting_basis import fitting_mol
-from tccli.hartree_fock.three_index import BAND
+from tccli.hamiltonian.fitted.fitting_basis import fitting_system
+from tccli.hartree_fock.three_index import GROUP
 from tccli.parallel import block_threads
 from tccli.quadrature.molecular_grid import FACTORISED_BLOCK
 from tccli.quadrature.symmetric_grid import FOR_A_DETERMINANT, FOR_CORRELATION, Sizes, point_counts
@@ -13,8 +13,8 @@ from tccli.steps.costs.sizes import NUMBER, SINGLE_NUMBER, OrbitalSizes
 from tccli.steps.costs.units import FAST_KERNEL_PAIR, ITERATIONS, SINGLE_PRODUCT, coulomb_integral, gather
 from tccli.system.system import System
 
-_BANDED = 0.6  # of a square that `ThreeIndex` holds
-_BANDS_AT_ONCE = 3  # while one is computed and combined
+_HELD = 0.6  # of a square that `ThreeIndex` holds
+_BLOCKS_AT_ONCE = 4  # while one is computed and combined
 _IN_PLANES = 1.1  # times the points that each generator of the group would leave: some lie on its element
 _ATOMS_IN_RANGE = 5.0  # whose grids a tile of electron 1 meets in a large molecule
 _TILE = 4 * 64  # rows of the kernel
@@ -47,7 +47,16 @@ class FittedCosts:
 
     @cached_property
     def functions(self) -> int:
-        return fitting_mol(self._system).nao
+        return fitting_system(self._system).functions
+
+    @property
+    def one_body_functions(self) -> int:
+        return _ONE_BODY_FUNCTIONS * len(self._system.symbols)
+
+    @property
+    def solutions(self) -> int:
+        """Of Hartree–Fock."""
+        return 1 if self.job.restricted else _OPEN_SHELL_SOLUTIONS
 
     def _grids(self, sizes: Sizes) -> _Grids:
         if self.job.correlator is None:
@@ -57,11 +66,11 @@ class FittedCosts:
         return _Grids(first * _IN_PLANES ** len(group.generators) / len(group), second, in_range * second)
 
     @cached_property
-    def _fine(self) -> _Grids:
+    def fine(self) -> _Grids:
         return self._grids(FOR_A_DETERMINANT[self.job.deck.grid.level])
 
     @cached_property
-    def _coarse(self) -> _Grids:
+    def coarse(self) -> _Grids:
         return self._grids(FOR_CORRELATION[self.job.deck.grid.level])
 
     @property
@@ -76,8 +85,8 @@ class FittedCosts:
 
     @property
     def coulomb(self) -> float:
-        whole = _BANDED * self.functions * self.whole.n**2
-        return NUMBER * (whole + _BANDS_AT_ONCE * min(BAND, whole / 3) + 3 * self.functions**2)
+        whole = _HELD * self.functions * self.whole.n**2
+        return NUMBER * (whole + _BLOCKS_AT_ONCE * min(self.functions * GROUP**2, whole / 10) + 3 * self.functions**2)
 
     @property
     def hartree_fock(self) -> float:
@@ -89,7 +98,7 @@ class FittedCosts:
 
     @property
     def counter_term(self) -> float:
-        grids, n = self._fine, self.whole.n
+        grids, n = self.fine, self.whole.n
         held = NUMBER * (4 * n * grids.first + (n + 3 * self._occupied_pairs) * grids.second)
         return self.coulomb + held + block_threads() * SINGLE_NUMBER * grids.near * (_TILE + self._occupied_pairs)
 
@@ -101,7 +110,7 @@ class FittedCosts:
         """The peak while factors are made."""
         if self.job.correlator is None:
             return self.coulomb + self.factors(pairs)
-        sizes, grids, threads = self.whole, self._coarse, block_threads()
+        sizes, grids, threads = self.whole, self.coarse, block_threads()
         opened = sizes.spins * 12 * sizes.o * sizes.n + (sizes.n * sizes.even) ** 2
         block = FACTORISED_BLOCK * (25 * self.functions + 20 * sizes.n + opened) + grids.near * (_TILE + self.functions)
         sums = self.factors(pairs) * (2 + (threads + 1) / 2)  # the factors, their sum and each thread's part of it
@@ -110,30 +119,31 @@ class FittedCosts:
     @property
     def fields(self) -> float:
         """They may go to a scratch file."""
-        return 5 * SINGLE_NUMBER * self.functions * self._coarse.first
+        return 5 * SINGLE_NUMBER * self.functions * self.coarse.first
 
     # Operations
 
     @property
     def coulomb_operations(self) -> float:
-        sizes, elements = self.whole, _BANDED * self.functions * self.whole.n**2
-        solutions = 1 if self.job.restricted else _OPEN_SHELL_SOLUTIONS
+        sizes, elements = self.whole, _HELD * self.functions * self.whole.n**2
         fock_matrix = sizes.spins * elements * (4 * sizes.o + gather())
         hessian = (
             self._occupied_pairs * (elements + 2 * sizes.n**3) + self.functions * (sizes.spins * sizes.o * sizes.v) ** 2
         )
         integrals = elements * (_THREE_CENTRES * coulomb_integral() + self.functions * sizes.even)
-        return integrals + solutions * ITERATIONS * fock_matrix + hessian + (sizes.spins * sizes.o * sizes.v) ** 3 / 6
+        return (
+            integrals + self.solutions * ITERATIONS * fock_matrix + hessian + (sizes.spins * sizes.o * sizes.v) ** 3 / 6
+        )
 
     @property
     def counter_term_operations(self) -> float:
-        kernel = self._fine.near * (FAST_KERNEL_PAIR + 4 * SINGLE_PRODUCT * self._occupied_pairs)
-        return self._fine.first * (kernel + 3 * (_ONE_BODY_FUNCTIONS * len(self._system.symbols)) ** 2)
+        kernel = self.fine.near * (FAST_KERNEL_PAIR + 4 * SINGLE_PRODUCT * self._occupied_pairs)
+        return self.fine.first * (kernel + 3 * self.one_body_functions**2)
 
     @property
     def field_operations(self) -> float:
         """The kernel, and the Fock matrix."""
-        sizes, grids = self.whole, self._coarse
+        sizes, grids = self.whole, self.coarse
         kernel = grids.near * (FAST_KERNEL_PAIR + 4 * SINGLE_PRODUCT * self.functions)
         fock = sizes.spins * sizes.o * sizes.n * (SINGLE_PRODUCT * (4 * self.functions * sizes.even + 3 * sizes.n) + 50)
         return grids.first * (kernel + fock)
@@ -142,4 +152,4 @@ class FittedCosts:
         sizes, own = self.whole, self.functions * self.whole.even
         on_a_point = SINGLE_PRODUCT * own * (3 * pairs + 3 * sizes.spins * sizes.o * sizes.n + 3 * self.functions)
         dotted = sizes.spins * sizes.n * self.functions * gather() / 2
-        return self._coarse.first * (on_a_point + dotted) + self.functions * pairs * (sizes.n + gather())
+        return self.coarse.first * (on_a_point + dotted) + self.functions * pairs * (sizes.n + gather())

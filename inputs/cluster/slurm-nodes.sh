@@ -1,0 +1,33 @@
+#!/bin/bash
+# One molecule over several nodes: sbatch slurm-nodes.sh FILE. Your site may want srun in place of mpirun.
+# A rank solves one fragment at a time, so more ranks than fragments gain little.
+#SBATCH --job-name=tc
+#SBATCH --nodes=4
+#SBATCH --ntasks-per-node=4
+#SBATCH --cpus-per-task=8
+#SBATCH --mem=0
+#SBATCH --time=04:00:00
+#SBATCH --signal=B:USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+# Keep MAX_TIME a few minutes under --time, so that tc saves before Slurm ends the job.
+export OMP_NUM_THREADS="${SLURM_CPUS_PER_TASK:-1}"
+job=$SLURM_JOB_ID
+
+# The shell must outlive a signal, to hand it on and then requeue. It hears of one only while it waits.
+trap 'signalled=1; kill -USR1 "$child" 2>/dev/null' TERM USR1
+mpirun python -m tccli run "$@" --recipe local --mpi --restart --max-time "${MAX_TIME:-235m}" &
+child=$!
+while wait "$child"; status=$?; kill -0 "$child" 2>/dev/null; do :; done
+if [ -n "$signalled" ] && [ "$status" -gt 128 ]; then
+    wait "$child" # the signal may have cut the last wait short
+    status=$?
+    [ "$status" -gt 3 ] && status=75
+fi
+
+# scancel sends the same signal as pre-emption, so ask Slurm which it was.
+if [ "$status" -eq 75 ] && scontrol show job "$job" | grep -Eq 'JobState=RUNNING|Reason=TimeLimit|PreemptTime=[0-9]'; then
+    scontrol requeue "$job"
+fi
+exit "$status"

@@ -1,0 +1,1 @@
+"""H̄ for a large molecule, from pieces of its grid that each meet only the orbitals nearby."""

@@ -1,0 +1,88 @@
+"""What keeps Hartree–Fock affordable for a large molecule, against the routes that leave nothing out."""
+
+import numpy as np
+import pytest
+from pyscf import df, scf
+from support import HYDROXYL, WATER, job_of, quiet
+
+from tccli.hamiltonian.coulomb.repulsion import Coulomb
+from tccli.hartree_fock import fock_products, iterative_stability
+from tccli.hartree_fock.density_fitting import DensityFitting
+from tccli.hartree_fock.fock_products import FockProducts
+from tccli.hartree_fock.iterative_stability import IterativeHessian
+from tccli.hartree_fock.search import hartree_fock
+from tccli.hartree_fock.solvers import Solvers
+from tccli.hartree_fock.stability import Hessian
+from tccli.hartree_fock.three_index import shell_groups
+from tccli.spread import Spread
+
+PLAIN = {"basis": "6-31g", "parameters": "none"}
+
+
+@pytest.fixture
+def narrow_frontier(monkeypatch):
+    monkeypatch.setattr(iterative_stability, "FRONTIER", (2, 2))
+
+
+def test_distant_shells_are_skipped_and_no_potential_changes():
+    chain = "; ".join(f"H 0 {0.3 * (at % 3)} {2.4 * at}" for at in np.random.default_rng(0).permutation(14))
+    system = job_of(molecule=chain, basis="cc-pVDZ").system
+    pairs = shell_groups(system.mol).pairs
+    assert len(pairs) < 0.8 * (groups := len({first for first, _ in pairs})) * (groups + 1) / 2
+    density = scf.hf.init_guess_by_minao(system.mol)
+    expected = np.array(df.DF(system.mol, "def2-universal-jkfit").get_jk(density))
+    assert np.array(DensityFitting(system, 0, quiet).potentials(density)) == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("kept_free", [0.0, 2.0], ids=["integrals kept", "no room for them"])
+def test_products_with_the_fock_matrix_against_pyscf(kept_free, monkeypatch):
+    monkeypatch.setattr(fock_products, "STRIP", 40)
+    monkeypatch.setattr(fock_products, "_KEPT_FREE", kept_free)
+    system = job_of(molecule=HYDROXYL, **PLAIN).system
+    solver = scf.UHF(system.mol).run()
+    orbitals = [own[:, occupied > 0] for own, occupied in zip(solver.mo_coeff, solver.mo_occ, strict=True)]
+    coulomb, exchange = df.DF(system.mol, "def2-universal-jkfit").get_jk(np.array(solver.make_rdm1()))
+    products = FockProducts(system, Spread(), 0.0)
+    charges, *by_spin = products(orbitals)
+    assert products.coulomb(charges) == pytest.approx(coulomb.sum(axis=0), abs=1e-8)
+    for own, found, expected in zip(orbitals, by_spin, exchange, strict=True):
+        assert found == pytest.approx(np.array([coulomb.sum(axis=0), expected]) @ own, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"molecule": WATER},
+        {"molecule": "N 0 0 0; O 0 0 1.6"},
+        {"molecule": "C 0 0 0; C 0 0 1.25"},
+        {"molecule": "H 0 0 0; F 0 0 2.5", "scf.reference": "uhf"},
+    ],
+    ids=["stable", "open", "across a plane", "breaking spin"],
+)
+def test_iteration_finds_the_instabilities_of_the_whole_hessian(keys, narrow_frontier):
+    job = job_of(**PLAIN | keys)
+    coulomb = Coulomb(job.system, 1e9)
+    solvers = Solvers(job.system, job.restricted, coulomb, quiet)
+    determinant = solvers.from_density(solvers.guess("minao")).determinant
+    whole = Hessian.of(determinant, coulomb.transform)
+    iterated = IterativeHessian(determinant, coulomb.potentials, coulomb.transform)
+    known = np.isfinite(iterated.excitations)
+    assert iterated.excitations[known] == pytest.approx(whole.excitations[known], abs=1e-10)
+    for keep_planes in (True, False):
+        expected, found = whole.downhill(keep_planes), iterated.downhill(keep_planes)
+        assert (found is None) == (expected is None)
+        if found:
+            curvatures = [x @ whole.matrix @ x for x, _ in (found, expected)]
+            assert curvatures[0] == pytest.approx(curvatures[1], rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("molecule", ["N 0 0 0; O 0 0 1.6", "C 0 0 0; C 0 0 1.25"])
+def test_the_search_ends_in_the_same_minimum_without_the_whole_hessian(molecule, narrow_frontier):
+    job = job_of(molecule=molecule, **PLAIN)
+    first, whole, iterated = (
+        hartree_fock(job.system, job.restricted, Coulomb(job.system, 1e9), quiet, stability, None, most)
+        for stability, most in (("off", np.inf), ("lowest", np.inf), ("lowest", 0))
+    )
+    assert iterated.converged and whole.energy < first.energy - 1e-3
+    assert iterated.energy == pytest.approx(whole.energy, abs=1e-7)
