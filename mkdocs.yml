@@ -21,6 +21,7 @@ nav:
       - tutorial-thermo.md
       - first-steps.md
       - recipes.md
+      - local.md
       - elements.md
       - thermochemistry.md
       - reactions.md

@@ -46,6 +46,14 @@ def measure(command, limit=None, **environment):
         )
 
 
+def kept_json(path, command, **environment):
+    """What a command prints, with its cost. It is run only if the file lacks that."""
+    if not path.exists():
+        cost = measure(command, **environment)
+        path.write_text(json.dumps(json.loads(cost.output) | {"seconds": cost.seconds, "megabytes": cost.megabytes}))
+    return json.loads(path.read_text())
+
+
 def thread_limits(count):
     return dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(count))
 

@@ -108,7 +108,8 @@ class _Points(SavedResults[Outcome]):
         record = self._saved(point, self.at_start)
         if self._chain and record is None:
             record = chained_record(point, self._result(self._key_before.get(point.key, "")))
-        return partial(run_point, point, record, workers=self._workers if point.job.is_local else None)
+        work = partial(run_point, point, record)
+        return partial(work, workers=self._workers) if point.job.is_local else work
 
     def _saved(self, point: Point, earlier: ScanReader) -> Record | None:
         """The point's checkpoint, or its result under other solver settings."""

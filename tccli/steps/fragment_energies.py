@@ -9,12 +9,13 @@ import numpy as np
 from tccli.correlation.local.shares import Shares
 from tccli.correlator.contract import Correlator
 from tccli.steps.ccsd import Ccsd
-from tccli.steps.result import Citation, StepResult
+from tccli.steps.result import Citation, Curve, StepResult
 from tccli.steps.triples import Triples
 from tccli.store.hdf5 import Tree, at
 from tccli.text import Table
 
-_MP2_TAKEN, _UNCERTAIN = 1.0, 0.2
+_UNCERTAIN = 0.25  # of what the fragments lose at second order, as measured against canonical energies
+_MOST_DROPPED, _HARMLESS = 0.05, 1e-4  # the share of CCSD's correlation that MP2 can stand in for, and Eh
 
 
 class Fragment(NamedTuple):
@@ -75,8 +76,8 @@ class Fragments(StepResult):
 
     @property
     def dropped_ccsd(self) -> float:
-        """What the orbitals that the fragments drop would add, going by MP2."""
-        return _MP2_TAKEN * (self.whole.mp2 - self._sum("mp2"))
+        """What the orbitals that the fragments drop would add, going by MP2. It mends their coarser integrals too."""
+        return self.whole.mp2 - self._sum("mp2")
 
     @property
     def dropped_triples(self) -> float:
@@ -86,7 +87,8 @@ class Fragments(StepResult):
 
     @property
     def truncation_error(self) -> float:
-        return _UNCERTAIN * (abs(self.dropped_ccsd) + abs(self.dropped_triples))
+        """The terms of MP2 have both signs and may cancel, but those of the right doubles cannot."""
+        return _UNCERTAIN * max(abs(self.dropped_ccsd), abs(self.whole.right_doubles - self._sum("right_doubles")))
 
     @property
     def ccsd(self) -> float:
@@ -174,7 +176,20 @@ class Fragments(StepResult):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(warning for each in self._diagnostics for warning in each.warnings)
+        warnings = tuple(warning for each in self._diagnostics for warning in each.warnings)
+        if not self.usable or abs(self.dropped_ccsd) < max(_MOST_DROPPED * abs(self._sum("ccsd")), _HARMLESS):
+            return warnings
+        return (
+            *warnings,
+            f"MP2 adds {self.dropped_ccsd:+.4f} Eh for what the fragments drop, which is too much to trust beside their"
+            f" own {self._sum('ccsd'):+.4f}. Either the thresholds of `local` are too loose, or MP2 fails for this"
+            " state, which then needs `recipe: valence`.",
+        )
+
+    @property
+    def convergence(self) -> Curve | None:
+        residuals = [own.shares.residual for own in self.fragments if own.shares]
+        return Curve("Fragment", "Norm of the last residual (Eh)", residuals) if residuals else None
 
     def citations(self, start: Correlator | None) -> tuple[Citation, ...]:
         own = ("local natural orbitals", "Rolik and Kállay, J. Chem. Phys. 135, 104111 (2011)")

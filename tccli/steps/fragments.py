@@ -23,7 +23,7 @@ from tccli.steps.scf import on_orbitals
 from tccli.steps.triples import left_tolerance
 from tccli.text import duration
 
-_FINE = 1e-6  # `local.particles`, below which a fragment has the molecule's grid and not that of the level before
+_FINE = 1e-6  # `local.particles`, up to which a fragment has the molecule's grid and not that of the level before
 _SMALLER = "`local: loose` needs less, and so do fewer workers on a machine. --restart keeps the work so far."
 
 
@@ -93,7 +93,7 @@ def _parts(inputs: Inputs, memory: float) -> Callable[[int], Part]:
     from tccli.hamiltonian.local.fragment_factors import Surroundings
 
     job, orbitals, (spins, partition) = inputs.job, inputs.result(LocalOrbitals).fragments, active_spins(inputs)
-    grids = fitted_space(inputs).grids_for_fragments(is_coarse=job.local_thresholds.particles >= _FINE)
+    grids = fitted_space(inputs).grids_for_fragments(is_coarse=job.local_thresholds.particles > _FINE)
     around = Surroundings(inputs.system, fitting_system(inputs.system), grids, inputs.correlator)
     settings = FragmentSettings(
         integral_tolerance=job.local_thresholds.particles,

@@ -219,12 +219,15 @@ def test_files_of_released_formats_open_and_continue(tc, name):
     kind = stem.split("-")[-1]
     figure = "reaction" if kind == "reaction" else "convergence"
     assert tc("show", name).status == tc("plot", figure, name, "-o", "a.svg").status == 0
-    task, deck = {"universal": "run", "properties": "run", "valence": "run"}.get(kind, kind), FIXTURES / f"{kind}.yaml"
+    task, deck = (
+        {"universal": "run", "properties": "run", "valence": "run", "local": "run"}.get(kind, kind),
+        FIXTURES / f"{kind}.yaml",
+    )
     continued, fresh = tc(task, deck, "-o", name, "--restart", "--json"), tc(task, deck, "-o", "fresh.h5", "--json")
     assert continued.status == 0
     for ours, theirs in zip(*map(calculations, (continued.json, fresh.json)), strict=True):
         assert ours["energy"] == pytest.approx(theirs["energy"], abs=1e-8)
-    if task in ("run", "som") and kind != "valence":  # an export has exact integrals
+    if task in ("run", "som") and kind not in ("valence", "local"):  # an export has exact integrals
         assert tc("export", "fcidump", name, "-o", "dump").status == 0
         again = tccli.run({"fcidump": "dump"}).energy["tc_at_hf"]
         assert again == pytest.approx(fresh.json["energy"].get("tc", fresh.json["energy"]["tc_at_hf"]), abs=1e-7)

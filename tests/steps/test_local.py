@@ -78,7 +78,7 @@ def test_the_routes_for_large_molecules_give_the_same_energy(monkeypatch):
         {"molecule": "B 0 0 0", "charge": 3},
         {"molecule": "H 0 0 0; H 0 0 0.74", "multiplicity": 3},
         {"molecule": "He 0 0 0; ghost-He 0 0 2"},
-        {"molecule": "F 0 0 0; H 0 0 9", "charge": 1, "multiplicity": 2},
+        {"molecule": "Ne 0 0 0; H 0 0 9", "charge": 1},
         {"molecule": "Ne 0 0 0; H 0 0 9"},
     ],
     ids=str,
@@ -133,7 +133,7 @@ def test_the_energy_has_no_step_where_a_fragment_drops_an_orbital(kind):
     low, high = 3e-5, 1e-3
     (most, whole), (fewest, truncated) = at(low), at(high)
     assert most > fewest and abs(truncated - whole) > 1e-5
-    for _ in range(9):
+    for _ in range(11):
         middle = np.sqrt(low * high)
         low, high = (middle, high) if at(middle)[0] == most else (low, middle)
     assert at(low)[1] == pytest.approx(at(high)[1], abs=3e-7)
@@ -145,15 +145,25 @@ def ring(symbol, count, radius):
 
 
 def test_fragments_that_symmetry_makes_equal_are_solved_once():
-    ours = local(molecule := ring("He", 3, 1.2), **PLAIN)
+    ours = local(molecule := ring("He", 3, 0.7), local="complete", **PLAIN)
     assert nuclei(ours) == [["He1", "He2", "He3"]]
-    assert_same_energies(ours, valence(molecule, **PLAIN), 1e-5)
+    assert_same_energies(ours, valence(molecule, **PLAIN))
 
 
 def test_orbitals_that_do_not_localise_get_a_warning():
     metal, insulator = (local(ring(symbol, 14, 2.2), **PLAIN | {"basis": "sto-3g"}) for symbol in ("H", "He"))
     assert any("do not localise" in warning for warning in metal["warnings"])
     assert insulator["warnings"] == []
+
+
+@pytest.mark.slow
+def test_a_diverging_mp2_does_not_pass_for_a_small_correction():
+    """The proton's empty orbital is level with fluorine's own."""
+    keys = SMALL | {"grid.level": 1, "charge": 1, "multiplicity": 2}
+    ours, canonical = (run("F 0 0 0; H 0 0 9", **keys) for run in (local, valence))
+    is_warned = any("too much to trust" in warning for warning in ours["warnings"])
+    assert is_warned or ours["total"] == pytest.approx(canonical["total"], abs=1e-4)
+    assert any("too much to trust" in each for each in local(HOF, **PLAIN, local={"particles": 1e-3})["warnings"])
 
 
 def test_the_report_and_the_file_list_the_fragments(tc):

@@ -60,7 +60,7 @@ def solve_fragment(
 ) -> list[Array]:
     """Its `Shares`, as one array."""
     began = time.perf_counter()
-    if not any(0 < len(spin.weight) < len(spin.fock) for spin in spins):  # no electron can be excited
+    if not any(0 < len(spin.weight) < len(spin.fock) for spin in spins):  # no electron has anywhere to go
         return [np.zeros(len(Shares._fields))]
     factors = fragment_factors(around, [spin.orbitals for spin in spins], settings.integral_tolerance, site.progress)
     second_order = _Fragment.of(spins, factors, settings, site, of_zeroth_order=True).second_order()

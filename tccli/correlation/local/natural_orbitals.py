@@ -5,9 +5,10 @@ They are the natural orbitals of the first-order amplitudes with one hole I in t
     D_ab = Σ t̃_Ij^ac t_Ij^bc + t̃_Ij^ca t_Ij^cb + 2 t_I^a t_I^b        D_jk = 2 Σ t̃_Ij^ab t_Ik^ab
 
 The I are the eigenvectors of the fragment's weight, each times the root of its eigenvalue, and all have their mean
-energy. Right and left amplitudes are mixed as in `ground/second_order.py`.
+energy. Right and left amplitudes are mixed as in `ground/second_order.py`. The holes are chosen first.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -50,43 +51,73 @@ class NaturalOrbitals(NamedTuple):
     occupations: Array  # of those holes, and then of those particles
 
 
+class _Amplitudes(NamedTuple):
+    """Of one own hole I, and of one side."""
+
+    spins: tuple[int, int]  # of I and of j
+    share: float  # in a density
+    values: Array  # [j, a, b]
+
+
+class _Spectrum(NamedTuple):
+    occupations: Array  # falling
+    vectors: Array
+
+    @classmethod
+    def of(cls, density: Array, basis: Array, added: Array | float = 0.0) -> "_Spectrum":
+        """Rounding leaves no occupation at zero, so a threshold of zero keeps every orbital."""
+        occupations, vectors = np.linalg.eigh(basis @ ((density + density.T) / 2) @ basis.T + added)
+        return cls(occupations[::-1].clip(np.finfo(float).tiny), vectors[:, ::-1])
+
+    def above(self, threshold: float) -> int:
+        return int(np.count_nonzero(self.occupations > threshold))
+
+    def faded(self, threshold: float) -> Array:
+        return self.vectors * fading_weights(self.occupations, threshold)
+
+
 def local_natural_orbitals(spins: list[FirstOrderInputs], thresholds: Thresholds, site: Site) -> list[Array]:
     """The arrays of each spin's `NaturalOrbitals`, one after another."""
-    spectra = []
-    for spin, (of_holes, of_particles) in zip(spins, _densities(spins, site), strict=True):
-        of_holes = spin.holes @ of_holes @ spin.holes.T + _OWN_HOLES * spin.weight
-        spectra.append([_falling(of_holes), _falling(spin.particles @ of_particles @ spin.particles.T)])
-    counts = [[np.count_nonzero(n > least) for (n, _), least in zip(own, thresholds, strict=True)] for own in spectra]
-    size, result = int(np.sum(counts, axis=1).max()), list[Array]()
-    for own, (holes, _) in zip(spectra, counts, strict=True):
+    amplitudes = list(_amplitudes(spins, site))
+    holes = _holes(spins, amplitudes)
+    kept = [own.faded(thresholds.holes)[:, : own.above(thresholds.holes)] for own in holes]
+    spectra = list(zip(holes, _particles(spins, amplitudes, kept), strict=True))
+    size, result = max(o.above(thresholds.holes) + v.above(thresholds.particles) for o, v in spectra), list[Array]()
+    for o, v in spectra:
         # Both spins must have equally many orbitals, so one of them may keep some with no weight.
-        particles = min(size - int(holes), len(own[1][0]))
-        kept = [
-            (n[:count], vectors[:, :count])
-            for (n, vectors), count in zip(own, (size - particles, particles), strict=True)
-        ]
-        result += [vectors * fading_weights(n, least) for (n, vectors), least in zip(kept, thresholds, strict=True)]
-        result.append(np.concatenate([n for n, _ in kept]))
+        particles = min(size - o.above(thresholds.holes), len(v.occupations))
+        result += NaturalOrbitals(
+            o.faded(thresholds.holes)[:, : size - particles],
+            v.faded(thresholds.particles)[:, :particles],
+            np.concatenate([o.occupations[: size - particles], v.occupations[:particles]]),
+        )
     return result
 
 
-def _falling(density: Array) -> tuple[Array, Array]:
-    """Rounding leaves no occupation at zero, so a threshold of zero keeps every orbital."""
-    occupations, vectors = np.linalg.eigh((density + density.T) / 2)
-    return occupations[::-1].clip(np.finfo(float).tiny), vectors[:, ::-1]
-
-
-def _densities(spins: list[FirstOrderInputs], site: Site) -> list[tuple[Array, Array]]:
-    """[spin] over the partners and over the particles, with both spins' electrons in each."""
-    of_holes = [np.zeros((len(spin.partners),) * 2) for spin in spins]
-    of_particles = [singles_density([side / spin.own_gaps for side in spin.singles]) for spin in spins]
+def _amplitudes(spins: list[FirstOrderInputs], site: Site) -> Iterator[_Amplitudes]:
+    """Their shares give each density both spins' electrons."""
     for (s, first), (t, second) in product(enumerate(spins), repeat=2):
         gaps = single(first.own_gaps[:, None] + second.partner_gaps[:, None])
         for own, (kind, share) in product(first.own, zip((UP, DOWN), RIGHT_AND_LEFT, strict=True)):
             site.tick()
-            amplitudes = pair_integrals(own, second.partners, kind) / gaps  # [j, a, b]
-            weighted = len(spins) * share * spin_summed(amplitudes, len(spins), s == t)
-            of_particles[s] += np.tensordot(weighted, amplitudes, ([0, 2], [0, 2]))
-            of_particles[t] += np.tensordot(weighted, amplitudes, ([0, 1], [0, 1]))
-            of_holes[t] += 2 * np.tensordot(weighted, amplitudes, ([1, 2], [1, 2]))
-    return list(zip(of_holes, of_particles, strict=True))
+            yield _Amplitudes((s, t), len(spins) * share, pair_integrals(own, second.partners, kind) / gaps)
+
+
+def _holes(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes]) -> list[_Spectrum]:
+    densities = [np.zeros((len(spin.partners),) * 2) for spin in spins]
+    for (s, t), share, values in amplitudes:
+        densities[t] += 2 * share * np.tensordot(spin_summed(values, len(spins), s == t), values, ([1, 2], [1, 2]))
+    return [
+        _Spectrum.of(each, spin.holes, _OWN_HOLES * spin.weight) for each, spin in zip(densities, spins, strict=True)
+    ]
+
+
+def _particles(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes], holes: list[Array]) -> list[_Spectrum]:
+    """Only the pairs with the holes [spin][i, kept] count."""
+    densities = [singles_density([side / spin.own_gaps for side in spin.singles]) for spin in spins]
+    for (s, t), share, values in amplitudes:
+        kept = np.tensordot(single(holes[t].T @ spins[t].holes), values, 1)
+        weighted = share * spin_summed(kept, len(spins), s == t)
+        densities[s] += np.tensordot(weighted, kept, ([0, 2], [0, 2]))
+        densities[t] += np.tensordot(weighted, kept, ([0, 1], [0, 1]))
+    return [_Spectrum.of(each, spin.particles) for each, spin in zip(densities, spins, strict=True)]

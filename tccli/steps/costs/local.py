@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from tccli.deck.local_levels import LEVELS
 from tccli.hartree_fock import stability
 from tccli.hartree_fock.three_index import GROUP, STRIP
 from tccli.parallel import block_threads
@@ -18,12 +19,9 @@ from tccli.system.fragment_atoms import atom_shares
 
 # How many fragments are within reach of a region's orbitals, of a fragment's holes, and of a basis function.
 _ON_A_REGION, _PARTNERS, _OVERLAPPING = 7.0, 11.0, 9.0
-_HOLES, _PARTICLES, _AT_THRESHOLD = (
-    7.0,
-    9.0,
-    3e-6,
-)  # a fragment's holes over its own, and particles over those of 1.5 bonds
-_HOLE_GROWTH, _PARTICLE_GROWTH = 0.2, 0.25  # powers of the threshold
+# A fragment at the default thresholds: its holes over its own valence orbitals, and its particles by the basis's.
+_HOLES, _PARTICLES, _BY_BASIS = 5.5, 27.0, 0.41
+_HOLE_GROWTH, _PARTICLE_GROWTH = 0.2, 0.22  # powers of the threshold
 _FUNCTIONS_BY_ORBITAL = 4.0  # fitting functions that a patch keeps
 _NEAR_POINTS = 40_000  # of electron 2, on a patch
 _IN_RANGE = 7000  # of those, from one tile
@@ -79,20 +77,12 @@ class LocalCosts:
     @cached_property
     def typical_fragment(self) -> tuple[int, int]:
         """Its holes and its particles."""
-        active, thresholds = self.estimate.orbitals, self.estimate.job.local_thresholds
-
-        def kept(every: int, usual: float, threshold: float, growth: float) -> int:
-            return min(every, math.ceil(usual * (_AT_THRESHOLD / threshold) ** growth)) if threshold else every
-
-        return (
-            kept(active.o, _HOLES * active.o / self.fragments, thresholds.holes / 10, _HOLE_GROWTH),
-            kept(
-                active.v,
-                _PARTICLES * math.sqrt(active.v * active.o) / self.fragments * 1.6,
-                thresholds.particles,
-                _PARTICLE_GROWTH,
-            ),
-        )
+        active, given, usual = self.estimate.orbitals, self.estimate.job.local_thresholds, LEVELS["normal"]
+        holes = _HOLES * active.o / self.fragments
+        particles = _PARTICLES * (self.fitted.whole.v / self.fragments) ** _BY_BASIS
+        holes *= (usual.holes / given.holes) ** _HOLE_GROWTH if given.holes else math.inf
+        particles *= (usual.particles / given.particles) ** _PARTICLE_GROWTH if given.particles else math.inf
+        return math.ceil(min(active.o, holes)), math.ceil(min(active.v, particles))
 
     def _fragment(self, holes: int, particles: int) -> FragmentCosts:
         sizes = OrbitalSizes(holes + particles, holes, particles, self.fitted.whole.spins, even=1.0)
@@ -147,7 +137,9 @@ class LocalCosts:
     def natural_orbitals(self) -> Stage:
         active, k = self.estimate.orbitals, self.fitted.functions
         partners = self._share(_PARTNERS) * active.o + 5
-        return Stage(SINGLE_NUMBER * partners * active.v * (6 * active.spins * k + 6 * active.v), is_a_task=True)
+        return Stage(
+            SINGLE_NUMBER * partners * active.v * active.spins * (6 * k + 14 * active.spins * active.v), is_a_task=True
+        )
 
     def fragment(self, holes: int, particles: int) -> Stage:
         costs, occupied = self._fragment(holes, particles), self._region.o
