@@ -160,17 +160,23 @@ class _Calculation:
         self.checkpoints.check()
         began = time.perf_counter()
         try:
-            secure = partial(self._keep_partial, at_once=True)
-            result = step.run(inputs, so_far, Reporter(self._keep_partial, self.monitor.row, self._progress, secure))
+            result = step.run(
+                inputs, so_far, Reporter(self._keep_partial, self.monitor.row, self._progress, self._secure)
+            )
         finally:
             seconds, timings = time.perf_counter() - began, self.record.timings
             self.record = replace(self.record, timings={**timings, step.title: timings.get(step.title, 0.0) + seconds})
         self.record = self.record.with_result(result)
         self.checkpoints.offer(self.record, milestone=not inputs.earlier.by_kind or seconds > _LONG_STEP)
 
-    def _keep_partial(self, result: StepResult, at_once: bool = False) -> None:
+    def _keep_partial(self, result: StepResult) -> None:
         self.record = self.record.with_result(result)
-        self.checkpoints.offer(self.record, at_once=at_once)
+        self.checkpoints.offer(self.record)
+        self.checkpoints.check()
+
+    def _secure(self, result: StepResult) -> None:
+        self.record = self.record.with_result(result)
+        self.checkpoints.secure(self.record)
         self.checkpoints.check()
 
     def _progress(self, label: str, done: int, total: int) -> None:

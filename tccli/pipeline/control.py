@@ -57,11 +57,11 @@ class Checkpoints:
         if (warning := f"A checkpoint failed: {error}") not in self.warnings:
             self.warnings.append(warning)
 
-    def offer(self, record: "Record", milestone: bool = False, at_once: bool = False) -> None:
+    def offer(self, record: "Record", milestone: bool = False) -> None:
         """The work has gone on to this record. A milestone is saved at once unless there is a spacing."""
         self.has_advanced = True
         began = time.monotonic()
-        if self._save and (at_once or began >= self._next or (milestone and not self._spacing)):
+        if self._save and (began >= self._next or (milestone and not self._spacing)):
             try:
                 self._save(record)
             except InputError as error:
@@ -70,6 +70,11 @@ class Checkpoints:
             self._next = began + max(
                 self._spacing, min(taken / _SAVING_SHARE, max(_MOST_AT_RISK, taken / _MOST_SAVING_SHARE))
             )
+
+    def secure(self, record: "Record") -> None:
+        """Save it now, whatever the spacing."""
+        self._next = 0.0
+        self.offer(record)
 
     def check(self) -> None:
         if self.stop.due(self.has_advanced):

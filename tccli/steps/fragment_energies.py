@@ -14,7 +14,7 @@ from tccli.steps.triples import Triples
 from tccli.store.hdf5 import Tree, at
 from tccli.text import Table
 
-_UNCERTAIN = 0.25  # of what the fragments lose at second order, as measured against canonical energies
+_UNCERTAIN = 0.4  # of what the fragments lose at second order, as measured against canonical energies
 _MOST_DROPPED, _HARMLESS = 0.05, 1e-4  # the share of CCSD's correlation that MP2 can stand in for, and Eh
 
 

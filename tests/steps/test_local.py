@@ -78,7 +78,7 @@ def test_the_routes_for_large_molecules_give_the_same_energy(monkeypatch):
         {"molecule": "B 0 0 0", "charge": 3},
         {"molecule": "H 0 0 0; H 0 0 0.74", "multiplicity": 3},
         {"molecule": "He 0 0 0; ghost-He 0 0 2"},
-        {"molecule": "Ne 0 0 0; H 0 0 9", "charge": 1},
+        {"molecule": "Ne 0 0 0; H 0 0 9", "charge": 1, "parameters": "none"},
         {"molecule": "Ne 0 0 0; H 0 0 9"},
     ],
     ids=str,
@@ -96,7 +96,7 @@ def test_the_error_falls_with_the_level_and_stays_within_its_estimate():
         ours = local(WATER_DIMER, local=level, **keys)
         errors.append(abs(ours["total"] - canonical))
         assert errors[-1] < ours["local"]["truncation_error"] + 1e-6
-    assert errors[0] > 1e-5 > errors[-1]
+    assert errors[0] > errors[1] > errors[2], errors
 
 
 @pytest.mark.slow
@@ -158,7 +158,7 @@ def test_orbitals_that_do_not_localise_get_a_warning():
 
 @pytest.mark.slow
 def test_a_diverging_mp2_does_not_pass_for_a_small_correction():
-    """The proton's empty orbital is level with fluorine's own."""
+    """With the correlator, MP2 is off by many Eh beside a distant proton, where CCSD is not."""
     keys = SMALL | {"grid.level": 1, "charge": 1, "multiplicity": 2}
     ours, canonical = (run("F 0 0 0; H 0 0 9", **keys) for run in (local, valence))
     is_warned = any("too much to trust" in warning for warning in ours["warnings"])

@@ -229,7 +229,7 @@ def test_the_energy_has_no_step_where_an_orbital_is_dropped():
 @pytest.mark.parametrize("molecule", [WATER, HYDROXYL])
 def test_a_restart_from_any_checkpoint_gives_the_same_energy(molecule, monkeypatch):
     job, images = job_of(molecule=molecule, **SMALL, **{"correlation.fno": 1e-3}), []
-    monkeypatch.setattr(Checkpoints, "offer", lambda _, record, **when: images.append(to_image(record)))
+    monkeypatch.setattr(Checkpoints, "offer", lambda _, record, milestone=False: images.append(to_image(record)))
     whole = in_memory(job)
     checkpoints = images[2::6]
     assert len(checkpoints) > 3

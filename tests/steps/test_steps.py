@@ -31,7 +31,13 @@ BASES = {
     "universal": LI | {"reference_basis": "sto-3g"},
     "som": {"atom": "He", "basis": "cc-pVDZ", "parameters": "SOM8", "correlation": {"method": "mp2"}},
     "molecule": {"molecule": "H 0 0 0; H 0 0 r", "variables": {"r": 0.7}, "basis": "6-31g", "parameters": "none"},
-    "local": {"molecule": "Li 0 0 0; Li 0 0 2.7", "basis": "3-21g", "recipe": "local", "parameters": "none"},
+    "local": {
+        "molecule": "Li 0 0 0; Li 0 0 2.7",
+        "basis": "6-31g",
+        "recipe": "local",
+        "parameters": "none",
+        "grid": {"level": 0},
+    },
 }
 
 
