@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import time
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -138,6 +139,17 @@ class Watcher(Monitor):
         self.seen.append((label, done))
         if self.fatal and self.seen.count(self.fatal[:2]) == self.fatal[2]:
             raise Killed
+
+
+def call_counter(monkeypatch):
+    """The counts, and a function that adds an attribute to those whose calls are counted."""
+    calls = Counter()
+
+    def count(owner, name):
+        work = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given: (calls.update([(owner, name)]), work(*given))[1])
+
+    return calls, count
 
 
 def run_watched(job, watcher, **memory):

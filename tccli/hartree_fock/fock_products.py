@@ -80,6 +80,4 @@ class FockProducts:
 
     def coulomb(self, charges: Array) -> Array:
         """The whole matrix J."""
-        return np.asarray(
-            sum(kept() for (kept,) in self._on_slices(lambda at, own: partial(own.potential, charges[at])))
-        )
+        return added(kept() for (kept,) in self._on_slices(lambda at, own: partial(own.potential, charges[at])))

@@ -104,11 +104,16 @@ def coulomb_and_exchange(integrals: ThreeIndex, densities: Array) -> tuple[Array
     return integrals.potentials(charges).reshape(densities.shape), exchange.reshape(densities.shape)
 
 
+def pivoted_cholesky(gram: Array, tolerance: float) -> tuple[Array, Array]:
+    """L[k, rank] with L Lᵀ = gram, and the rows in which it is triangular."""
+    factor, order, rank, _ = scipy.linalg.lapack.dpstrf(gram, tol=tolerance, lower=True)
+    return np.tril(factor[:, :rank])[np.argsort(order)], order[:rank] - 1
+
+
 def as_squares(density: Array) -> list[tuple[int, Array]]:
     """Signs and vectors C[m, i], with density = Σ sign · C Cᵀ. That of a determinant takes the quick way."""
     floor = _EMPTY * np.abs(density).max()
-    factor, order, rank, _ = scipy.linalg.lapack.dpstrf(density, tol=floor, lower=True)
-    vectors = np.tril(factor[:, :rank])[np.argsort(order)]
+    vectors = pivoted_cholesky(density, floor)[0]
     if np.abs(vectors @ vectors.T - density).max() <= _LEFT_OVER * floor:
         return [(1, vectors)]
     values, vectors = np.linalg.eigh(density)

@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -14,6 +13,7 @@ from support import (
     Killed,
     Watcher,
     batch_environment,
+    call_counter,
     job_of,
     mpi_launcher,
     read_until,
@@ -129,12 +129,7 @@ def test_the_slurm_script_requeues_a_pre_empted_job_which_then_goes_on(tc, alone
     ids=lambda fatal: fatal[0],
 )
 def test_a_killed_run_does_no_task_twice(fatal, monkeypatch):
-    calls = Counter()
-
-    def count(owner, name):
-        work = getattr(owner, name)
-        monkeypatch.setattr(owner, name, lambda *given: (calls.update([(owner, name)]), work(*given))[1])
-
+    calls, count = call_counter(monkeypatch)
     monkeypatch.setattr(piece_files, "UNSAVED", 0)
     monkeypatch.setattr(patch, "REGION_POINTS", 1500)
     monkeypatch.setattr(reference_correction, "LARGE", 0)

@@ -2,13 +2,12 @@
 
 import os
 import shutil
-from collections import Counter
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import HYDROXYL, WATER, Killed, Watcher, job_of, run_watched
+from support import HYDROXYL, WATER, Killed, Watcher, call_counter, job_of, run_watched
 
 import tccli
 from tccli.errors import InputError
@@ -95,12 +94,7 @@ def test_a_replay_serves_only_the_same_density(eager):
     ids=lambda fatal: fatal[0],
 )
 def test_a_killed_run_makes_nothing_twice(molecule, fatal, eager, monkeypatch):
-    calls = Counter()
-
-    def count(owner, name):
-        work = getattr(owner, name)
-        monkeypatch.setattr(owner, name, lambda *given: (calls.update([(owner, name)]), work(*given))[1])
-
+    calls, count = call_counter(monkeypatch)
     count(DensityFitting, "potentials")
     count(hamiltonian, "coulomb_factors")
     count(stored_ladder._Builder, "_matrices")

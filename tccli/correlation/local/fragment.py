@@ -19,7 +19,7 @@ from tccli.correlation.ground.first_order import FirstOrder, left_less_right
 from tccli.correlation.local.shares import Shares
 from tccli.correlation.tensors.equations import Equations, parse
 from tccli.correlation.tensors.spaces import Spaces
-from tccli.correlation.triples.correction import sum_of_triples, triples_operands
+from tccli.correlation.triples.correction import triples
 from tccli.hamiltonian.fitted.integrals import FittedIntegrals, SpinFactors
 from tccli.hamiltonian.local.fragment_factors import FragmentOrbitals, Surroundings, fragment_factors
 from tccli.hamiltonian.two_body.normal_ordered import NormalOrdered
@@ -126,13 +126,13 @@ class _Fragment:
         if not right.converged or left is None:
             return np.nan, np.nan, np.nan, residuals[-1]
         equations, own = self._weighted(right.amplitudes)
-        ccsd, triples = self._energy(equations, own["own1"], own["own2"] + own["pair"]), 0.0
+        ccsd, of_triples = self._energy(equations, own["own1"], own["own2"] + own["pair"]), 0.0
         del equations, own
         if settings.with_triples:
             own = self._weighted(left)[1]
-            operands = triples_operands(self.spaces, right.amplitudes, np.concatenate([own["own1"], own["own2"]]))
-            triples = sum_of_triples(operands, self.site.progress)
-        return ccsd, triples, largest_double(self.spaces, right.amplitudes), residuals[-1]
+            weighted = np.concatenate([own["own1"], own["own2"]])
+            of_triples = triples(self.spaces, right.amplitudes, weighted, self.site.progress)
+        return ccsd, of_triples, largest_double(self.spaces, right.amplitudes), residuals[-1]
 
     def _amplitudes(
         self, settings: FragmentSettings, callback: Callable[[float, float, Array], None]

@@ -13,6 +13,7 @@ from pyscf import gto
 
 from tccli.arrays import Array
 from tccli.hamiltonian.local.patch import Patch
+from tccli.hartree_fock.three_index import pivoted_cholesky
 
 _DEPENDENT = 1e-13  # the weight on a patch that a Gaussian must add to the others
 _FINER = 100  # than the least eigenvalue that is wanted: what a Cholesky factorisation leaves out
@@ -29,7 +30,7 @@ class PatchFunctions:
 
     @classmethod
     def spanning(cls, patch: Patch, gaussians: gto.Mole) -> Self:
-        factor, members = _cholesky(patch.overlap(gaussians), _DEPENDENT)
+        factor, members = pivoted_cholesky(patch.overlap(gaussians), _DEPENDENT)
         return cls(gaussians, members, scipy.linalg.inv(factor[members]), factor)
 
     def combined(self, directions: Array) -> Self:
@@ -49,12 +50,6 @@ def leading_directions(gram: Array, cutoff: float) -> Array:
         return np.eye(len(gram))
     if gram.diagonal().max() <= cutoff:
         return np.eye(len(gram), 1)
-    factor = _cholesky(gram, cutoff / _FINER)[0]
+    factor = pivoted_cholesky(gram, cutoff / _FINER)[0]
     values, vectors = np.linalg.eigh(factor.T @ factor)
     return factor @ (vectors[:, values > cutoff] / np.sqrt(values[values > cutoff]))
-
-
-def _cholesky(gram: Array, tolerance: float) -> tuple[Array, Array]:
-    """L[k, rank] with L Lᵀ = gram, and the rows in which it is triangular."""
-    factor, order, rank, _ = scipy.linalg.lapack.dpstrf(gram, tol=tolerance, lower=True)
-    return np.tril(factor[:, :rank])[np.argsort(order)], order[:rank] - 1
