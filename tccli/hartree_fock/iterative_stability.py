@@ -5,6 +5,7 @@ keeps that from staying within one symmetry.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -21,6 +22,12 @@ _LEAST_GAP = 0.05  # Eh, in a preconditioner
 _SETTLED, _CONVERGED = 0.15, 1e-4  # a residual, over the eigenvalue or in Eh, that leaves no doubt of its sign
 _MOST_PRODUCTS = 60
 _NEWTON_ERROR = 1e-3  # of a step's length
+
+
+class _Lowest(NamedTuple):
+    curvature: float
+    rotation: Array
+    is_settled: bool
 
 
 class IterativeHessian:
@@ -63,8 +70,8 @@ class IterativeHessian:
         return start + _RANDOM_PART * noise / np.linalg.norm(noise)
 
     @cached_property
-    def _lowest(self) -> dict[int, tuple[float, Array]]:
-        """The least curvature of each parity, and its rotation. They do not couple, so one product serves them all."""
+    def _lowest(self) -> dict[int, _Lowest]:
+        """Of each parity. They do not couple, so one product serves them all."""
         new = {parity: self._start(parity) for parity in np.unique(self._parities).tolist()}
         bases, images = ({parity: np.empty((0, len(self._gaps))) for parity in new} for _ in range(2))
         lowest = {}
@@ -75,20 +82,27 @@ class IterativeHessian:
             for parity in list(new):
                 images[parity] = np.vstack([images[parity], product * (self._parities == parity)])
                 values, vectors = np.linalg.eigh(bases[parity] @ images[parity].T)
-                lowest[parity] = value, rotation = values[0], vectors[:, 0] @ bases[parity]
+                value, rotation = values[0], vectors[:, 0] @ bases[parity]
                 residual = vectors[:, 0] @ images[parity] - value * rotation
                 new[parity] = residual / (self._gaps - value).clip(_LEAST_GAP)
-                if np.linalg.norm(residual) < max(_SETTLED * abs(value), _CONVERGED):
+                is_settled = bool(np.linalg.norm(residual) < max(_SETTLED * abs(value), _CONVERGED))
+                lowest[parity] = _Lowest(value, rotation, is_settled)
+                if is_settled:
                     del new[parity]
             if not new:
                 break
         return lowest
 
+    @property
+    def is_settled(self) -> bool:
+        """If not, there may be a way downhill that `downhill` does not know."""
+        return all(each.is_settled for each in self._lowest.values())
+
     def downhill(self, keep_planes: bool) -> tuple[Array, int] | None:
         """As `Hessian` has it."""
-        own = [(value, parity) for parity, (value, _) in self._lowest.items() if (parity == 0) == keep_planes]
+        own = [(each.curvature, parity) for parity, each in self._lowest.items() if (parity == 0) == keep_planes]
         value, parity = min(own, default=(0.0, 0))
-        return (self._lowest[parity][1], parity) if value < -FLAT else None
+        return (self._lowest[parity].rotation, parity) if value < -FLAT else None
 
     def newton_step(self, gradient: Array) -> Array:
         """−H⁻¹F among the even rotations."""

@@ -30,6 +30,10 @@ _SAFE_GAP = 0.15  # Eh between the frontier orbitals, below which MP2 cannot be 
 # A solution that breaks a mirror plane to gain less than this, and gains this much <S²>, is passed over: coupled
 # cluster is better from the purer one. docs/states.md has the measurements.
 _SMALL_GAIN, _CONTAMINATION = 0.01, 0.05
+_UNSETTLED = (
+    "The search for a downhill direction did not converge, so the Hartree–Fock solution may be a saddle point."
+    " `--recipe valence --set correlation=mp2` checks it with the whole Hessian, which needs more memory."
+)
 
 
 def hartree_fock(
@@ -61,7 +65,7 @@ def hartree_fock(
     if first.converged and (hessian.downhill(True) or hessian.downhill(False)):
         warning = "The Hartree–Fock solution is a saddle point. `scf: {stability: follow}` goes downhill from it."
         return replace(first, warnings=(warning,))
-    return first
+    return replace(first, warnings=(_UNSETTLED,)) if first.converged and not hessian.is_settled else first
 
 
 def _atom_rank(solution: HartreeFock, system: System) -> tuple[bool, int, float]:
@@ -80,6 +84,7 @@ class _MinimumSearch:
         self._seen: list[HartreeFock] = []
         self._ends: list[tuple[HartreeFock, Array]] = []  # minima under their own symmetry, with their excitations
         self._minima: list[float] = []  # under every rotation
+        self._unsettled: list[float] = []  # of those, the ones that an iteration did not prove
         self._separate = 0  # guesses whose way down met no other's
 
     def _on(self, given_up: tuple[int, ...]) -> Solvers:
@@ -165,6 +170,7 @@ class _MinimumSearch:
                 self._ends.append((solution, hessian.excitations))
                 if not (direction := hessian.downhill(keep_planes=False)):
                     self._minima.append(solution.energy)
+                    self._unsettled += [] if hessian.is_settled else [solution.energy]
                     break
             lower = self._follow(solution, *direction)
             if lower.converged and lower.energy > solution.energy - _SAME:  # too shallow to leave
@@ -215,6 +221,8 @@ class _MinimumSearch:
                 chosen = purer
         if not warnings and not any(abs(chosen.energy - energy) < _SAME for energy in self._minima):
             warnings.append("The Hartree–Fock solution is a saddle point, and no minimum below it could be converged.")
+        if any(abs(chosen.energy - energy) < _SAME for energy in self._unsettled):
+            warnings.append(_UNSETTLED)
         if rivals := [gap for energy in self._minima if 100 * _SAME < (gap := energy - chosen.energy) < _CLOSE]:
             warnings.append(
                 f"Hartree–Fock has another minimum only {1e3 * min(rivals):.2f} mEh higher. Correlation may reverse"

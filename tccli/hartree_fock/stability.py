@@ -29,6 +29,8 @@ class Hessian:
     parities: Array  # of each rotation; only equal ones couple
     excitations: Array  # the energy of moving each i to a, with all other orbitals frozen
 
+    is_settled = True  # as against an iterative one
+
     @classmethod
     def of(cls, determinant: Determinant, transform: Transform) -> "Hessian":
         weight = occupancy(determinant)

@@ -86,3 +86,14 @@ def test_the_search_ends_in_the_same_minimum_without_the_whole_hessian(molecule,
     )
     assert iterated.converged and whole.energy < first.energy - 1e-3
     assert iterated.energy == pytest.approx(whole.energy, abs=1e-7)
+
+
+@pytest.mark.parametrize("stability", ["check", "follow"])
+def test_a_minimum_that_the_iteration_does_not_prove_gets_a_warning(stability, narrow_frontier, monkeypatch):
+    def warnings():
+        return hartree_fock(job.system, job.restricted, Coulomb(job.system, 1e9), quiet, stability, None, 0).warnings
+
+    job = job_of(molecule="F 0 0 0; H 0 0 0.92", **PLAIN)
+    assert warnings() == ()
+    monkeypatch.setattr(iterative_stability, "_MOST_PRODUCTS", 1)
+    assert "may be a saddle point" in warnings()[0]
