@@ -95,6 +95,16 @@ def test_counter_term_by_other_routes():
     assert energy == pytest.approx(space.hamiltonian(None).mean_field(guess).energy + added, abs=1e-7)
 
 
+@pytest.mark.parametrize("recipe", ["valence", pytest.param("full", marks=pytest.mark.slow)])
+def test_a_distant_bare_nucleus_changes_no_energy(recipe):
+    keys = {"basis": "6-31g", "reference_basis": "none", "correlation": "mp2", "recipe": recipe}
+    alone, beside = (
+        tccli.run(keys, molecule=molecule, charge=charge).energy["mp2"]
+        for molecule, charge in (("Ne 0 0 0", 0), ("Ne 0 0 0; H 0 0 12", 1))
+    )
+    assert beside == pytest.approx(alone, abs=1e-5)
+
+
 def test_local_energy_against_finite_differences():
     space, correlator, guess = dressed(molecule=LIH, basis="sto-3g", grid={"level": 0})
     slater, at = Slater(space.system, guess), np.random.default_rng(1).normal(size=(3, 4))

@@ -78,7 +78,7 @@ def test_the_routes_for_large_molecules_give_the_same_energy(monkeypatch):
         {"molecule": "B 0 0 0", "charge": 3},
         {"molecule": "H 0 0 0; H 0 0 0.74", "multiplicity": 3},
         {"molecule": "He 0 0 0; ghost-He 0 0 2"},
-        {"molecule": "Ne 0 0 0; H 0 0 9", "charge": 1, "parameters": "none"},
+        {"molecule": "Ne 0 0 0; H 0 0 9", "charge": 1},
         {"molecule": "Ne 0 0 0; H 0 0 9"},
     ],
     ids=str,
@@ -157,12 +157,7 @@ def test_orbitals_that_do_not_localise_get_a_warning():
 
 
 @pytest.mark.slow
-def test_a_diverging_mp2_does_not_pass_for_a_small_correction():
-    """With the correlator, MP2 is off by many Eh beside a distant proton, where CCSD is not."""
-    keys = SMALL | {"grid.level": 1, "charge": 1, "multiplicity": 2}
-    ours, canonical = (run("F 0 0 0; H 0 0 9", **keys) for run in (local, valence))
-    is_warned = any("too much to trust" in warning for warning in ours["warnings"])
-    assert is_warned or ours["total"] == pytest.approx(canonical["total"], abs=1e-4)
+def test_a_large_share_of_mp2_does_not_pass_for_a_small_correction():
     assert any("too much to trust" in each for each in local(HOF, **PLAIN, local={"particles": 1e-3})["warnings"])
 
 

@@ -21,6 +21,8 @@ from tccli.system.abelian import AbelianGroup
 from tccli.system.orbitals import Determinant
 
 _RIDGE = 1e-6  # on a unit diagonal: the functions of neighbouring atoms are nearly dependent
+# A function on a distant bare nucleus meets the density only with its tail, and would be fitted with a huge coefficient.
+_LEAST_DIAGONAL = 1e-6  # that of B³⁺ is 3e-6
 _VANISHED = 1e-12  # the gradient of a function that does not reach a block
 
 
@@ -80,6 +82,6 @@ def normal_equations(form: Form, points: Points, density: Array, push: Array) ->
 
 
 def solve_normal_equations(matrix: Array, right_side: Array) -> Array:
-    scale = 1 / np.sqrt(np.maximum(matrix.diagonal(), 1e-30))  # a bare nucleus has no density
+    scale = 1 / np.sqrt(np.maximum(matrix.diagonal(), _LEAST_DIAGONAL))
     scaled = matrix * np.outer(scale, scale) + _RIDGE * np.eye(len(matrix))
     return (scale * np.linalg.solve(scaled, (scale * right_side.T).T).T).T
