@@ -19,6 +19,7 @@ from tccli.reactions.energies import KCAL_MOL
 IN_DOUBLE_ZETA = ("ISO34_11", "ISO34_12", "ACONF_4", "ACONF_10", "S66_4", "S66_30")
 IN_OWN_BASIS = ("ISO34_3", "ISO34_7", "S66_3")
 MEMORY = "9 GB"
+SMALL = ("basis=cc-pVDZ", "reference_basis=none")  # the reference correction is the same for both recipes
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("sets", type=Path)
@@ -45,7 +46,7 @@ def bond_breaking():
 
 def result(species, recipe):
     name = f"{options.level if recipe == 'local' else recipe}-{species.key}"
-    settings = [f"max_memory={MEMORY}", *([] if options.own_basis else ["basis=cc-pVDZ"])]
+    settings = [f"max_memory={MEMORY}", *([] if options.own_basis else SMALL)]
     settings += [f"local={options.level}"] if recipe == "local" else []
     command = tc("run", species.path, "--recipe", recipe, *(f"--set={each}" for each in settings))
     return kept_json(FOLDER / f"{name}.json", [*command, "-o", FOLDER / f"{name}.h5", "--restart", "--json"])

@@ -14,8 +14,8 @@ class LocalThresholds(NamedTuple):
 
 
 LEVELS = {
-    "loose": LocalThresholds(particles=1e-5, holes=3e-4, cutoff=1e-4),
-    "normal": LocalThresholds(particles=3e-6, holes=1.2e-4, cutoff=1e-5),
+    "loose": LocalThresholds(particles=1e-5, holes=1.2e-4, cutoff=1e-4),
+    "normal": LocalThresholds(particles=3e-6, holes=3e-5, cutoff=1e-5),
     "tight": LocalThresholds(particles=1e-6, holes=1e-5, cutoff=1e-6),
     "complete": LocalThresholds(particles=0.0, holes=0.0, cutoff=0.0),
 }

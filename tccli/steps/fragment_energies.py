@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from tccli.correlation.local.shares import Shares
+from tccli.correlation.local.shares import Losses, Shares
 from tccli.correlator.contract import Correlator
 from tccli.steps.ccsd import Ccsd
 from tccli.steps.result import Citation, Curve, StepResult
@@ -14,7 +14,10 @@ from tccli.steps.triples import Triples
 from tccli.store.hdf5 import Tree, at
 from tccli.text import Table
 
-_UNCERTAIN = 0.4  # of what the fragments lose at second order, as measured against canonical energies
+# Shares of a fragment's `Losses`, fitted to canonical energies of nine molecules that are in no benchmark of `local`.
+_MP2_EXCESS = 0.4  # of that with the holes, by which MP2 exceeds CCSD for them
+_LOST_TRIPLES = 0.33  # of both
+_UNCERTAIN = 0.2  # of what the fragments lose at second order. Stacked π systems come near to it
 _MOST_DROPPED, _HARMLESS = 0.05, 1e-4  # the share of CCSD's correlation that MP2 can stand in for, and Eh
 
 
@@ -22,11 +25,18 @@ class Fragment(NamedTuple):
     nuclei: tuple[str, ...]  # its own, and those of the fragments that are equal to it
     holes: int
     particles: int
+    losses: Losses
     shares: Shares | None = None  # until it is solved
 
     @property
     def has_failed(self) -> bool:
         return self.shares is not None and math.isnan(self.shares.ccsd)
+
+    @property
+    def dropped_triples(self) -> float:
+        """At most its own, so that a pair of electrons gets none."""
+        assert self.shares is not None
+        return max(_LOST_TRIPLES * sum(self.losses), -abs(self.shares.triples))
 
 
 class Whole(NamedTuple):
@@ -75,20 +85,23 @@ class Fragments(StepResult):
         return sum(len(each.nuclei) * getattr(each.shares, name) for each in self.fragments)
 
     @property
-    def dropped_ccsd(self) -> float:
-        """What the orbitals that the fragments drop would add, going by MP2. It mends their coarser integrals too."""
+    def _dropped_mp2(self) -> float:
+        """What the orbitals that the fragments drop would add. It mends their coarser integrals too."""
         return self.whole.mp2 - self._sum("mp2")
 
     @property
+    def dropped_ccsd(self) -> float:
+        with_holes = sum(len(each.nuclei) * each.losses.with_holes for each in self.fragments)
+        return self._dropped_mp2 - _MP2_EXCESS * with_holes
+
+    @property
     def dropped_triples(self) -> float:
-        """As for the virtual orbitals that the active space drops."""
-        kept = self._sum("right_doubles")
-        return self._sum("triples") * (self.whole.right_doubles / kept - 1) if kept else 0.0
+        return sum(len(each.nuclei) * each.dropped_triples for each in self.fragments)
 
     @property
     def truncation_error(self) -> float:
         """The terms of MP2 have both signs and may cancel, but those of the right doubles cannot."""
-        return _UNCERTAIN * max(abs(self.dropped_ccsd), abs(self.whole.right_doubles - self._sum("right_doubles")))
+        return _UNCERTAIN * max(abs(self._dropped_mp2), abs(self.whole.right_doubles - self._sum("right_doubles")))
 
     @property
     def ccsd(self) -> float:
@@ -118,7 +131,7 @@ class Fragments(StepResult):
     def tree(self) -> Tree:
         def of_one(own: Fragment) -> Tree:
             sizes = {"nuclei": list(own.nuclei), "holes": own.holes, "particles": own.particles}
-            return sizes | {"shares": own.shares and own.shares._asdict()}
+            return sizes | {"losses": own.losses._asdict(), "shares": own.shares and own.shares._asdict()}
 
         return {
             "local/fragments": {f"{at:04}": of_one(own) for at, own in enumerate(self.fragments)},
@@ -129,7 +142,8 @@ class Fragments(StepResult):
     def read(cls, tree: Tree) -> Self | None:
         def one(own: Tree) -> Fragment:
             shares = Shares(**own["shares"]) if "shares" in own else None
-            return Fragment(tuple(own["nuclei"]), int(own["holes"]), int(own["particles"]), shares)
+            sizes = int(own["holes"]), int(own["particles"])
+            return Fragment(tuple(own["nuclei"]), *sizes, Losses(**own["losses"]), shares)
 
         if (whole := at(tree, "local/whole")) is None:
             return None
@@ -177,13 +191,13 @@ class Fragments(StepResult):
     @property
     def warnings(self) -> tuple[str, ...]:
         warnings = tuple(warning for each in self._diagnostics for warning in each.warnings)
-        if not self.usable or abs(self.dropped_ccsd) < max(_MOST_DROPPED * abs(self._sum("ccsd")), _HARMLESS):
+        if not self.usable or abs(self._dropped_mp2) < max(_MOST_DROPPED * abs(self._sum("ccsd")), _HARMLESS):
             return warnings
         return (
             *warnings,
-            f"MP2 adds {self.dropped_ccsd:+.4f} Eh for what the fragments drop, which is too much to trust beside their"
-            f" own {self._sum('ccsd'):+.4f}. Either the thresholds of `local` are too loose, or MP2 fails for this"
-            " state, which then needs `recipe: valence`.",
+            f"MP2 gives {self._dropped_mp2:+.4f} Eh for what the fragments drop, which is too much to trust beside"
+            f" their own {self._sum('ccsd'):+.4f}. Either the thresholds of `local` are too loose, or MP2 fails for"
+            " this state, which then needs `recipe: valence`.",
         )
 
     @property

@@ -78,7 +78,7 @@ class FragmentStep(Step[Fragments]):
 def _unsolved(inputs: Inputs) -> Fragments:
     active, hartree_fock = inputs.result(ActiveSpace), inputs.result(HartreeFockResult).solution.energy
     fragments = tuple(
-        Fragment(tuple(nucleus_name(inputs.system, place) for place in own.places), *own.size)
+        Fragment(tuple(nucleus_name(inputs.system, place) for place in own.places), *own.size, own.losses)
         for own in inputs.result(LocalOrbitals).fragments
     )
     whole = Whole(hartree_fock, active.energy, active.mp2 - active.energy, active.right_doubles)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from tccli.arrays import Array, strips
+from tccli.correlation.local.shares import Losses
 from tccli.deck.job import Job
 from tccli.spread import Part
 from tccli.steps.contract import Inputs, Reporter, Step, Uses
@@ -31,6 +32,7 @@ FAR, _SPREAD_OUT = 6.5, 0.03  # bohr, and the electrons that a fragment may have
 class FragmentOrbitals:
     places: tuple[int, ...]  # of the nuclei of this fragment and of those that are equal to it
     far_electrons: float
+    losses: Losses
     arrays: list[Array]
 
     @property
@@ -50,7 +52,8 @@ class LocalOrbitals(StepResult):
     def tree(self) -> Tree:
         def of_one(own: FragmentOrbitals) -> Tree:
             spins = {str(spin): dict(zip(_PARTS, arrays, strict=True)) for spin, arrays in enumerate(own.by_spin)}
-            return {"nuclei": np.array(own.places), "far_electrons": own.far_electrons, "spins": spins}
+            numbers = {"far_electrons": own.far_electrons, "losses": own.losses._asdict()}
+            return {"nuclei": np.array(own.places), "spins": spins} | numbers
 
         return {"local/orbitals": {f"{at:04}": of_one(own) for at, own in enumerate(self.fragments)}}
 
@@ -58,7 +61,8 @@ class LocalOrbitals(StepResult):
     def read(cls, tree: Tree) -> Self | None:
         def one(own: Tree) -> FragmentOrbitals:
             arrays = [spin[part] for _, spin in sorted(own["spins"].items()) for part in _PARTS]
-            return FragmentOrbitals(tuple(own["nuclei"].tolist()), float(own["far_electrons"]), arrays)
+            places, losses = tuple(own["nuclei"].tolist()), Losses(**own["losses"])
+            return FragmentOrbitals(places, float(own["far_electrons"]), losses, arrays)
 
         saved = at(tree, "local/orbitals")
         return None if saved is None else cls(tuple(one(own) for _, own in sorted(saved.items())))
@@ -139,7 +143,7 @@ class LocalOrbitalStep(Step[LocalOrbitals]):
         far = dict(zip(partition.weights, partition.beyond(FAR).tolist(), strict=True))
         return LocalOrbitals(
             tuple(
-                FragmentOrbitals(places, far[places[0]], [kept() for kept in result])
-                for places, result in zip(sets, results, strict=True)
+                FragmentOrbitals(places, far[places[0]], Losses(*losses().tolist()), [kept() for kept in arrays])
+                for places, (losses, *arrays) in zip(sets, results, strict=True)
             )
         )

@@ -1,5 +1,6 @@
 """The recipe `local` against the canonical energies of `valence`, and as users meet it."""
 
+import h5py
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -97,6 +98,33 @@ def test_the_error_falls_with_the_level_and_stays_within_its_estimate():
         errors.append(abs(ours["total"] - canonical))
         assert errors[-1] < ours["local"]["truncation_error"] + 1e-6
     assert errors[0] > errors[1] > errors[2], errors
+
+
+@pytest.mark.parametrize(
+    ("molecule", "thresholds", "lost", "kept"),
+    [
+        (WATER_DIMER, {"holes": 1e-3}, "with_holes", "with_particles"),
+        pytest.param(WATER_DIMER, {"particles": 1e-4}, "with_particles", "with_holes", marks=pytest.mark.slow),
+        pytest.param(HYDROXYMETHYL, {"particles": 1e-4}, "with_particles", "with_holes", marks=pytest.mark.slow),
+    ],
+    ids=["holes", "particles", "open shell"],
+)
+def test_the_losses_are_what_the_fragments_own_doubles_lack(molecule, thresholds, lost, kept):
+    tccli.run({"molecule": molecule}, recipe="local", local={"level": "complete"} | thresholds, output="a.h5", **PLAIN)
+    with h5py.File("a.h5") as file:
+        fragments = list(file["local/fragments"].values())
+        shares = sum(each["shares/right_doubles"][()] for each in fragments)
+        lacking = file["local/whole/right_doubles"][()] - shares
+        losses = {name: sum(each["losses"][name][()] for each in fragments) for name in (lost, kept)}
+    assert lacking < -1e-4
+    assert losses[lost] == pytest.approx(lacking, rel=0.1)  # they give a fragment's own holes one energy
+    assert losses[kept] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_pair_of_electrons_is_given_no_triples():
+    ours = local("H 0 0 0; H 0 0 0.74", local={"particles": 1e-4}, **PLAIN | {"basis": "cc-pVDZ"})
+    assert ours["local"]["dropped_ccsd"] < -1e-4
+    assert ours["energy"]["ccsd_t"] == pytest.approx(ours["energy"]["ccsd"], abs=1e-9)
 
 
 @pytest.mark.slow

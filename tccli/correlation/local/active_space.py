@@ -57,10 +57,8 @@ class ActiveSpin:
         holes = self.change[:count, o] @ np.hstack([own, near @ turn])
         cut = joined(factors.turned(holes, self.change[count:, v] @ particles))
         singles = [own.T @ side @ particles for side in (self.fock[v, o].T, self.fock[o, v])]
-        gaps, first = np.subtract.outer(of_partners, energies), own.shape[1]
-        return FirstOrderInputs(
-            weight, cut[:first], mean - energies, singles, cut[first:], gaps, near @ turn, particles
-        )
+        of_own, of_near = np.split(cut, [own.shape[1]])
+        return FirstOrderInputs(weight, of_own, mean, singles, of_near, of_partners, near @ turn, particles, energies)
 
     def cut(self, weight: Array, natural: NaturalOrbitals) -> FragmentSpace:
         vectors, holes = scipy.linalg.block_diag(natural.holes, natural.particles), natural.holes.shape[1]

@@ -6,18 +6,20 @@ They are the natural orbitals of the first-order amplitudes with one hole I in t
 
 The I are the eigenvectors of the fragment's weight, each times the root of its eigenvalue, and all have their mean
 energy. Right and left amplitudes are mixed as in `ground/second_order.py`. The holes are chosen first.
+The same amplitudes show what the fragment loses with the holes that it drops, and what with the particles.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 
-from tccli.arrays import Array, single
-from tccli.correlation.ground.fading import fading_weights
+from tccli.arrays import Array, dot, single
+from tccli.correlation.ground.fading import fading_weights, within
 from tccli.correlation.ground.second_order import RIGHT_AND_LEFT, singles_density, spin_summed
+from tccli.correlation.local.shares import Losses
 from tccli.hamiltonian.local.hole_factors import DOWN, UP, pair_integrals
 from tccli.spread import Site
 
@@ -35,12 +37,13 @@ class FirstOrderInputs:
 
     weight: Array  # [i, i'] over the active holes
     own: Array  # [I, kind, a, k]
-    own_gaps: Array  # [a]
+    own_energy: float
     singles: list[Array]  # f_aI and f_Ia, as [I, a]
     partners: Array  # [j, kind, a, k]
-    partner_gaps: Array  # [j, a]
+    partner_energies: Array
     holes: Array  # [i, j] the partners over the active holes
     particles: Array  # [a', a] the particles over the active ones
+    particle_energies: Array
 
 
 class NaturalOrbitals(NamedTuple):
@@ -55,6 +58,7 @@ class _Amplitudes(NamedTuple):
     """Of one own hole I, and of one side."""
 
     spins: tuple[int, int]  # of I and of j
+    kind: int
     share: float  # in a density
     values: Array  # [j, a, b]
 
@@ -77,35 +81,38 @@ class _Spectrum(NamedTuple):
 
 
 def local_natural_orbitals(spins: list[FirstOrderInputs], thresholds: Thresholds, site: Site) -> list[Array]:
-    """The arrays of each spin's `NaturalOrbitals`, one after another."""
+    """The `Losses`, and then the arrays of each spin's `NaturalOrbitals`."""
     amplitudes = list(_amplitudes(spins, site))
     holes = _holes(spins, amplitudes)
     kept = [own.faded(thresholds.holes)[:, : own.above(thresholds.holes)] for own in holes]
     spectra = list(zip(holes, _particles(spins, amplitudes, kept), strict=True))
-    size, result = max(o.above(thresholds.holes) + v.above(thresholds.particles) for o, v in spectra), list[Array]()
+    size, natural = max(o.above(thresholds.holes) + v.above(thresholds.particles) for o, v in spectra), []
     for o, v in spectra:
         # Both spins must have equally many orbitals, so one of them may keep some with no weight.
         particles = min(size - o.above(thresholds.holes), len(v.occupations))
-        result += NaturalOrbitals(
-            o.faded(thresholds.holes)[:, : size - particles],
-            v.faded(thresholds.particles)[:, :particles],
-            np.concatenate([o.occupations[: size - particles], v.occupations[:particles]]),
-        )
-    return result
+        occupations = np.concatenate([o.occupations[: size - particles], v.occupations[:particles]])
+        vectors = o.faded(thresholds.holes)[:, : size - particles], v.faded(thresholds.particles)[:, :particles]
+        natural.append(NaturalOrbitals(*vectors, occupations))
+    return [np.array(_losses(spins, amplitudes, natural)), *chain(*natural)]
+
+
+def _gaps(own: float, partners: Array, first: Array, second: Array) -> Array:
+    """[j, a, b] from the energies of I, j, a and b."""
+    return single(own - first)[:, None] + single(np.subtract.outer(partners, second))[:, None]
 
 
 def _amplitudes(spins: list[FirstOrderInputs], site: Site) -> Iterator[_Amplitudes]:
     """Their shares give each density both spins' electrons."""
     for (s, first), (t, second) in product(enumerate(spins), repeat=2):
-        gaps = single(first.own_gaps[:, None] + second.partner_gaps[:, None])
+        gaps = _gaps(first.own_energy, second.partner_energies, first.particle_energies, second.particle_energies)
         for own, (kind, share) in product(first.own, zip((UP, DOWN), RIGHT_AND_LEFT, strict=True)):
             site.tick()
-            yield _Amplitudes((s, t), len(spins) * share, pair_integrals(own, second.partners, kind) / gaps)
+            yield _Amplitudes((s, t), kind, len(spins) * share, pair_integrals(own, second.partners, kind) / gaps)
 
 
 def _holes(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes]) -> list[_Spectrum]:
     densities = [np.zeros((len(spin.partners),) * 2) for spin in spins]
-    for (s, t), share, values in amplitudes:
+    for (s, t), _, share, values in amplitudes:
         densities[t] += 2 * share * np.tensordot(spin_summed(values, len(spins), s == t), values, ([1, 2], [1, 2]))
     return [
         _Spectrum.of(each, spin.holes, _OWN_HOLES * spin.weight) for each, spin in zip(densities, spins, strict=True)
@@ -114,10 +121,39 @@ def _holes(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes]) -> list
 
 def _particles(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes], holes: list[Array]) -> list[_Spectrum]:
     """Only the pairs with the holes [spin][i, kept] count."""
-    densities = [singles_density([side / spin.own_gaps for side in spin.singles]) for spin in spins]
-    for (s, t), share, values in amplitudes:
+    gaps = [spin.own_energy - spin.particle_energies for spin in spins]
+    densities = [singles_density([side / own for side in spin.singles]) for spin, own in zip(spins, gaps, strict=True)]
+    for (s, t), _, share, values in amplitudes:
         kept = np.tensordot(single(holes[t].T @ spins[t].holes), values, 1)
         weighted = share * spin_summed(kept, len(spins), s == t)
         densities[s] += np.tensordot(weighted, kept, ([0, 2], [0, 2]))
         densities[t] += np.tensordot(weighted, kept, ([0, 1], [0, 1]))
     return [_Spectrum.of(each, spin.particles) for each, spin in zip(densities, spins, strict=True)]
+
+
+def _losses(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes], natural: list[NaturalOrbitals]) -> Losses:
+    holes, particles = [], []
+    for spin, kept in zip(spins, natural, strict=True):
+        holes.append(_semicanonical(spin.partner_energies, spin.holes.T @ kept.holes, holes=kept.holes.shape[1]))
+        particles.append(_semicanonical(spin.particle_energies, spin.particles.T @ kept.particles, holes=0))
+    sums = np.zeros(3)  # with all orbitals, with fewer holes, and with fewer particles too
+    for (s, t), kind, _, values in amplitudes:
+        if kind != UP:
+            continue
+        own, every = spins[s].own_energy, (spins[s].particle_energies, spins[t].particle_energies)
+        (partners, j), (first, a), (second, b) = holes[t], particles[s], particles[t]
+        gaps = _gaps(own, spins[t].partner_energies, *every)
+        fewer_holes = np.tensordot(j.T, whole := values * gaps, 1)
+        spaces = (
+            (whole, gaps),
+            (fewer_holes, _gaps(own, partners, *every)),
+            (a.T @ fewer_holes @ b, _gaps(own, partners, first, second)),
+        )
+        sums += [dot(spin_summed(integrals / gaps, len(spins), s == t), integrals) for integrals, gaps in spaces]
+    return Losses(*(-np.diff(sums)).tolist())
+
+
+def _semicanonical(energies: Array, vectors: Array, holes: int) -> tuple[Array, Array]:
+    """The energies and the vectors that make the Fock matrix diagonal within these."""
+    energies, turn = np.linalg.eigh(within(np.diag(energies), vectors, holes))
+    return energies, single(vectors @ turn)

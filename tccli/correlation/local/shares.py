@@ -13,3 +13,10 @@ class Shares(NamedTuple):
     largest_double: float
     residual: float
     seconds: float
+
+
+class Losses(NamedTuple):
+    """What the right doubles of `ground/second_order.py` lose with the orbitals that are dropped, in Eh."""
+
+    with_holes: float
+    with_particles: float

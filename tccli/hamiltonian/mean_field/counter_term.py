@@ -21,7 +21,7 @@ from tccli.system.abelian import AbelianGroup
 from tccli.system.orbitals import Determinant
 
 _RIDGE = 1e-6  # on a unit diagonal: the functions of neighbouring atoms are nearly dependent
-# A function on a distant bare nucleus meets the density only with its tail, and would be fitted with a huge coefficient.
+# A function on a distant bare nucleus meets the density only with its tail, and would get a huge coefficient.
 _LEAST_DIAGONAL = 1e-6  # that of B³⁺ is 3e-6
 _VANISHED = 1e-12  # the gradient of a function that does not reach a block
 
