@@ -20,7 +20,7 @@ from tccli.system.fragment_atoms import atom_shares
 # How many fragments are within reach of a region's orbitals, of a fragment's holes, and of a basis function.
 _ON_A_REGION, _PARTNERS, _OVERLAPPING = 7.0, 11.0, 9.0
 # A fragment at the default thresholds: its holes over its own valence orbitals, and its particles by the basis's.
-_HOLES, _PARTICLES, _BY_BASIS = 5.5, 27.0, 0.41
+_HOLES, _PARTICLES, _BY_BASIS = 6.4, 27.0, 0.41
 _HOLE_GROWTH, _PARTICLE_GROWTH = 0.2, 0.22  # powers of the threshold
 _FUNCTIONS_BY_ORBITAL = 4.0  # fitting functions that a patch keeps
 _NEAR_POINTS = 40_000  # of electron 2, on a patch
