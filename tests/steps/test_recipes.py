@@ -219,7 +219,7 @@ def test_the_energy_has_no_step_where_an_orbital_is_dropped():
     low, high = 1e-6, 1e-4
     (fewest, whole), (most, truncated) = at(low), at(high)
     assert most > fewest and abs(truncated - whole) > 1e-5
-    for _ in range(11):
+    for _ in range(15):  # until the smooth change across the bracket is 1e-9 Eh
         middle = np.sqrt(low * high)
         low, high = (middle, high) if at(middle)[0] == fewest else (low, middle)
     assert at(low)[1] == pytest.approx(at(high)[1], abs=2e-8)
