@@ -137,19 +137,19 @@ def _losses(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes], natura
         holes.append(_semicanonical(spin.partner_energies, spin.holes.T @ kept.holes, holes=kept.holes.shape[1]))
         particles.append(_semicanonical(spin.particle_energies, spin.particles.T @ kept.particles, holes=0))
     sums = np.zeros(3)  # with all orbitals, with fewer holes, and with fewer particles too
-    for (s, t), kind, _, values in amplitudes:
-        if kind != UP:
-            continue
+    for s, t in product(range(len(spins)), repeat=2):
         own, every = spins[s].own_energy, (spins[s].particle_energies, spins[t].particle_energies)
         (partners, j), (first, a), (second, b) = holes[t], particles[s], particles[t]
-        gaps = _gaps(own, spins[t].partner_energies, *every)
-        fewer_holes = np.tensordot(j.T, whole := values * gaps, 1)
-        spaces = (
-            (whole, gaps),
-            (fewer_holes, _gaps(own, partners, *every)),
-            (a.T @ fewer_holes @ b, _gaps(own, partners, first, second)),
+        gaps = (
+            _gaps(own, spins[t].partner_energies, *every),
+            _gaps(own, partners, *every),
+            _gaps(own, partners, first, second),
         )
-        sums += [dot(spin_summed(integrals / gaps, len(spins), s == t), integrals) for integrals, gaps in spaces]
+        for right in (each.values for each in amplitudes if each.spins == (s, t) and each.kind == UP):
+            whole = right * gaps[0]
+            fewer_holes = np.tensordot(j.T, whole, 1)
+            spaces = zip((whole, fewer_holes, a.T @ fewer_holes @ b), gaps, strict=True)
+            sums += [dot(spin_summed(integrals / gap, len(spins), s == t), integrals) for integrals, gap in spaces]
     return Losses(*(-np.diff(sums)).tolist())
 
 
