@@ -17,7 +17,7 @@ from tccli.text import Table
 # Shares of a fragment's `Losses`, fitted to canonical energies of nine molecules that are in no benchmark of `local`.
 _MP2_EXCESS = 0.4  # of that with the holes, by which MP2 exceeds CCSD for them
 _LOST_TRIPLES = 0.33  # of both
-_UNCERTAIN = 0.2  # of what the fragments lose at second order. Stacked π systems come near to it
+_UNCERTAIN = 0.2  # of what the fragments lose at second order. Benzene's error is three quarters of that
 _MOST_DROPPED, _HARMLESS = 0.05, 1e-4  # the share of CCSD's correlation that MP2 can stand in for, and Eh
 
 
