@@ -21,11 +21,13 @@ from tccli.correlation.triples.correction import triples
 from tccli.deck.source import DeckSource
 from tccli.executor.executor import Executor
 from tccli.hamiltonian.discretisation import Discretisation
+from tccli.hamiltonian.mean_field.counter_term import counter_term_sums, solved_counter_term
 from tccli.hartree_fock.search import hartree_fock
 from tccli.pipeline.calculation import run_to_file
 from tccli.pipeline.control import Monitor
 from tccli.pipeline.memory import plan_memory
 from tccli.pipeline.preflight import resolve_job
+from tccli.quadrature.sums import SavedSums
 
 ROOT = Path(__file__).parents[1]
 BE = "atom: Be\nbasis: cc-pVDZ\nparameters: SM17\n"
@@ -58,6 +60,11 @@ def quiet(*_):
 
 def job_of(task="run", **keys):
     return resolve_job(DeckSource().changed(keys), task)
+
+
+def with_counter_term(quadrature, bare, determinant, folded_by=None):
+    orbitals = [o.right[:, : o.occupied] for o in determinant]
+    return solved_counter_term(bare, counter_term_sums(quadrature, bare, orbitals, quiet, SavedSums()), folded_by)
 
 
 def prepared(memory=1e9, **keys):

@@ -10,13 +10,24 @@ import numpy as np
 import pytest
 from pyscf import gto, scf
 from scipy.spatial.transform import Rotation
-from support import HYDROXYL, LIH, ROOT, WATER, WATER_XYZ, job_of, prepared, quiet, start, turned, write
+from support import (
+    HYDROXYL,
+    LIH,
+    ROOT,
+    WATER,
+    WATER_XYZ,
+    job_of,
+    prepared,
+    start,
+    turned,
+    with_counter_term,
+    write,
+)
 
 import tccli
 from tccli.correlator.contract import GRADIENT, LAPLACIAN, VALUE
 from tccli.correlator.tables import VERSIONS, read_table
 from tccli.hamiltonian.given.integrals import Integrals
-from tccli.hamiltonian.mean_field.counter_term import with_counter_term
 from tccli.hamiltonian.mean_field.term_counter_terms import term_counter_terms
 from tccli.hamiltonian.tabulated.terms import Tabulated
 from tccli.hamiltonian.transcorrelated import Transcorrelated
@@ -30,7 +41,7 @@ PLAIN = {"basis": "cc-pVDZ", "reference_basis": "none", "correlation": "ccsd(t)"
 
 def dressed(**keys):
     space, bare, guess = prepared(**keys)
-    return space, with_counter_term(space.quadrature(bare.form), bare, guess, quiet)[0], guess
+    return space, with_counter_term(space.quadrature(bare.form), bare, guess)[0], guess
 
 
 @pytest.mark.slow
@@ -87,7 +98,7 @@ def test_derivatives_and_cusp():
 def test_counter_term_by_other_routes():
     """The fields against the pair density, and the energy against the Fock build."""
     space, bare, guess = prepared(molecule=LIH, charge=1, basis="6-31g", grid={"level": 1})
-    correlator, added = with_counter_term(space.quadrature(bare.form), bare, guess, quiet)
+    correlator, added = with_counter_term(space.quadrature(bare.form), bare, guess)
     assert np.dot(bare.values, term_counter_terms(bare.form, guess, 1)) == pytest.approx(
         correlator.counter_term, abs=1e-7
     )

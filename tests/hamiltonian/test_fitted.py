@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pyscf import cc, df, mp, scf
-from support import WATER, job_of, quiet
+from support import WATER, job_of, quiet, with_counter_term
 
 import tccli
 from tccli.hamiltonian.discretisation import Discretisation
 from tccli.hamiltonian.fitted.discretisation import FittedDiscretisation
 from tccli.hamiltonian.fitted.fitting_basis import fitting_system
 from tccli.hamiltonian.fitted.repulsion import FittedCoulomb
-from tccli.hamiltonian.mean_field.counter_term import with_counter_term
 from tccli.hamiltonian.transcorrelated import Blocks
 from tccli.hamiltonian.two_body.ladder import SpinCase
 from tccli.hamiltonian.two_body.pair_matrices import EVERY_ORBITAL
@@ -37,7 +36,7 @@ def fitted(molecule, group=None, level=0, **keys):
     correlator, added = None, 0.0
     if job.correlator:
         quadrature = space.quadrature(job.correlator.form)
-        correlator, added = with_counter_term(quadrature, job.correlator, determinant, quiet, None, space.group)
+        correlator, added = with_counter_term(quadrature, job.correlator, determinant, space.group)
     return space, correlator, added, adapted_orbitals(job.system, space.group, determinant)
 
 

@@ -18,26 +18,11 @@ from tccli.hamiltonian.mean_field.occupied import Occupied, Traces
 from tccli.quadrature.maps import Points, Progress, Quadrature
 from tccli.quadrature.sums import SavedSums, summed
 from tccli.system.abelian import AbelianGroup
-from tccli.system.orbitals import Determinant
 
 _RIDGE = 1e-6  # on a unit diagonal: the functions of neighbouring atoms are nearly dependent
 # A function on a distant bare nucleus meets the density only with its tail, and would get a huge coefficient.
 _LEAST_DIAGONAL = 1e-6  # that of B³⁺ is 3e-6
 _VANISHED = 1e-12  # the gradient of a function that does not reach a block
-
-
-def with_counter_term(
-    quadrature: Quadrature,
-    correlator: Correlator,
-    determinant: Determinant,
-    progress: Progress,
-    saved: SavedSums | None = None,
-    folded_by: AbelianGroup | None = None,
-) -> tuple[Correlator, float]:
-    """The correlator with its χ, and what it adds to the energy of the determinant, whose left and right are equal."""
-    orbitals = [o.right[:, : o.occupied] for o in determinant]
-    sums = counter_term_sums(quadrature, correlator, orbitals, progress, saved or SavedSums())
-    return solved_counter_term(correlator, sums, folded_by)
 
 
 def counter_term_sums(
@@ -61,7 +46,10 @@ def counter_term_sums(
 def solved_counter_term(
     correlator: Correlator, sums: list[Array], folded_by: AbelianGroup | None
 ) -> tuple[Correlator, float]:
-    """A group that has folded the grid may exchange χ's functions, and the sums are then completed by their images."""
+    """The correlator with its χ, and what it adds to the energy of the determinant.
+
+    A group that has folded the grid may exchange χ's functions, and the sums are then completed by their images.
+    """
     energies, matrix, right_side = sums
     if folded_by:
         actions = [correlator.form.one_body_action(operation) for operation in folded_by.operations]
