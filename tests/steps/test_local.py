@@ -8,8 +8,9 @@ from support import HYDROXYL, WATER, job_of, write
 
 import tccli
 from tccli.errors import InputError
-from tccli.hamiltonian.local import patch
+from tccli.hamiltonian.local import fragment_factors, patch
 from tccli.hartree_fock import stability
+from tccli.reactions.energies import KCAL_MOL
 from tccli.steps import reference_correction
 
 SMALL = {"basis": "6-31g", "reference_basis": "none", "grid.level": 0}
@@ -119,6 +120,16 @@ def test_the_losses_are_what_the_fragments_own_doubles_lack(molecule, thresholds
     assert lacking < -1e-4
     assert losses[lost] == pytest.approx(lacking, rel=0.1)  # they give a fragment's own holes one energy
     assert losses[kept] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("molecule", "keys"), [(WATER_DIMER, {"basis": "cc-pVDZ"}), ("Li 0 0 0; Li 0 0 2.67", {})])
+def test_what_a_fragments_integrals_leave_out_costs_under_a_hundredth_of_a_kcal_for_each(molecule, keys, monkeypatch):
+    keys = keys | {"reference_basis": "none"}
+    screened = local(molecule, **keys)["total"]
+    for name in ("_POINTS", "_ATOMS", "_OCCUPIED", "_COULOMB", "_FIELDS"):
+        monkeypatch.setattr(fragment_factors, name, 0.0)
+    assert 1e-8 < abs(screened - local(molecule, **keys)["total"]) < 2 * 0.01 / KCAL_MOL
 
 
 def test_a_pair_of_electrons_is_given_no_triples():

@@ -25,8 +25,9 @@ from tccli.system.system import System
 
 _POINTS_AT_ONCE, _PAIRS_AT_ONCE = 4096, 4096
 # What may be left out, over the tolerance: of the density on the grid, of that about an atom for its fitting functions,
-# of an occupied orbital, of the products' repulsion, and of their weight on the grid.
-_POINTS, _ATOMS, _OCCUPIED, _COULOMB, _FIELDS = 1e4, 1e4, 100.0, 10.0, 1.0
+# of an occupied orbital, of the products' repulsion, and of their weight on the grid. Diffuse orbitals, as in Li2,
+# are the first to suffer from more of the last.
+_POINTS, _ATOMS, _OCCUPIED, _COULOMB, _FIELDS = 3e4, 1e4, 3e3, 10.0, 1.0
 _LOOSEST = 1e-5  # tolerance
 _OCCUPIED_WEIGHT = 0.1  # their products enter only the three-body terms
 
@@ -56,10 +57,10 @@ def fragment_factors(
     """[spin][p, q, G or B, k]. A tolerance of zero leaves nothing out."""
     mol, correlator, first = around.system.mol, around.correlator, around.grids[0]
     tolerance = min(tolerance, _LOOSEST)
-    density = _density(mol, first.coordinates, spins)
-    gaussians = _near_gaussians(around.fitting.mol, first, density, _ATOMS * tolerance)
+    wide, narrow = _densities(mol, first.coordinates, spins)
+    gaussians = _near_gaussians(around.fitting.mol, first, wide, _ATOMS * tolerance)
     patch = (
-        Patch.of(around.grids, _near_points(first, density, _POINTS * tolerance), correlator.form.cutoff)
+        Patch.of(around.grids, _near_points(first, narrow, _POINTS * tolerance), correlator.form.cutoff)
         if correlator
         else None
     )
@@ -86,10 +87,11 @@ def fragment_factors(
     ]
 
 
-def _density(mol: gto.Mole, points: Array, spins: list[FragmentOrbitals]) -> Array:
-    weighted = np.hstack([spin.active * np.sqrt(spin.weights / len(spins)) for spin in spins])
-    parts = (mol.eval_gto("GTOval_sph", points[at]) @ weighted for at in strips(len(points), _POINTS_AT_ONCE))
-    return np.concatenate([np.sum(part**2, axis=1) for part in parts])
+def _densities(mol: gto.Mole, points: Array, spins: list[FragmentOrbitals]) -> Array:
+    """Σ w φ² and Σ w² φ². The Coulomb fit must reach distant holes, whose correlator's part hardly matters."""
+    active, weights = np.hstack([spin.active for spin in spins]), np.concatenate([spin.weights for spin in spins])
+    values = (mol.eval_gto("GTOval_sph", points[at]) @ active for at in strips(len(points), _POINTS_AT_ONCE))
+    return np.hstack([np.stack([weights, weights**2]) @ part.T**2 for part in values]) / len(spins)
 
 
 def _near_points(grid: Grid, density: Array, left_out: float) -> Array:
