@@ -16,7 +16,7 @@ from tccli.hamiltonian.local.fragment_factors import FragmentOrbitals
 from tccli.hamiltonian.local.hole_factors import HoleFactors, joined
 from tccli.system.orbitals import Orbitals
 
-_PARTNERS_WITHIN = 13.0  # bohr. No threshold in use keeps a hole from further away
+_PARTNERS_WITHIN = 13.0  # bohr. In an alkane, that is two carbon atoms beyond the holes of the level `normal`
 _NOTICEABLE = 5e-3  # eigenvalue of a weight, below which an orbital has no say in the natural orbitals
 _LARGE = 1e-2  # occupation from which an orbital's integrals count in full
 
