@@ -9,6 +9,7 @@ from pyscf import gto
 
 from tccli.arrays import Array
 from tccli.hartree_fock.three_index import ThreeIndex, as_squares, shell_groups
+from tccli.linalg import eigh
 from tccli.scratch import Shelf
 from tccli.system.library import Shells, named_shells
 from tccli.system.system import System
@@ -45,7 +46,7 @@ def _with_a_core(shells: Shells, z: int) -> Shells:
 
 def metric_root(fitting: gto.Mole) -> Array:
     """R with Rᵀ R = (P|Q)⁻¹"""
-    values, vectors = np.linalg.eigh(fitting.intor("int2c2e"))
+    values, vectors = eigh(fitting.intor("int2c2e"))
     return (vectors[:, values > _DEPENDENT] / np.sqrt(values[values > _DEPENDENT])).T
 
 

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator, minres
 from tccli.arrays import Array, added
 from tccli.hartree_fock.parity_solver import Potentials
 from tccli.hartree_fock.stability import FLAT, Hessian, Transform, rotation_parities
+from tccli.linalg import eigh
 from tccli.system.orbitals import Determinant, Orbitals, occupancy
 
 FRONTIER = 12, 160  # the highest occupied orbitals, and the lowest virtual ones
@@ -81,7 +82,7 @@ class IterativeHessian:
             product = self._times(added(bases[parity][-1] for parity in new))
             for parity in list(new):
                 images[parity] = np.vstack([images[parity], product * (self._parities == parity)])
-                values, vectors = np.linalg.eigh(bases[parity] @ images[parity].T)
+                values, vectors = eigh(bases[parity] @ images[parity].T)
                 value, rotation = values[0], vectors[:, 0] @ bases[parity]
                 residual = vectors[:, 0] @ images[parity] - value * rotation
                 new[parity] = residual / (self._gaps - value).clip(_LEAST_GAP)

@@ -10,6 +10,7 @@ from pyscf import scf
 from tccli.arrays import Array
 from tccli.errors import InputError
 from tccli.hartree_fock.occupation import Rule
+from tccli.linalg import eigh
 from tccli.system.orbitals import Determinant, occupancy
 from tccli.system.system import System
 
@@ -26,7 +27,7 @@ def parity_solver(system: System, restricted: bool, potentials: Potentials, rule
     def eigenvectors(fock: Array) -> tuple[Array, Array]:
         energies, orbitals = np.empty(len(parities)), np.empty_like(basis)
         for members in classes:
-            energies[members], vectors = np.linalg.eigh(basis[:, members].T @ fock @ basis[:, members])
+            energies[members], vectors = eigh(basis[:, members].T @ fock @ basis[:, members])
             orbitals[:, members] = basis[:, members] @ vectors
         return energies, orbitals
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from tccli.arrays import Array
 from tccli.hartree_fock.solvers import HartreeFock, Solvers
+from tccli.linalg import eigh
 from tccli.system.orbitals import Determinant
 
 # The least overlap of a beta orbital with the alpha ones. Below it a pair has come apart.
@@ -18,7 +19,7 @@ _PAIRED = 0.7
 
 def are_spins_paired(determinant: Determinant, overlap: Array) -> bool:
     alpha, beta = (o.right[:, : o.occupied] for o in determinant)
-    return bool(np.linalg.svd(alpha.T @ overlap @ beta, compute_uv=False).min() > _PAIRED)
+    return bool(np.linalg.svdvals(alpha.T @ overlap @ beta).min() > _PAIRED)
 
 
 def quasi_restricted(solvers: Solvers, determinant: Determinant) -> HartreeFock:
@@ -30,7 +31,7 @@ def quasi_restricted(solvers: Solvers, determinant: Determinant) -> HartreeFock:
     natural, occupations = np.empty_like(alpha.right), np.empty(alpha.count)
     for parity in np.unique(alpha.parities):
         own = alpha.parities == parity
-        occupations[own], vectors = np.linalg.eigh(density[np.ix_(own, own)])
+        occupations[own], vectors = eigh(density[np.ix_(own, own)])
         natural[:, own] = alpha.right[:, own] @ vectors
     order = np.argsort(-occupations, kind="stable")
     natural, parities = natural[:, order], alpha.parities[order]

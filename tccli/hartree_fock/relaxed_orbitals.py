@@ -16,6 +16,7 @@ from tccli.arrays import Array
 from tccli.diis import Diis
 from tccli.hartree_fock.fock_products import FockProducts
 from tccli.hartree_fock.same_state import NoCorrection
+from tccli.linalg import eigh
 from tccli.pieces import Pieces, fingerprint
 from tccli.system.system import System
 
@@ -90,7 +91,7 @@ class _Frame:
         among = virtual.T @ (system.core_hamiltonian + coulomb) @ virtual - across @ np.linalg.solve(
             start.T @ exchange, across.T
         )
-        (low, holes), (high, particles) = np.linalg.eigh(start.T @ fock), np.linalg.eigh(among)
+        (low, holes), (high, particles) = eigh(start.T @ fock), eigh(among)
         return cls(start, holes, virtual @ particles, np.subtract.outer(high, low).clip(_LEAST_GAP))
 
     def gradient(self, residual: Array) -> Array:
@@ -98,5 +99,5 @@ class _Frame:
 
     def turned(self, turn: Array) -> Array:
         x = turn.reshape(self.gaps.shape) @ self.holes.T
-        values, vectors = np.linalg.eigh(x.T @ x)
+        values, vectors = eigh(x.T @ x)
         return (self.start + self.virtual @ x) @ (vectors / np.sqrt(1 + values) @ vectors.T)

@@ -63,7 +63,7 @@ class SameState:
 
     def least_overlap_of(self, occupied: list[Array]) -> float:
         products = (orbitals.T @ overlap for orbitals, overlap in zip(occupied, self._overlaps, strict=False))
-        return min(np.linalg.svd(product)[1].min() for product in products if product.size)
+        return min(np.linalg.svdvals(product).min() for product in products if product.size)
 
 
 def by_spin(solver: Any) -> list[tuple[Array, Array, Array]]:

@@ -13,6 +13,7 @@ from tccli.hartree_fock.guess import atomic_density
 from tccli.hartree_fock.occupation import Rule, aufbau
 from tccli.hartree_fock.parity_solver import Potentials, parity_solver, pyscf_density, second_order_orbitals
 from tccli.hartree_fock.stability import Hessian, Transform, rotated
+from tccli.linalg import eigh
 from tccli.system.orbitals import Determinant, Orbitals
 from tccli.system.system import System
 
@@ -145,7 +146,7 @@ class Solvers:
             occupied, orbitals, energies = np.arange(o.count) < o.occupied, o.right.copy(), np.empty(o.count)
             for label in np.unique(labels := o.parities + 8 * occupied):
                 own = o.right[:, labels == label]
-                energies[labels == label], vectors = np.linalg.eigh(own.T @ fock @ own)
+                energies[labels == label], vectors = eigh(own.T @ fock @ own)
                 orbitals[:, labels == label] = own @ vectors
             result.append(new := _in_order(orbitals, energies, occupied, o.parities))
             gradient.append((new.right[:, o.occupied :].T @ fock @ new.right[:, : o.occupied]).ravel())

@@ -14,6 +14,7 @@ import numpy as np
 import scipy.linalg
 
 from tccli.arrays import Array
+from tccli.linalg import eigh
 from tccli.system.orbitals import Determinant, occupancy
 
 # From four sets of orbitals to (pq|rs) as a matrix [p · q, r · s].
@@ -78,7 +79,7 @@ class Hessian:
         if not scipy.linalg.lapack.dpotrf(part - FLAT / 10 * np.eye(len(even)))[1]:  # all curve upwards: far cheaper
             step[even] = -scipy.linalg.cho_solve(scipy.linalg.cho_factor(part, overwrite_a=True), gradient[even])
             return step
-        values, vectors = np.linalg.eigh(part)
+        values, vectors = eigh(part)
         curved = np.abs(values) > FLAT / 10
         step[even] = -vectors[:, curved] @ (gradient[even] @ vectors[:, curved] / np.abs(values[curved]))
         return step

@@ -13,6 +13,7 @@ from pyscf.gto import moleintor
 
 from tccli.arrays import Array, added, strips
 from tccli.hartree_fock.shell_groups import ShellGroups
+from tccli.linalg import eigh
 from tccli.parallel import in_order
 from tccli.scratch import Kept, Shelf
 
@@ -116,5 +117,5 @@ def as_squares(density: Array) -> list[tuple[int, Array]]:
     vectors = pivoted_cholesky(density, floor)[0]
     if np.abs(vectors @ vectors.T - density).max() <= _LEFT_OVER * floor:
         return [(1, vectors)]
-    values, vectors = np.linalg.eigh(density)
+    values, vectors = eigh(density)
     return [(sign, (vectors * np.sqrt(np.abs(values)))[:, sign * values > floor]) for sign in (1, -1)]

@@ -12,6 +12,7 @@ import scipy.optimize
 
 from tccli.arrays import Array
 from tccli.correlator.contract import Form
+from tccli.linalg import eigh, svd
 from tccli.optimise.trials import Trial, minimise
 from tccli.options import OptimiserOptions
 from tccli.sampling.metropolis import Chain, Sampler, mean_and_error
@@ -63,7 +64,7 @@ def sum_samples(
 
     by_walker, products = np.split(sampler.run(measure, chain, callback), [sampler.walkers])
     products = products / products[0, 0]  # the column of ones puts the means in its first row
-    variances, directions = np.linalg.eigh(products[1:, 1:] - np.outer(products[0, 1:], products[0, 1:]))
+    variances, directions = eigh(products[1:, 1:] - np.outer(products[0, 1:], products[0, 1:]))
     return SampleSums(by_walker[:, 1:], by_walker[:, 0], np.sqrt(variances.clip(0))[:, None] * directions.T)
 
 
@@ -93,7 +94,7 @@ def least_variance(sums: SampleSums, start: Array, free: Array, options: Optimis
         ).x
     else:
         # The terms are nearly dependent. Coordinates in which the start's curvature is 1 let any method cope.
-        _, sizes, axes = np.linalg.svd(sums.jacobian(start)[:, free], full_matrices=False)
+        _, sizes, axes = svd(sums.jacobian(start)[:, free], full_matrices=False)
         stretch = axes.T / np.maximum(sizes, 1e-6 * sizes[0])
 
         def variance(y: Array) -> float | tuple[float, Array]:

@@ -15,6 +15,7 @@ import scipy.linalg
 
 from tccli.arrays import Array
 from tccli.hartree_fock.guess import atomic_density
+from tccli.linalg import eigh
 from tccli.parallel import one_thread
 from tccli.quadrature.maps import Progress
 from tccli.quadrature.molecular_grid import Grid
@@ -109,7 +110,7 @@ def _weighted_orbitals(system: System) -> tuple[Array, Array]:
     weighted = np.empty_like(orthonormal)
     for parity in np.unique(parities):
         members = np.flatnonzero(parities == parity)
-        values, vectors = np.linalg.eigh(occupation[np.ix_(members, members)])
+        values, vectors = eigh(occupation[np.ix_(members, members)])
         weighted[:, members] = orthonormal[:, members] @ vectors * np.sqrt(1 + _OCCUPIED_WEIGHT * values.clip(0, 2))
     return weighted, parities
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tccli.arrays import Array
+from tccli.linalg import eigh
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import point_record
 from tccli.scan.table import Summary, label
@@ -58,7 +59,7 @@ def _character(record: Record, by_axis: bool = True) -> _Character | None:
     system, reference = record.system, record.results.usable(HartreeFockResult)
     if system is None or reference is None or system.is_atom:
         return None
-    values, vectors = np.linalg.eigh(system.overlap)
+    values, vectors = eigh(system.overlap)
     root, mol = vectors * np.sqrt(values.clip(0)) @ vectors.T, system.mol
     linear = by_axis and not system.coordinates[:, :2].any()
     groups: dict[tuple[str, int, int], dict[int, list[int]]] = {}  # by element, l and |m|; then by atom

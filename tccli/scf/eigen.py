@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from tccli.arrays import Array
+from tccli.linalg import eigh, svd
 
 _DEGENERATE = 1e-6
 
@@ -29,14 +30,14 @@ def real_eigenbasis(matrix: Array, projector: Array | None = None) -> tuple[Arra
         if end - start > 1:
             span = _invariant_subspace(matrix, folded[start:end], vectors[:, start:end])
             if projector is not None:
-                span = span @ np.linalg.eigh(-span.T @ (projector + projector.T) @ span)[1]
+                span = span @ eigh(-span.T @ (projector + projector.T) @ span)[1]
             basis[:, start:end] = span
     return folded.real, basis
 
 
 def _invariant_subspace(matrix: Array, values: Array, vectors: Array) -> Array:
     """From the eigenvectors if they are independent enough, else from a Schur form."""
-    span, sizes, _ = np.linalg.svd(np.hstack([vectors.real, vectors.imag]), full_matrices=False)
+    span, sizes, _ = svd(np.hstack([vectors.real, vectors.imag]), full_matrices=False)
     if sizes[len(values) - 1] < 1e-2:
 
         def inside(real: float, imaginary: float) -> bool:

@@ -14,6 +14,7 @@ import scipy.linalg
 from pyscf.data.elements import COMMON_ISOTOPE_MASSES
 
 from tccli.arrays import Array
+from tccli.linalg import eigh
 from tccli.structure.optimiser import model_hessian
 from tccli.system.elements import atomic_number
 from tccli.system.point_group import PointGroup
@@ -39,7 +40,7 @@ def symmetric_basis(positions: Array, group: PointGroup) -> Array:
     """[Ax, k] those that keep the symmetry."""
     basis = internal_basis(positions)
     symmetric = group.averaged(basis.T.reshape(-1, *positions.shape)).reshape(basis.T.shape) @ basis
-    values, vectors = np.linalg.eigh(symmetric)
+    values, vectors = eigh(symmetric)
     return basis @ vectors[:, values > 0.5]
 
 
@@ -49,10 +50,12 @@ def _steps(
     """[k, A, x], and the model's second derivative along each whole step."""
     if not basis.shape[1]:
         return np.zeros((0, *positions.shape)), np.zeros(0)
-    values, vectors = np.linalg.eigh(model_hessian(symbols, positions))
+    values, vectors = eigh(model_hessian(symbols, positions))
     model = group.averaged_square((vectors * np.sqrt(values.clip(0) + _SOFTEST)).T.reshape(-1, *positions.shape))
     masses = np.repeat([COMMON_ISOTOPE_MASSES[atomic_number(symbol)] for symbol in symbols], 3)
-    modes = (basis @ scipy.linalg.eigh(basis.T @ model @ basis, np.linalg.inv(basis.T / masses @ basis))[1]).T
+    modes = (
+        basis @ scipy.linalg.eigh(basis.T @ model @ basis, np.linalg.inv(basis.T / masses @ basis), driver="gv")[1]
+    ).T
     signs = np.sign(modes @ np.random.default_rng(0).normal(size=positions.size))  # the same for any library
     modes *= (signs / np.linalg.norm(modes, axis=1))[:, None]
     stiffness = np.sum(modes @ model * modes, axis=1)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from tccli.arrays import Array
+from tccli.linalg import svd
 from tccli.structure.constitution import bonds_of, branch, is_chiral_compound
 from tccli.system.geometry import Centre
 from tccli.system.isotopes import nuclide
@@ -42,7 +43,7 @@ def torsions(centres: Sequence[Centre], positions: Array, quanta: Array, modes: 
     amplitudes = wilson @ modes.reshape(len(modes), positions.size).T / quanta  # [t, k]
     compliances = np.sum(amplitudes**2, axis=1)  # 1 / k of each by itself
     is_soft = compliances * wells**2 > 2 / _HIGHEST_BARRIER
-    directions, sizes, _ = np.linalg.svd((wells[:, None] * amplitudes)[is_soft].T, full_matrices=False)
+    directions, sizes, _ = svd((wells[:, None] * amplitudes)[is_soft].T, full_matrices=False)
     return Torsions(2 / sizes**2, np.sum(directions**2, axis=1))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from tccli.arrays import Array
+from tccli.linalg import eigh
 from tccli.structure.bonding import stiff_pieces
 from tccli.structure.displacements import symmetric_basis
 from tccli.structure.optimiser import curved_steps, stiff_wilson
@@ -40,7 +41,7 @@ def measured_soft_modes(surface: Surface[S], site: S, symbols: Sequence[str], gr
     """The m that keep the symmetry cost m² + m energies."""
     basis = symmetric_basis(site.positions, group)
     wilson = stiff_wilson(symbols, site.positions, stiff_pieces(symbols, site.positions)) @ basis
-    values, vectors = np.linalg.eigh(wilson.T @ wilson)
+    values, vectors = eigh(wilson.T @ wilson)
     free = basis @ vectors[:, values < _FREE**2]
     if not (count := free.shape[1]):
         return SoftModes(site.positions, free.T, np.zeros(0))
@@ -54,7 +55,7 @@ def measured_soft_modes(surface: Surface[S], site: S, symbols: Sequence[str], gr
     hessian = np.diag(along[:count])
     for (k, l), mixed in zip(pairs, along[count:], strict=True):
         hessian[k, l] = hessian[l, k] = mixed - (along[k] + along[l]) / 2
-    curvatures, mixing = np.linalg.eigh(hessian)
+    curvatures, mixing = eigh(hessian)
     return SoftModes(site.positions, mixing.T @ directions, curvatures)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from pyscf.data.nist import AMU2AU, HARTREE2WAVENUMBER
 
 from tccli.arrays import Array
+from tccli.linalg import eigh
 from tccli.options import GeometryOptions
 from tccli.store.equilibrium import Vibrations
 from tccli.structure.displacements import internal_basis
@@ -18,7 +19,7 @@ def normal_modes(positions: Array, masses: Array, hessian: Array) -> tuple[Array
     """The frequencies[k] in cm⁻¹, rising and negative if imaginary, and the displacements[k, A, x] of one dalton."""
     basis, weights = internal_basis(positions), np.repeat(masses, 3)
     root = np.linalg.cholesky(basis.T / weights @ basis)
-    curvatures, vectors = np.linalg.eigh(root.T @ basis.T @ hessian @ basis @ root)
+    curvatures, vectors = eigh(root.T @ basis.T @ hessian @ basis @ root)
     frequencies = HARTREE2WAVENUMBER * np.sign(curvatures) * np.sqrt(np.abs(curvatures) / AMU2AU)
     return frequencies, ((basis @ np.linalg.solve(root.T, vectors)).T / weights).reshape(-1, *positions.shape)
 

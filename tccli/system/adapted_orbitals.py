@@ -6,6 +6,7 @@ Hartree–Fock is solved without the operations that exchange nuclei, so nothing
 import numpy as np
 
 from tccli.arrays import Array
+from tccli.linalg import eigh
 from tccli.system.abelian import AbelianGroup, Action
 from tccli.system.orbitals import Determinant, Orbitals
 from tccli.system.system import System
@@ -48,7 +49,7 @@ def adapted_orbitals(system: System, group: AbelianGroup, determinant: Determina
 
 def _in_irrep(projected: Array, orbitals: Array, energies: Array, system: System) -> tuple[Array, Array]:
     """The energies and coefficients of the canonical orbitals in one irrep, from the orbitals' projections on it."""
-    shares, vectors = np.linalg.eigh(orbitals.T @ system.overlap @ projected)
+    shares, vectors = eigh(orbitals.T @ system.overlap @ projected)
     vectors = vectors[:, shares > 0.5]
-    values, turn = np.linalg.eigh(vectors.T * energies @ vectors)
+    values, turn = eigh(vectors.T * energies @ vectors)
     return values, projected @ (vectors / np.sqrt(shares[shares > 0.5])) @ turn

@@ -7,6 +7,7 @@ import scipy.linalg
 from pyscf import gto
 
 from tccli.arrays import Array
+from tccli.linalg import svd
 from tccli.system.orbitals import Determinant
 from tccli.system.system import System
 
@@ -14,11 +15,11 @@ from tccli.system.system import System
 def rotation_between(own: Array, given: Array) -> Array:
     """R with given[A] = R own[A] + a shift. If the nuclei leave it open: the proper one nearest the identity."""
     own, given = own - own.mean(axis=0), given - given.mean(axis=0)
-    left, sizes, right = np.linalg.svd(given.T @ own)
+    left, sizes, right = svd(given.T @ own)
     fixed = int(np.sum(sizes > 1e-10))
     rotation = left[:, :fixed] @ right[:fixed]
     if fixed < 3:
-        into, _, out_of = np.linalg.svd(left[:, fixed:].T @ right[fixed:].T)
+        into, _, out_of = svd(left[:, fixed:].T @ right[fixed:].T)
         free = left[:, fixed:] @ into, out_of @ right[fixed:]
         free[0][:, -1] *= np.sign(np.linalg.det(rotation + free[0] @ free[1]))
         rotation = rotation + free[0] @ free[1]

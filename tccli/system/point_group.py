@@ -9,6 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from tccli.arrays import Array
+from tccli.linalg import svd
 
 _EXACT = 1e-11
 
@@ -36,7 +37,7 @@ class PointGroup:
     def of(cls, symbols: Sequence[str], positions: Array, tolerance: float) -> Self:
         """With the operations that move no atom further than the tolerance from a like one."""
         centred = positions - positions.mean(axis=0)
-        axis = np.linalg.svd(centred)[2][0]
+        axis = svd(centred)[2][0]
         if np.linalg.norm(np.cross(centred, axis), axis=1).max() <= tolerance:
             on_axis = np.outer(centred @ axis, axis)
             return cls(tuple(_matching(symbols, on_axis, _about(axis), tolerance)))
@@ -117,6 +118,6 @@ def _matching(
 
 
 def _fitted(centred: Array, places: tuple[int, ...], proper: bool) -> Array:
-    left, _, right = np.linalg.svd(centred[list(places)].T @ centred)
+    left, _, right = svd(centred[list(places)].T @ centred)
     left[:, -1] *= np.sign(np.linalg.det(left @ right)) * (1 if proper else -1)
     return left @ right

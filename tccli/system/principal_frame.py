@@ -13,6 +13,7 @@ import scipy.linalg
 from pyscf.data.nist import BOHR
 
 from tccli.arrays import Array
+from tccli.linalg import eigh
 from tccli.system.abelian import SKEW, images, reversals
 from tccli.system.point_group import Operation, PointGroup
 from tccli.system.symmetry import standard_orientation
@@ -68,7 +69,7 @@ def _axis(operation: Operation) -> Array | None:
     rotation = operation.matrix if operation.is_proper else -operation.matrix
     if abs(np.trace(rotation) + 1) > _PERPENDICULAR:
         return None
-    return np.linalg.eigh(rotation + rotation.T)[1][:, -1]
+    return eigh(rotation + rotation.T)[1][:, -1]
 
 
 def _frames(group: PointGroup, tensor: Array) -> Iterator[Array]:
@@ -79,8 +80,8 @@ def _frames(group: PointGroup, tensor: Array) -> Iterator[Array]:
             yield np.column_stack([first, second, np.cross(first, second)])
     for axis in axes:
         plane = scipy.linalg.null_space(axis[None])
-        yield np.column_stack([axis, plane @ np.linalg.eigh(plane.T @ tensor @ plane)[1]])
-    yield np.linalg.eigh(tensor)[1]
+        yield np.column_stack([axis, plane @ eigh(plane.T @ tensor @ plane)[1]])
+    yield eigh(tensor)[1]
 
 
 class _Merit(NamedTuple):

@@ -10,6 +10,7 @@ from pyscf import gto
 
 from tccli.arrays import Array
 from tccli.data import table
+from tccli.linalg import eigh
 from tccli.system.elements import ground_multiplicity, species_name
 from tccli.system.geometry import Centre, Geometry
 from tccli.system.isotopes import nuclide
@@ -192,7 +193,7 @@ def orthonormalise(vectors: Array, parities: Array, overlap: Array) -> tuple[Arr
     columns, labels = [], []
     for parity in np.unique(parities):
         block = vectors[:, parities == parity]
-        values, directions = np.linalg.eigh(block.T @ overlap @ block)
+        values, directions = eigh(block.T @ overlap @ block)
         kept = values > LINEAR_DEPENDENCE
         columns.append(block @ directions[:, kept] / np.sqrt(values[kept]))
         labels.append(np.full(kept.sum(), parity))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tccli.arrays import Array
+from tccli.linalg import svd
 
 _COINCIDENT = 1e-6
 _DEPENDENT = 1e-7  # of a unit vector, what must be left outside the subspace
@@ -88,7 +89,7 @@ class Davidson:
         for label, members in enumerate(np.split(order, 1 + np.flatnonzero(np.diff(values.real[order]) > _COINCIDENT))):
             if len(rows) < count and len(members):
                 span = np.hstack([vectors[:, members].real, vectors[:, members].imag])
-                rows += list(np.linalg.svd(span, full_matrices=False)[0].T[: len(members)])
+                rows += list(svd(span, full_matrices=False)[0].T[: len(members)])
                 labels += [label] * len(members)
         coefficients = np.reshape(rows, (len(rows), self._size))
         within = np.equal.outer(labels, labels) * (coefficients @ small @ coefficients.T)

@@ -13,6 +13,7 @@ from tccli.arrays import Array
 from tccli.correlation.tensors.layout import Layout, orbital_gaps
 from tccli.correlation.tensors.spaces import Spaces
 from tccli.hamiltonian.two_body.pair_matrices import in_chunks
+from tccli.linalg import eigh
 
 _WINDOW = 0.12  # Eh: how far correlation may lower one state of CI singles against another
 _SPARE_SINGLES, _SPARE_PAIRS = 6, 4  # the most guesses of one parity, beyond the number of states that are wanted
@@ -39,7 +40,7 @@ class _Singles:
             matrix += in_chunks(ring, [i[None], a[:, None], a[None], i[:, None]])
             if sign:  # with the same excitation of the other spin
                 matrix += sign * in_chunks(ring, [i[None] ^ 1, a[:, None], a[None] ^ 1, i[:, None]])
-        self.energies, self._vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+        self.energies, self._vectors = eigh((matrix + matrix.T) / 2)
 
     def state(self, index: int, alpha: int = 1, beta: int | None = None) -> Array:
         """[p, q] its amplitudes. A closed shell's can have other factors for the two spins."""

@@ -11,6 +11,7 @@ import numpy as np
 from tccli.arrays import Array
 from tccli.correlation.tensors.canonical import Canonical
 from tccli.correlation.tensors.spaces import Spaces
+from tccli.linalg import eigh
 from tccli.system.orbitals import Determinant, Orbitals
 
 _DEGENERATE = 1e-2  # occupations that differ by a smaller share are kept or dropped together
@@ -55,7 +56,7 @@ def by_parity(matrix: Array, parities: Array) -> tuple[Array, Array]:
     """Eigenvalues and eigenvectors, each of the parity of its place."""
     values, vectors = np.empty(len(matrix)), np.zeros(matrix.shape)
     for members in (np.flatnonzero(parities == parity) for parity in np.unique(parities)):
-        values[members], vectors[np.ix_(members, members)] = np.linalg.eigh(matrix[np.ix_(members, members)])
+        values[members], vectors[np.ix_(members, members)] = eigh(matrix[np.ix_(members, members)])
     return values, vectors
 
 

@@ -14,6 +14,7 @@ from tccli.correlation.local.natural_orbitals import FirstOrderInputs, NaturalOr
 from tccli.correlation.local.partition import Partition
 from tccli.hamiltonian.local.fragment_factors import FragmentOrbitals
 from tccli.hamiltonian.local.hole_factors import HoleFactors, joined
+from tccli.linalg import eigh
 from tccli.system.orbitals import Orbitals
 
 _PARTNERS_WITHIN = 13.0  # bohr. In an alkane, that is two carbon atoms beyond the holes of the level `normal`
@@ -42,18 +43,18 @@ class ActiveSpin:
 
     @cached_property
     def _particles(self) -> tuple[Array, Array]:
-        return np.linalg.eigh(self.hartree_fock[self.holes :, self.holes :])
+        return eigh(self.hartree_fock[self.holes :, self.holes :])
 
     def first_order_inputs(self, weight: Array, nearby: Array, factors: HoleFactors) -> FirstOrderInputs:
         """`nearby` is the sum of the weights of the fragments about this one."""
         o, v, count = slice(self.holes), slice(self.holes, None), self.canonical.occupied
         energies, particles = self._particles
-        values, vectors = np.linalg.eigh(weight)
+        values, vectors = eigh(weight)
         own = (vectors * np.sqrt(values.clip(0)))[:, values > _NOTICEABLE]
         mean = np.trace(own.T @ self.hartree_fock[o, o] @ own) / np.sum(own**2) if own.size else -np.inf
-        values, vectors = np.linalg.eigh(nearby)
+        values, vectors = eigh(nearby)
         near = vectors[:, values > _NOTICEABLE]
-        of_partners, turn = np.linalg.eigh(near.T @ self.hartree_fock[o, o] @ near)
+        of_partners, turn = eigh(near.T @ self.hartree_fock[o, o] @ near)
         holes = self.change[:count, o] @ np.hstack([own, near @ turn])
         cut = joined(factors.turned(holes, self.change[count:, v] @ particles))
         singles = [own.T @ side @ particles for side in (self.fock[v, o].T, self.fock[o, v])]

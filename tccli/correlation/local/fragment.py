@@ -23,6 +23,7 @@ from tccli.correlation.triples.correction import triples
 from tccli.hamiltonian.fitted.integrals import FittedIntegrals, SpinFactors
 from tccli.hamiltonian.local.fragment_factors import FragmentOrbitals, Surroundings, fragment_factors
 from tccli.hamiltonian.two_body.normal_ordered import NormalOrdered
+from tccli.linalg import eigh
 from tccli.pieces import Pieces
 from tccli.spread import Site
 
@@ -90,7 +91,7 @@ class _Fragment:
             fock, spaces = spin.fock.copy(), (slice(len(spin.weight)), slice(len(spin.weight), None))
             for at in spaces if of_zeroth_order else ():
                 fock[at, at] = spin.hartree_fock[at, at]
-            turn = scipy.linalg.block_diag(*(np.linalg.eigh(fock[at, at] + fock[at, at].T)[1] for at in spaces))
+            turn = scipy.linalg.block_diag(*(eigh(fock[at, at] + fock[at, at].T)[1] for at in spaces))
             focks.append(turn.T @ fock @ turn)
             weights.append(turn[spaces[0]].T @ spin.weight @ turn[spaces[0]])
             by_spin.append(SpinFactors.without_symmetry(_turned(own, single(turn))))

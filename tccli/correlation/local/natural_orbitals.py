@@ -21,6 +21,7 @@ from tccli.correlation.ground.fading import fading_weights, within
 from tccli.correlation.ground.second_order import RIGHT_AND_LEFT, singles_density, spin_summed
 from tccli.correlation.local.shares import Losses
 from tccli.hamiltonian.local.hole_factors import DOWN, UP, pair_integrals
+from tccli.linalg import eigh
 from tccli.spread import Site
 
 _OWN_HOLES = 0.02  # times the weight is added to the holes' density, so that the fragment keeps its own orbitals
@@ -70,7 +71,7 @@ class _Spectrum(NamedTuple):
     @classmethod
     def of(cls, density: Array, basis: Array, added: Array | float = 0.0) -> "_Spectrum":
         """Rounding leaves no occupation at zero, so a threshold of zero keeps every orbital."""
-        occupations, vectors = np.linalg.eigh(basis @ ((density + density.T) / 2) @ basis.T + added)
+        occupations, vectors = eigh(basis @ ((density + density.T) / 2) @ basis.T + added)
         return cls(occupations[::-1].clip(np.finfo(float).tiny), vectors[:, ::-1])
 
     def above(self, threshold: float) -> int:
@@ -155,5 +156,5 @@ def _losses(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes], natura
 
 def _semicanonical(energies: Array, vectors: Array, holes: int) -> tuple[Array, Array]:
     """The energies and the vectors that make the Fock matrix diagonal within these."""
-    energies, turn = np.linalg.eigh(within(np.diag(energies), vectors, holes))
+    energies, turn = eigh(within(np.diag(energies), vectors, holes))
     return energies, single(vectors @ turn)

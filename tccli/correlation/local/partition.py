@@ -12,6 +12,7 @@ import numpy as np
 from pyscf import gto
 
 from tccli.arrays import Array
+from tccli.linalg import eigh
 from tccli.system.abelian import centre_kinds
 from tccli.system.core import minimal_basis
 from tccli.system.fragment_atoms import atom_shares
@@ -85,5 +86,5 @@ class Partition:
 
 
 def _inverse_root(matrix: Array) -> Array:
-    values, vectors = np.linalg.eigh(matrix)
+    values, vectors = eigh(matrix)
     return vectors / np.sqrt(values) @ vectors.T

@@ -17,6 +17,7 @@ from pyscf.gto import moleintor
 
 from tccli.arrays import Array, strips
 from tccli.hartree_fock.guess import atomic_density
+from tccli.linalg import eigh
 from tccli.system.elements import atomic_number
 from tccli.system.geometry import Geometry
 from tccli.system.library import Shells, named_shells
@@ -50,7 +51,7 @@ def inverse_root(metric: Array, dependent: float) -> Array:
     It is the root that no choice of eigenvectors changes, so every machine finds the same one.
     """
     scale = 1 / np.sqrt(metric.diagonal())
-    values, vectors = np.linalg.eigh(metric * np.outer(scale, scale))
+    values, vectors = eigh(metric * np.outer(scale, scale))
     kept = vectors[:, values > dependent]
     return kept / np.sqrt(values[values > dependent]) @ kept.T * scale
 
@@ -96,7 +97,7 @@ def _weighted_orbitals(atom: System) -> Array:
     orthonormal = atom.orthonormal_basis[0]
     kinetic = orthonormal.T @ atom.mol.intor_symmetric("int1e_kin") @ orthonormal
     weights = orthonormal @ np.linalg.solve(np.eye(len(kinetic)) + kinetic / _KINETIC_SCALE, orthonormal.T)
-    values, vectors = np.linalg.eigh(weights + _OCCUPIED_WEIGHT * atomic_density(atom))
+    values, vectors = eigh(weights + _OCCUPIED_WEIGHT * atomic_density(atom))
     return vectors * np.sqrt(values.clip(0))
 
 
@@ -109,5 +110,5 @@ def _contraction(l: int, exponents: Array, atom: System, orbitals: Array) -> Arr
     products = orbitals.T @ moleintor.getints("int3c2e_sph", *arrays, shells).T[one_m] @ orbitals
     root = inverse_root(fitting.intor("int2c2e")[one_m, one_m], _DEPENDENT)
     projections = root @ products.reshape(len(products), -1)
-    shares, directions = np.linalg.eigh(projections @ projections.T)
+    shares, directions = eigh(projections @ projections.T)
     return root.T @ directions[:, shares > _LEAST_SHARE]

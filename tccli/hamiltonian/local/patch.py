@@ -12,6 +12,7 @@ from pyscf import gto
 from scipy.spatial import KDTree
 
 from tccli.arrays import Array, boxes
+from tccli.linalg import eigh
 from tccli.quadrature.molecular_grid import Grid
 
 REGION_POINTS = 4500  # about those of a carbon atom with two hydrogens
@@ -53,7 +54,7 @@ class Patch:
 
 def natural_orbitals(overlap: Array, orbitals: Array, cutoff: float) -> Array:
     """The combinations [p, new] of orthonormal orbitals[m, p] that weigh more than `cutoff` in a patch's overlap."""
-    weights, vectors = np.linalg.eigh(orbitals.T @ overlap @ orbitals)
+    weights, vectors = eigh(orbitals.T @ overlap @ orbitals)
     kept = weights > cutoff if cutoff else np.full(len(weights), True)
     kept[-1:] = True
     return vectors[:, kept]

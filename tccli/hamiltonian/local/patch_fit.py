@@ -14,6 +14,7 @@ from pyscf import gto
 from tccli.arrays import Array
 from tccli.hamiltonian.local.patch import Patch
 from tccli.hartree_fock.three_index import pivoted_cholesky
+from tccli.linalg import eigh
 
 _DEPENDENT = 1e-13  # the weight on a patch that a Gaussian must add to the others
 _FINER = 100  # than the least eigenvalue that is wanted: what a Cholesky factorisation leaves out
@@ -51,5 +52,5 @@ def leading_directions(gram: Array, cutoff: float) -> Array:
     if gram.diagonal().max() <= cutoff:
         return np.eye(len(gram), 1)
     factor = pivoted_cholesky(gram, cutoff / _FINER)[0]
-    values, vectors = np.linalg.eigh(factor.T @ factor)
+    values, vectors = eigh(factor.T @ factor)
     return factor @ (vectors[:, values > cutoff] / np.sqrt(values[values > cutoff]))
