@@ -9,7 +9,8 @@
 # Keep MAX_TIME a few minutes under the walltime, so that tc saves before PBS ends the job.
 script=$(cat "$0")
 cd "$PBS_O_WORKDIR" || exit 2
-mpirun python -m tccli scan "$DECK" --mpi --restart --max-time "${MAX_TIME:-55m}"
+# Open MPI would bind a rank to one core, whatever its threads.
+mpirun --bind-to none python -m tccli scan "$DECK" --mpi --restart --max-time "${MAX_TIME:-55m}"
 status=$?
 if [ "$status" -eq 75 ]; then
     # A new job with this environment. Options given to the first qsub are lost, unless QSUB_OPTIONS repeats them.

@@ -13,7 +13,8 @@ job=$SLURM_JOB_ID
 
 # The shell must outlive a signal, to hand it on and then requeue. It hears of one only while it waits.
 trap 'signalled=1; kill -USR1 "$child" 2>/dev/null' TERM USR1
-mpirun python -m tccli scan "$@" --mpi --restart --max-time "${MAX_TIME:-55m}" &
+# Open MPI would bind a rank to one core, whatever its threads.
+mpirun --bind-to none python -m tccli scan "$@" --mpi --restart --max-time "${MAX_TIME:-55m}" &
 child=$!
 while wait "$child"; status=$?; kill -0 "$child" 2>/dev/null; do :; done
 if [ -n "$signalled" ] && [ "$status" -gt 128 ]; then

@@ -111,7 +111,17 @@ def _core_functions(size: str, is_for_a_pseudopotential: bool, symbol: str) -> S
         valence = {row[0] for shell in _named("cc-pVDZ", symbol) for row in shell[1:]}
         return [s for s in _named("cc-pCVDZ", symbol) if s[0] == 0 and len(s) == 2 and s[1][0] not in valence]
     names = (f"cc-pwCV{size}-PP", f"cc-pV{size}-PP") if is_for_a_pseudopotential else (f"cc-pCV{size}", f"cc-pV{size}")
-    return _beyond(*(_named(name, symbol) for name in names))
+    # A core function may lie on a primitive of a contraction, as tellurium's s function does.
+    return _beyond(*(_uncontracted_only(_named(name, symbol)) for name in names))
+
+
+def _uncontracted_only(shells: Shells) -> Shells:
+    """The functions that have one primitive."""
+    found = []
+    for l, *rows in shells:
+        exponents, *columns = np.transpose(rows)
+        found += [[l, [exponents[column != 0].item(), 1.0]] for column in columns if np.count_nonzero(column) == 1]
+    return found
 
 
 def _beyond(larger: Shells, smaller: Shells) -> Shells:

@@ -1,7 +1,8 @@
 """The density functionals that find structures, with their bases and their factors for the zero-point energy."""
 
+import re
 from dataclasses import dataclass, replace
-from importlib.util import find_spec
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from tccli.text import fold
 
 _BASIS, _BASIS_OF_AN_ANION = "def2-TZVP", "def2-TZVPD"
 _DISPERSION = "-d3bj"
+_OLDEST_DISPERSION = (1, 7)  # of pyscf-dispersion. With an older one, PySCF 2.15 fails only at the Hessian
 _IN_PYSCF = {"b97-1": "b971", "cam-b3lyp": "camb3lyp", "m06-2x": "m062x"}
 _WITH_KINETIC_DENSITY = ("m06-2x", "tpssh")
 _GRID_LEVEL, _GRID_LEVEL_WITH_KINETIC_DENSITY = 2, 4  # PySCF's
@@ -71,10 +73,17 @@ def default_functional(for_a_saddle: bool) -> FunctionalName:
 
 def chosen_functional(name: FunctionalName, basis: str | None, charge: int) -> Functional:
     functional = Functional(name, basis or (_BASIS_OF_AN_ANION if charge < 0 else _BASIS))
-    if functional.dispersion and find_spec("pyscf.dispersion") is None:
+    if functional.dispersion and _installed_dispersion() < _OLDEST_DISPERSION:
         fix = "Install tc with its extra: pip install '.[dispersion]'."
-        raise InputError(f"{name} needs pyscf-dispersion, which is not installed", fix)
+        raise InputError("{} needs pyscf-dispersion {}.{} or later".format(name, *_OLDEST_DISPERSION), fix)
     return functional
+
+
+def _installed_dispersion() -> tuple[int, ...]:
+    try:
+        return tuple(map(int, re.findall(r"\d+", version("pyscf-dispersion"))))
+    except PackageNotFoundError:
+        return ()
 
 
 def system_for(functional: Functional, system: System, geometry: Geometry, folder: Path) -> System:

@@ -148,3 +148,10 @@ def test_mpi_plans_for_the_memory_of_each_node(megabytes, status):
     command = [launcher, *[word for rank in ranks for word in rank][1:]]
     ran = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
     assert (ran.returncode, "105 MB is allowed for each of 2 workers on" in ran.stderr) == (status, bool(status))
+
+
+@pytest.mark.parametrize("script", ["slurm-nodes.sh", "slurm-mpi.sh", "pbs-mpi.sh"])
+def test_a_rank_is_not_bound_to_one_core(script):
+    environment = batch_environment(mpirun='echo "$@" > launched') | {"PBS_O_WORKDIR": os.getcwd(), "DECK": "a.yaml"}
+    subprocess.run(["bash", ROOT / "inputs/cluster" / script, "a.yaml"], env=environment, check=True)
+    assert Path("launched").read_text().startswith("--bind-to none python")

@@ -47,3 +47,10 @@ def test_manganese_gets_the_f_shells_that_an_old_pyscf_lacks(monkeypatch):
     load = gto.basis.load
     monkeypatch.setattr(gto.basis, "load", lambda *given: [s for s in load(*given) if s[0] != 3 or s[1][0] < 0.2])
     assert [shell[0] for shell in named_shells("def2-QZVPPD", "Mn")].count(3) == 4
+
+
+@pytest.mark.parametrize("atom", ["As", "Se", "Br", "Kr", "Sb", "Te", "I", "Xe"])
+def test_the_core_functions_are_one_of_each_shell_up_to_f(atom):
+    assert (
+        functions(atom, "cc-pVDZ-PP+core-DZ") == functions(atom, "cc-pwCVDZ-PP") == functions(atom, "cc-pVDZ-PP") + 16
+    )

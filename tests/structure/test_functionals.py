@@ -128,6 +128,6 @@ def test_a_dispersion_correction_is_added_or_its_extra_is_named(tc, monkeypatch)
         return KohnSham(system, functional, True, 500, []).at(system.coordinates, None).energy
 
     assert -1e-3 < energy("b3lyp-d3bj") - energy("b3lyp") < -3e-4
-    monkeypatch.setattr(functionals, "find_spec", lambda _: None)
+    monkeypatch.setattr(functionals, "version", lambda _: "1.3.0")
     ran = tc("thermo", "--smiles", "O", "--set", "geometry.method=B3LYP-D3BJ")
     assert (ran.status, "pip install '.[dispersion]'" in ran.err, list(Path().iterdir())) == (2, True, [])
