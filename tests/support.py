@@ -33,6 +33,12 @@ ROOT = Path(__file__).parents[1]
 BE = "atom: Be\nbasis: cc-pVDZ\nparameters: SM17\n"
 HYDROXYL = "O 0 0 0; H 0 0 0.97"
 WATER = "O 0 0 0; H 0 0.757 0.587; H 0 -0.757 0.587"
+CHEAP_THERMO = {
+    "recipe": "full",
+    "basis": "STO-3G",
+    "parameters": "none",
+    "geometry": {"method": "hf", "basis": "STO-3G"},
+}
 WATER_XYZ = "3\n\n" + WATER.replace("; ", "\n")
 LIH = "Li 0 0 0; H 0 0 1.5955"
 # As listed by Quantum Package.

@@ -66,7 +66,7 @@ def export_file(
 
 
 def _write_cantera(path: Path, output: Path) -> None:
-    from tccli.formation.cantera import cantera_text, fit_errors, polynomials
+    from tccli.formation.cantera import cantera_text, exported_name, fit_errors, polynomials
     from tccli.formation.summary import read_formed
 
     formed = read_formed(path)
@@ -77,7 +77,7 @@ def _write_cantera(path: Path, output: Path) -> None:
         raise
     with replacing(output) as stream:
         stream.write(cantera_text(formed, fits).encode())
-    Terminal(sys.stdout).show([f"{name}: {fit_errors(fit)}" for name, fit in fits.items()])
+    Terminal(sys.stdout).show([f"{exported_name(name, formed)}: {fit_errors(fit)}" for name, fit in fits.items()])
 
 
 def _write_qcschema(path: Path, output: Path, state: Equilibrium | None, record: Record) -> None:

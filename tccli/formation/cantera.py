@@ -7,16 +7,38 @@ import yaml
 
 from tccli.errors import InputError
 from tccli.formation.ledger import ELECTRON_HEAT, TEMPERATURE
-from tccli.formation.nasa import HIGHEST, LOWEST, Fit, fitted
+from tccli.formation.nasa import HIGHEST, LOWEST, PRESSURE, Fit, fitted
 from tccli.formation.summary import Formed
+from tccli.formats.smiles.reader import is_spelling_of
 from tccli.store.equilibrium import Equilibrium
 from tccli.store.formation import Formation
+from tccli.system.elements import hill_formula
 from tccli.system.isotopes import nuclide
 from tccli.text import quoted
 from tccli.version import VERSION
 
 _HEAVY_HYDROGENS = {"D": "D", "T": "Tr"}  # as Cantera spells them
 _ELECTRON = "E"
+
+
+class _Text(str):
+    """Always in quotes, since Cantera would read a bare 1e3 as a number."""
+
+
+class _Dumper(yaml.SafeDumper):
+    pass
+
+
+_Dumper.add_representer(_Text, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"'))
+
+
+def exported_name(name: str, formed: Formed) -> str:
+    """A SMILES string would pass for a formula, and a formula for any isomer. So both are given, as in CH4O(CO)."""
+    state = formed.found[name][0]
+    if not state.smiles or (formed.formations.is_table and not is_spelling_of(name, state.smiles)):
+        return name
+    formula = hill_formula(centre.element for centre in state.centres)
+    return f"{formula}({name if formed.formations.is_table else state.smiles})"
 
 
 def polynomials(formed: Formed) -> dict[str, Fit]:
@@ -40,10 +62,10 @@ def fit_errors(fit: Fit) -> str:
 
 def cantera_text(formed: Formed, fits: dict[str, Fit]) -> str:
     species = [_species(name, formed, fit) for name, fit in fits.items()]
-    phase = {"name": "gas", "thermo": "ideal-gas", "species": "all", "state": {"T": TEMPERATURE, "P": "1 bar"}}
-    whole = {"description": formed.title or "Thermochemistry from tc", "generator": f"tc {VERSION}"}
+    phase = {"name": "gas", "thermo": "ideal-gas", "species": "all", "state": {"T": TEMPERATURE, "P": PRESSURE}}
+    whole = {"description": _Text(formed.title or "Thermochemistry from tc"), "generator": f"tc {VERSION}"}
     content = whole | {"phases": [phase], "species": species}
-    return yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
 
 
 def _species(name: str, formed: Formed, fit: Fit) -> dict[str, Any]:
@@ -58,8 +80,9 @@ def _species(name: str, formed: Formed, fit: Fit) -> dict[str, Any]:
     thermo = {
         "model": "NASA7",
         "temperature-ranges": [LOWEST, fit.middle, HIGHEST],
-        "reference-pressure": "1 bar",
+        "reference-pressure": PRESSURE,
         "data": fit.coefficients.tolist(),
     }
     warnings = formed.of_species(name)["warnings"]
-    return {"name": name, "composition": composition, "thermo": thermo, "note": " ".join([*notes, *warnings])}
+    note = " ".join([*notes, *warnings])
+    return {"name": _Text(exported_name(name, formed)), "composition": composition, "thermo": thermo, "note": note}

@@ -11,13 +11,14 @@ import numpy as np
 import scipy.linalg
 
 from tccli.arrays import Array
-from tccli.formation.ledger import PRESSURE, TEMPERATURE
+from tccli.formation.ledger import TEMPERATURE
 from tccli.reactions.energies import KJ_MOL
 from tccli.store.equilibrium import Gas
 from tccli.structure.gas import heat_capacity, thermochemistry
 from tccli.structure.ideal_gas import KELVIN
 
 LOWEST, HIGHEST = 250.0, 3000.0  # K
+PRESSURE = 101325.0  # Pa. Cantera's mechanisms have this one, and a phase may have no other beside it
 _MIDDLES = (600.0, 700.0, 800.0, 900.0, 1000.0)
 _SAMPLES = 111
 _UNIT = 1000.0  # K, in which the powers are of one size

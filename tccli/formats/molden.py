@@ -1,5 +1,6 @@
 """Molden files of left or right orbitals."""
 
+import io
 from typing import TextIO
 
 import numpy as np
@@ -15,7 +16,9 @@ def write_molden(stream: TextIO, system: System, determinant: Determinant, side:
     """Left and right orbitals keep their mutual normalisation, <ψ_p|φ_q> = δ_pq."""
     if any(shell[0] > 4 for shells in system.basis.values() for shell in shells):
         raise InputError("the Molden format ends at g functions, and this basis has h", "Read the HDF5 file instead.")
-    molden.header(system.mol, stream, ignore_h=False)
+    header = io.StringIO()
+    molden.header(system.mol, header, ignore_h=False)
+    stream.write(header.getvalue().replace("\nGHOST-", "\n"))  # the format's ghost is an element with no charge
     if system.isotopes:  # readers know only elements in [Atoms]
         named = (f"atom {place + 1} is {spelling(system.centres[place])}" for place in system.isotopes)
         stream.write(f"[Title]\n{system.isotopic_name}: {', '.join(named)}\n")

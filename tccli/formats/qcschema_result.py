@@ -9,6 +9,7 @@ from tccli.system.system import System
 
 # By their keys under `energy`. The schema's names for correlated energies are kept for the ordinary Hamiltonian's.
 _ORDINARY_ENERGIES = {"mp2": "mp2_total_energy", "ccsd": "ccsd_total_energy", "ccsd_t": "ccsd_prt_pr_total_energy"}
+_LAMBDA_TRIPLES = "a-ccsd(t)"  # as Psi4 names ΛCCSD(T), for which the schema has no field
 
 
 def qcschema_result(
@@ -27,8 +28,9 @@ def qcschema_result(
         "return_energy": summary["total"],
     }
     if is_ordinary:
-        energies = summary["energy"]
-        properties |= {name: energies[key] for key, name in _ORDINARY_ENERGIES.items() if key in energies}
+        properties |= _ordinary_energies(deck, summary["energy"])
+        if method == "ccsd(t)" and _solves_lambda(deck):
+            method = _LAMBDA_TRIPLES
         method = "hf" if method == "none" else method
     else:
         method = "tc-scf" if method == "none" else f"xtc-{method}"
@@ -45,6 +47,20 @@ def qcschema_result(
         "provenance": provenance,
         "extras": {"tc": dict(summary)},
     }
+
+
+def _solves_lambda(deck: Mapping[str, Any]) -> bool:
+    return deck["correlation"].get("left_amplitudes") != "estimated"
+
+
+def _ordinary_energies(deck: Mapping[str, Any], energies: Mapping[str, float]) -> dict[str, float]:
+    """Those that are what their fields say: over all virtual orbitals, and from the SCF's own determinant."""
+    options = deck["correlation"]
+    is_quasi_restricted = deck["scf"].get("open_shell") == "restricted" and deck["scf"]["reference"] == "uhf"
+    if options.get("fno") or options.get("embedding") == "mp2" or is_quasi_restricted:
+        return {}
+    keys = [key for key in energies if key != "ccsd_t" or not _solves_lambda(deck)]
+    return {name: energies[key] for key, name in _ORDINARY_ENERGIES.items() if key in keys}
 
 
 def _molecule(system: System, given: Geometry) -> dict[str, Any]:

@@ -44,8 +44,14 @@ def saved_orbitals(record: Record, which: str) -> Determinant:
 
 
 def in_given_frame(record: Record, determinant: Determinant) -> tuple[System | None, Determinant]:
-    """The system where the deck put it, with these orbitals of the record turned likewise."""
-    if record.system is None or "molecule" not in record.deck:
+    """The system where the deck put it, with these orbitals of the record turned likewise.
+
+    The right ones get unit length, which other programs check.
+    """
+    if record.system is None:
+        return None, determinant
+    determinant = tuple(orbitals.normalised(record.system.overlap) for orbitals in determinant)
+    if "molecule" not in record.deck:
         return record.system, determinant
     return in_frame(record.system, determinant, saved_geometry(record.deck).coordinates)
 

@@ -1,6 +1,5 @@
 """Which molecule a geometry is: its bonds, its pieces and its stereochemistry. Positions are [A, x] in bohr."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from tccli.arrays import Array
 from tccli.formats.smiles.reader import Described
 from tccli.structure.surface import NoEquilibrium
-from tccli.system.elements import BOND
+from tccli.system.elements import BOND, hill_formula
 from tccli.system.geometry import Centre
 
 # Times the sum of the covalent radii: the lengths at which a known bond has broken or a new one has formed.
@@ -37,13 +36,8 @@ def bonds_of(centres: Sequence[Centre], positions: Array) -> Array:
 def formulas(centres: Sequence[Centre], bonds: Array) -> str:
     """Of the pieces, as in `H2 + HO`."""
     count, piece = connected_components(bonds)
-
-    def formula(number: int) -> str:
-        atoms = Counter(centre.element for centre, own in zip(centres, piece, strict=True) if own == number)
-        in_hill_order = sorted(atoms, key=lambda symbol: ("C" in atoms and symbol not in ("C", "H"), symbol))
-        return "".join(f"{symbol}{atoms[symbol]}" if atoms[symbol] > 1 else symbol for symbol in in_hill_order)
-
-    return " + ".join(sorted(map(formula, range(count))))
+    symbols = np.array([centre.element for centre in centres])
+    return " + ".join(sorted(hill_formula(symbols[piece == number].tolist()) for number in range(count)))
 
 
 def skeleton(centres: Sequence[Centre], bonds: Array, positions: Array | None = None) -> str:

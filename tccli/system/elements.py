@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from itertools import accumulate
 from typing import TypeVar
 
@@ -80,6 +81,12 @@ def split_ion(text: str) -> tuple[str, int | None]:
 
 def species_name(symbol: str, charge: int) -> str:
     return symbol + (str(abs(charge)) if abs(charge) > 1 else "") + ("+" if charge > 0 else "-" if charge else "")
+
+
+def hill_formula(symbols: Iterable[str]) -> str:
+    atoms = Counter(symbols)
+    in_order = sorted(atoms, key=lambda symbol: ("C" in atoms and symbol not in ("C", "H"), symbol))
+    return "".join(f"{symbol}{atoms[symbol]}" if atoms[symbol] > 1 else symbol for symbol in in_order)
 
 
 def multiplicity_name(multiplicity: int) -> str:

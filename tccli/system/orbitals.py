@@ -33,6 +33,11 @@ class Orbitals:
         sizes = np.abs(self.left[:, : self.occupied]) + np.abs(self.right[:, : self.occupied])
         return int(np.flatnonzero(sizes.max(axis=1, initial=0) > 1e-11).max(initial=0)) + 1
 
+    def normalised(self, overlap: Array) -> Self:
+        """With right orbitals of unit length."""
+        lengths = np.sqrt(np.sum(self.right * (overlap @ self.right), axis=0))
+        return replace(self, left=self.left * lengths, right=self.right / lengths)
+
     def transposed(self) -> Self:
         return replace(self, left=self.right, right=self.left)
 

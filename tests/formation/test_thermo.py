@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import yaml
+from support import CHEAP_THERMO as CHEAP
 from support import start, wait_until, write
 
 import tccli
@@ -16,7 +17,6 @@ from tccli.scan import runner
 from tccli.structure import kohn_sham
 from tccli.structure.gas import heat_capacity, thermochemistry
 
-CHEAP = {"recipe": "full", "basis": "STO-3G", "parameters": "none", "geometry": {"method": "hf", "basis": "STO-3G"}}
 TABLE = {
     "water": {"smiles": "O"},
     "heavy": {"smiles": "[2H]O[2H]"},

@@ -75,6 +75,17 @@ def read_smiles(text: str, seed: int = SEED) -> Described:
     return Described(name, chosen, centres, Chem.GetFormalCharge(molecule), spin, shapes, notes, warnings)
 
 
+def is_spelling_of(text: str, smiles: str) -> bool:
+    """Whether any text is a string for the same atoms and bonds."""
+    from rdkit import Chem, rdBase
+
+    with rdBase.BlockLogs():
+        try:
+            return len({Chem.MolToSmiles(_parsed(each), isomericSmiles=False) for each in (text, smiles)}) == 1
+        except InputError:
+            return False
+
+
 def _parsed(text: str) -> Any:
     from rdkit import Chem
 
