@@ -15,8 +15,9 @@ from tccli.deck.spelling import normalise
 from tccli.errors import InputError
 from tccli.executor.executor import Executor
 from tccli.executor.stop import Stop
-from tccli.pipeline.calculation import calculate, run_to_file
+from tccli.pipeline.calculation import calculate
 from tccli.pipeline.control import Checkpoints, Monitor
+from tccli.pipeline.ground_state import Trials, passing_ground_state, run_in_ground_state
 from tccli.pipeline.preflight import prepare
 from tccli.pipeline.restart import new_record
 from tccli.result import FilePath, Result, load, of_record
@@ -119,7 +120,14 @@ def _source(deck: DeckLike, keys: dict[str, Any], restart: bool, force: bool) ->
 def _calculate(
     task: str, deck: DeckLike, keys: dict[str, Any], output: FilePath | None, restart: bool, force: bool
 ) -> Result:
-    job, memory = prepare(_source(deck, keys, restart, force), task)
+    source = _source(deck, keys, restart, force)
+    job, memory = prepare(source, task)
     if output is not None:
-        return of_record(run_to_file(job, memory, Path(output), restart, force, Executor(), lambda _: Monitor()))
+        trials = Trials(Path(output), restart, Executor(), Monitor())
+        return of_record(run_in_ground_state(source, job, memory, force, trials, lambda *_: Monitor()))
+    if job.seeks_ground_state:
+        state = passing_ground_state(source, job)
+        if state.trial:
+            return of_record(state.trial)
+        job, memory = prepare(state.of(source), task)
     return of_record(calculate(job, memory, new_record(job), Workspace(), Monitor(), Checkpoints(None, Stop())))

@@ -19,6 +19,8 @@ from tccli.executor.executor import Executor
 from tccli.formats.geometry.reading import parse_label, periodic
 from tccli.methods import CCSD_T
 from tccli.pipeline.control import Monitor
+from tccli.pipeline.ground_state import passing_ground_state
+from tccli.pipeline.preflight import prepare
 from tccli.pipeline.record import Record
 from tccli.store.scan_output import ScanOutput
 from tccli.structure.search_file import SearchFile
@@ -45,6 +47,7 @@ class Transcorrelated(Calculator):
     def __init__(self, **keys: Any) -> None:
         super().__init__(**keys)
         self._folders: dict[int, tempfile.TemporaryDirectory[str]] = {}  # for the last geometry's points
+        self._ground_state: tuple[object, int] | None = None  # the atoms with their charge, and the multiplicity
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy keeps the results, and shares nothing that either could change."""
@@ -110,7 +113,18 @@ class Transcorrelated(Calculator):
         rows = zip(map(parse_label, atoms.symbols), atoms.positions.tolist(), strict=True)
         geometry = Geometry(tuple(Atom(centre, (x, y, z)) for centre, (x, y, z) in rows if centre), "angstrom")
         source = DeckSource().with_geometry(geometry).changed({"correlation": CCSD_T.name, **_state(atoms)})
-        return source.changed(self.parameters).changed({"properties": ["dipole"] if dipole else []})
+        source = self._in_ground_state(source.changed(self.parameters).changed({"properties": []}))
+        return source.changed({"properties": ["dipole"] if dipole else []})
+
+    def _in_ground_state(self, source: DeckSource) -> DeckSource:
+        """That of the first geometry, so that an optimiser or a trajectory stays on one surface."""
+        job = prepare(source, "run")[0]
+        if not (job.seeks_ground_state and job.system):
+            return source
+        species = job.system.symbols, job.system.charge
+        if self._ground_state is None or self._ground_state[0] != species:
+            self._ground_state = species, passing_ground_state(source, job).multiplicity
+        return source.changed({"multiplicity": self._ground_state[1]})
 
 
 def _state(atoms: Atoms) -> dict[str, Any]:

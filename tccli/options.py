@@ -27,7 +27,8 @@ class ScfOptions(Options, frozen=True, kw_only=True):
     """The bi-variational self-consistent field."""
 
     reference: Annotated[
-        Literal["auto", "rhf", "uhf"], Meta(description="The kind of determinant. `auto` is restricted for a singlet.")
+        Literal["auto", "rhf", "uhf"],
+        Meta(description="The kind of determinant. `auto` is restricted for a singlet, unless a bond has come apart."),
     ] = "auto"
     open_shell: Annotated[
         Literal["unrestricted", "restricted"] | None,

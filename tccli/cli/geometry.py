@@ -13,7 +13,7 @@ from tccli.pipeline.record import Record
 from tccli.reactions.energies import KJ_MOL
 from tccli.store.equilibrium import Equilibrium, Positions, Thermochemistry
 from tccli.store.files import replacing
-from tccli.structure.constitution import bonds_of
+from tccli.system.bonds import bonds_of
 from tccli.system.isotopes import nuclide
 from tccli.text import Table
 

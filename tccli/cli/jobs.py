@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from tccli.cli.request import Request
 from tccli.cli.terminal import Terminal
 from tccli.deck.recipes import LOCAL
-from tccli.errors import InputError
+from tccli.errors import STOPPED, InputError, Stopped
 from tccli.executor.executor import Executor
 from tccli.executor.workers import Workers, local_workers, mpi_workers
 from tccli.passing_faults import exists
@@ -52,8 +52,9 @@ def _lead_one(task: str, request: Request, executor: Executor) -> int:
     source, output = request.source(), request.target()
 
     from tccli.cli import report
-    from tccli.pipeline.calculation import Unsaved, earlier_record, run_to_file
+    from tccli.pipeline.calculation import Unsaved, earlier_record
     from tccli.pipeline.duration import recipe_advice
+    from tccli.pipeline.ground_state import Trials, run_in_ground_state
     from tccli.pipeline.preflight import prepare
 
     job, memory = prepare(source, task, executor.shares)
@@ -61,13 +62,14 @@ def _lead_one(task: str, request: Request, executor: Executor) -> int:
         fix = f"Add `--recipe {LOCAL}`, or leave out --jobs and --mpi: tc uses threads in any case."
         raise InputError("only a molecule in fragments can be shared among workers", fix)
     if request.dry_run:
-        earlier_record(job, output, request.restart, force=True)
+        # A finished search for the state may have left another multiplicity than is presumed.
+        earlier_record(job, output, request.restart and not _is_spin_in_doubt(job), force=True)
         _print_dry_run(request, {"settings": job.settings}, job, memory, output)
         return os.EX_OK
 
     with Terminal(sys.stderr if request.as_json else sys.stdout) as terminal:
 
-        def begin(record: "Record") -> Terminal:
+        def begin(record: "Record", job: "Job") -> Terminal:
             advice = () if record.finished else recipe_advice(job, memory)
             if not request.as_json:
                 terminal.show(report.opening(record, (*job.notes, *advice)))
@@ -83,7 +85,10 @@ def _lead_one(task: str, request: Request, executor: Executor) -> int:
                 terminal.show(report.closing(record))
 
         try:
-            record = run_to_file(job, memory, output, request.restart, request.force, executor, begin)
+            trials = Trials(output, request.restart, executor, terminal)
+            record = run_in_ground_state(source, job, memory, request.force, trials, begin)
+        except Stopped:
+            return _stopped_early(request, terminal)
         except Unsaved as error:
             finish(error.record)
             raise
@@ -91,6 +96,22 @@ def _lead_one(task: str, request: Request, executor: Executor) -> int:
         if not request.as_json:
             terminal.show([f"Saved in {output}"])
     return request.status(record.status)
+
+
+def _stopped_early(request: Request, terminal: Terminal) -> int:
+    """While the ground state was sought."""
+    terminal.show([STOPPED])
+    if request.as_json:
+        terminal.close()
+        print(json.dumps({"converged": False, "status": "stopped", "energy": {}, "warnings": [STOPPED]}, indent=2))
+    return request.stopped_status
+
+
+def _is_spin_in_doubt(job: "Job", is_a_search: bool = False) -> bool:
+    from tccli.system.bonds import is_saturated
+
+    is_sought = job.other_multiplicities is not None and (job.is_automatic or is_a_search)
+    return is_sought and job.system is not None and not is_saturated(job.system.nuclei, job.system.charge)
 
 
 def _print_dry_run(request: Request, entries: dict[str, Any], job: "Job", memory: "Memory", output: Path) -> None:
@@ -112,9 +133,13 @@ def _print_dry_run(request: Request, entries: dict[str, Any], job: "Job", memory
     if "geometry" in settings:
         is_on_total = settings["geometry"].get("method", "total") == "total"
         more += ", for each of the geometry's energies" if is_on_total else ", and about as much for the structure"
-    notes = [
-        f"The deck is valid{scope}.",
-        *job.notes,
+    notes = [f"The deck is valid{scope}.", *job.notes]
+    if _is_spin_in_doubt(job, is_a_search="geometry" in settings):
+        notes.append(
+            f"The run will seek the lowest spin state. These figures are for multiplicity {job.deck.multiplicity}."
+        )
+        settings = {key: value for key, value in settings.items() if key != "multiplicity"}
+    notes += [
         *(f"Coefficients: {source}" for source in job.sources),
         *([f"Basis functions: {job.system.functions}"] if job.system else []),
         "Memory: about {expected} MB, and at least {least} MB; the limit is {limit} MB.".format(**megabytes),
@@ -248,5 +273,8 @@ def _lead(command: str, request: Request, executor: Executor, shard: tuple[int, 
 
     file = ScanOutput(output)
     with Terminal(sys.stderr if request.as_json else sys.stdout) as terminal:
-        stopped = run_scan(checked, file, request.restart, request.force, executor, terminal.point)
+        try:
+            stopped = run_scan(checked, file, request.restart, request.force, executor, terminal.point)
+        except Stopped:
+            return _stopped_early(request, terminal)
     return _finish(request, file, show_many(file.path, "json" if request.as_json else "text"), stopped)

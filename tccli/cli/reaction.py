@@ -17,6 +17,8 @@ def paragraphs(reacted: Reacted, summary: dict[str, Any]) -> list[Paragraph]:
     notes = []
     if any(record.start and record.start.form.transferable for record in reacted.records.values()):
         notes.append(report.TRANSFERABLE_NOTE)
+    if any(reaction.get("relativity") == "none" for reaction in summary["reactions"]):
+        notes.append(report.NO_RELATIVITY)
     notes += [f"Warning: {r['equation']}: {text}" for r in summary["reactions"] for text in r["warnings"]]
     if reacted.plan.shard[1] > 1:
         notes.append("`tc merge` joins the shards, and then gives every reaction.")
@@ -45,6 +47,8 @@ def _method_rows(reacted: Reacted) -> list[list[str]]:
         rows.append(["pseudopotentials", report.pseudopotential_text(cores)])
     if methods := {name: own.method for name, own in reacted.plan.structures.items() if len(own.labels) > 1}:
         rows.append(["structures", by_value(methods)])
+    if states := {name: record.system.multiplicity for name, record in reacted.records.items() if record.system}:
+        rows.append(["multiplicity", by_value(states)])
     if pieces := _pieces(reacted):
         rows.append(["pieces", pieces])
     if reacted.frozen:

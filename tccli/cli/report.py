@@ -14,6 +14,7 @@ from tccli.system.pseudopotential import Pseudopotential
 from tccli.text import Table
 
 TRANSFERABLE_NOTE = "This correlator is made for energy differences. Its total energies are not near the exact ones."
+NO_RELATIVITY = "These energies have no relativity but what a pseudopotential carries. `relativity: full` adds it."
 VERDICTS = {"converged": "Converged.", "unconverged": "NOT CONVERGED."}
 
 
@@ -30,6 +31,7 @@ def opening(record: Record, notes: Iterable[str] = ()) -> list[Paragraph]:
             ["basis", f"{basis_name(deck['basis'])}, {system.functions} functions"],
             *([["pseudopotentials", pseudopotential_text(cores)]] if (cores := pseudopotentials(record)) else []),
             *([["reference basis", basis_name(deck["reference_basis"])]] if "reference_basis" in deck else []),
+            ["relativity", deck.get("relativity", "none")],
             ["grid", "{method}, level {level}".format(**deck["grid"])],
             ["coefficients", "; ".join(record.sources)],
         ]

@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from tccli.cli import reaction, report, tables
@@ -11,9 +12,11 @@ from tccli.cli.terminal import Paragraph, Terminal
 from tccli.passing_faults import patiently
 from tccli.pipeline.record_file import read_equilibrium, read_run
 from tccli.reactions.energies import Reacted, reaction_summary
+from tccli.reactions.likeness import by_value
 from tccli.reactions.tables import flat_reactions
 from tccli.scan.jumps import flag_jumps
 from tccli.scan.table import Summary, describe, flat_table, scan_tables
+from tccli.steps.relativity import SCALAR
 from tccli.store.hdf5 import MANY, kind_of
 from tccli.store.scan_file import Plan, reading_scan
 from tccli.text import Table
@@ -67,7 +70,8 @@ def show_many(path: Path, form: str) -> int:
         summary = reaction_summary(reacted)
         _print(form, summary, flat_reactions(summary), [*title, *reaction.paragraphs(reacted, summary), *ending])
     else:
-        _print(form, {"points": points}, flat_table(points), [*title, *scan_tables(points, plan.task), *ending])
+        paragraphs = [*title, *scan_tables(points, plan.task), *_scan_notes(points), *ending]
+        _print(form, {"points": points}, flat_table(points), paragraphs)
     return NOT_CONVERGED if failed else os.EX_OK
 
 
@@ -79,6 +83,14 @@ def _read_many(path: Path) -> tuple[Plan, list[Summary], Reacted | None]:
             return scan.plan, reacted.points, reacted
         flag_jumps(scan, points := scan.results())
         return scan.plan, points, None
+
+
+def _scan_notes(points: list[Summary]) -> Iterator[str]:
+    states = {point["system"]: point["multiplicity"] for point in points if "multiplicity" in point}
+    if states and all(point.get("multiplicity") == states.get(point.get("system", "")) for point in points):
+        yield f"The multiplicity is {by_value(states)}."
+    if any(point["converged"] and "charge" in point and SCALAR.key not in point for point in points):
+        yield report.NO_RELATIVITY
 
 
 def _warnings(points: list[Summary]) -> list[str]:

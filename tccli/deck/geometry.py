@@ -33,7 +33,7 @@ def read_molecule(deck: Deck, source: DeckSource) -> Reading:
         return _checked(source.geometry)
     if deck.smiles is not None:
         refuse_variables(deck.variables)
-        return described_by(deck).reading(deck.unit or "angstrom", is_state_given(deck))
+        return described_by(deck).reading(deck.unit or "angstrom")
     text = deck.molecule or ""
     path = source.folder / os.path.expanduser(text)
     if is_search_file(path):
@@ -51,11 +51,6 @@ def described_by(deck: Deck) -> Described:
     assert deck.smiles is not None
     seed = deck.geometry and deck.geometry.seed
     return read_smiles(deck.smiles, SEED if seed is None else seed)
-
-
-def is_state_given(deck: Deck) -> bool:
-    """Whether the deck settles the spin of its SMILES string, or takes that string to another charge."""
-    return deck.multiplicity is not None or deck.charge not in (None, described_by(deck).charge)
 
 
 def saved_geometry(settings: Mapping[str, Any]) -> Geometry:

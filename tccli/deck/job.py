@@ -16,7 +16,7 @@ from tccli.deck.basis import resolve_basis
 from tccli.deck.fast_route import check_fast_route
 from tccli.deck.local_levels import LocalThresholds, spelt_out, thresholds_of
 from tccli.deck.parameters import resolve_parameters
-from tccli.deck.recipes import recipe_of
+from tccli.deck.recipes import is_automatic, recipe_of
 from tccli.deck.reference_basis import ReferenceBasis, automatic_reference, named_reference
 from tccli.deck.schema import Deck, Parameters, RecipeOptions
 from tccli.deck.source import DeckSource, at_key
@@ -27,6 +27,7 @@ from tccli.hamiltonian.given.integrals import Integrals
 from tccli.methods import METHODS, Method
 from tccli.resources import ALONE
 from tccli.system.abelian import AbelianGroup
+from tccli.system.bonds import is_saturated
 from tccli.system.core import core_orbitals
 from tccli.system.geometry import Geometry
 from tccli.system.library import Shells
@@ -54,6 +55,10 @@ class Job:
     notes: tuple[str, ...] = ()  # on what was chosen for the user
     warnings: tuple[str, ...] = ()
     moved: float = 0.0  # bohr, by the nucleus that went furthest for the sake of a symmetry
+    # None if the multiplicity is settled. Else it is a presumption, and the input suggests these as well.
+    other_multiplicities: tuple[int, ...] | None = None
+    is_automatic: bool = False  # whether the method is tc's own choice
+    is_reference_open: bool = False  # whether tc chooses the determinant, and answers for it
     state_group: AbelianGroup | None = None  # once Hartree–Fock has shown that it is less than the nuclei's
     guess: Array | None = dataclasses.field(default=None, compare=False)  # Hartree–Fock's density at a nearby geometry
 
@@ -140,7 +145,13 @@ class Job:
 
     @property
     def restricted(self) -> bool:
-        return self.deck.scf.reference == "rhf"
+        """`auto` is left only for a singlet, until its run has looked for a broken bond."""
+        return self.deck.scf.reference != "uhf"
+
+    @property
+    def seeks_ground_state(self) -> bool:
+        """As a single point. A search for a structure does so whatever its method."""
+        return self.is_automatic and self.other_multiplicities is not None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -221,6 +232,10 @@ def _from_system(species: Species, task: str, folder: Path) -> Job:
     deck = _with_spin_settled(
         _with_orbitals(deck, transferable), system.electrons_by_spin, system.multiplicity == 1, core
     )
+    automatic = task == "run" and is_automatic(species.deck)
+    is_reference_open = automatic and species.deck.scf.reference == "auto"
+    if is_reference_open and _is_in_doubt(system):
+        deck = replace(deck, scf=replace(deck.scf, reference="auto"))
     reference = _reference_basis(species, transferable, folder)
     without_reference = "none" if transferable else None
     return Job(
@@ -239,9 +254,19 @@ def _from_system(species: Species, task: str, folder: Path) -> Job:
         reference_basis=reference.shells if reference else None,
         sources=choice.sources,
         moved=species.moved,
+        other_multiplicities=species.other_multiplicities,
+        is_automatic=automatic,
+        is_reference_open=is_reference_open,
         notes=tuple(species.notes),
         warnings=(*species.warnings, *choice.warnings, *(reference.warnings if reference else ())),
     )
+
+
+def _is_in_doubt(system: System) -> bool:
+    """Whether it is a singlet that may not be a closed shell."""
+    if system.multiplicity > 1 or system.is_ground_state_atom:
+        return False
+    return not is_saturated(system.nuclei, system.charge)
 
 
 def _with_orbitals(deck: Deck, transferable: bool) -> Deck:

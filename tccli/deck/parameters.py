@@ -23,7 +23,7 @@ _MULTIPLE_BOND = 0.96  # times the sum of the covalent radii. S–S in H2S2 has 
 
 def resolve_parameters(given: Parameters, system: System, optimising: bool, folder: Path, table: int) -> Choice:
     """`table` is the version of the universal correlator, unless the deck names another."""
-    if given.set == "universal" or not (given.set or given.source or given.coefficients):
+    if given.is_universal:
         return _universal(given, system, optimising, folder, table)
     if given.version:
         raise InputError("only `universal` has versions", "Remove it.", key="parameters.version")

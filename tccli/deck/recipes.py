@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from tccli.deck.schema import Deck
+from tccli.deck.schema import Deck, Parameters
 from tccli.errors import InputError
 
 FULL, VALENCE, LOCAL = "full", "valence", "local"
 FASTER_RECIPE = f"`--recipe {VALENCE}` is many times faster, and needs far less memory."
+WITH_AN_ENTHALPY = {"relativity": "full"}  # defaults, since experiment has it
 
 ByElement = Mapping[str, str]  # the names of bases, by the last element that each serves
 
@@ -81,3 +82,9 @@ def named_recipe(name: str = FULL, version: int | None = None) -> Recipe:
         fix = f"The versions are {', '.join(map(str, versions))}. A later one needs a later tc."
         raise InputError(f"the recipe `{name}` has no version {version}", fix, key="recipe.version")
     return versions[version or max(versions)]
+
+
+def is_automatic(deck: Deck) -> bool:
+    """Whether the method is tc's own choice. A deck that names another correlator, or none, gets what it says."""
+    given = deck.parameters or Parameters()
+    return recipe_of(deck).name != FULL or given.is_universal

@@ -50,6 +50,10 @@ class Parameters(Options, frozen=True, kw_only=True):
         tuple[str, ...], Meta(description="Terms that `tc som` leaves alone: `200`, or `O:200` for one element.")
     ] = ()
 
+    @property
+    def is_universal(self) -> bool:
+        return self.set == "universal" or not (self.set or self.source or self.coefficients)
+
 
 class RecipeOptions(Options, frozen=True, kw_only=True):
     """A named set of defaults for the other keys. `recipe: valence` is short for `{name: valence}`."""
@@ -131,7 +135,7 @@ class Deck(Options, frozen=True, kw_only=True):
         Annotated[int, Meta(ge=1, le=1000)] | None,
         Meta(
             description="2S + 1, or a name such as `triplet`."
-            " Default: what `molecule` states, or else that of an atom's ground state or the lowest possible."
+            " Default: what `molecule` states, or else that of the ground state."
         ),
     ] = None
     basis: Annotated[

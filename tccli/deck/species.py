@@ -10,7 +10,7 @@ from tccli.arrays import Array
 from tccli.deck.basis import resolve_basis
 from tccli.deck.geometry import read_molecule
 from tccli.deck.pseudopotentials import core_warnings, resolve_pseudopotentials
-from tccli.deck.recipes import recipe_of
+from tccli.deck.recipes import is_automatic, recipe_of
 from tccli.deck.recommended import basis_for, basis_warnings
 from tccli.deck.schema import Deck
 from tccli.deck.source import DeckSource, at_key
@@ -50,10 +50,12 @@ class Species(NamedTuple):
     warnings: list[str]
     is_basis_recommended: bool
     moved: float  # bohr, by the nucleus that went furthest for the sake of a symmetry
+    other_multiplicities: tuple[int, ...] | None  # as a job's
 
 
 def resolve_species(deck: Deck, source: DeckSource) -> Species:
     is_state_in_deck = deck.charge is not None or deck.multiplicity is not None
+    others = None
     if deck.atom is not None:
         centre, charge = _atom(deck)
         given = Geometry((Atom(centre, (0.0, 0.0, 0.0)),))
@@ -62,6 +64,9 @@ def resolve_species(deck: Deck, source: DeckSource) -> Species:
     else:
         with at_key("molecule" if deck.smiles is None else "smiles"):
             reading = read_molecule(deck, source)
+        if is_automatic(deck):
+            reading = _with_hints_taken(reading, deck)
+        others = _other_multiplicities(reading, deck)
         deck, notes = _with_keys_of(reading, deck)
         reading = _with_hydrogens_checked(reading, deck)
         given, charge = Geometry(tuple(reading.atoms), deck.unit or "angstrom"), deck.charge or 0
@@ -94,7 +99,7 @@ def resolve_species(deck: Deck, source: DeckSource) -> Species:
     settled = {"charge": charge, "multiplicity": multiplicity, "pseudopotential": pseudopotentials.written}
     resolved = replace(deck, **settled, basis=basis, geometry=None)
     moved = longest_move(given.coordinates, positions)
-    return Species(resolved, system, given, notes, warnings, not deck.basis, moved if moved > EXACT else 0.0)
+    return Species(resolved, system, given, notes, warnings, not deck.basis, moved if moved > EXACT else 0.0, others)
 
 
 def _oriented(deck: Deck, given: Geometry) -> tuple[Array, bool]:
@@ -114,6 +119,29 @@ def _atom(deck: Deck) -> tuple[Centre, int]:
     return centre, ion_charge or deck.charge or 0
 
 
+def _with_hints_taken(reading: Reading, deck: Deck) -> Reading:
+    """Each single word of a comment, such as `anion`, that nothing overrides and that suits the electrons."""
+    keys, warnings = dict(reading.keys), list(reading.warnings)
+    protons = sum(atom.centre.charge for atom in reading.atoms)
+    for key, (value, words) in sorted(reading.hints.items()):
+        state = {"charge": 0} | keys | {key: value}
+        is_possible = "multiplicity" not in state or (protons - int(state["charge"]) + int(state["multiplicity"])) % 2
+        if key not in keys and deck.charge is None and getattr(deck, key) is None and is_possible and words.isalpha():
+            keys[key] = value
+            warnings.append(
+                f"The XYZ file's comment says {quoted(words)}, so the {key} is {value}. If that is wrong, put"
+                f" {key}= and the right one in the comment."
+            )
+    return dataclasses.replace(reading, keys=keys, warnings=tuple(warnings))
+
+
+def _other_multiplicities(reading: Reading, deck: Deck) -> tuple[int, ...] | None:
+    if deck.multiplicity is not None or len(reading.atoms) == 1:
+        return None
+    holds = "multiplicity" in reading.keys and deck.charge in (None, reading.keys.get("charge", 0))
+    return reading.other_multiplicities if holds else ()
+
+
 def _with_keys_of(reading: Reading, deck: Deck) -> tuple[Deck, list[str]]:
     """The deck takes precedence. The geometry's multiplicity belongs to the geometry's charge."""
     notes, same_charge = list(reading.notes), deck.charge in (None, reading.keys.get("charge", 0))
@@ -123,7 +151,9 @@ def _with_keys_of(reading: Reading, deck: Deck) -> tuple[Deck, list[str]]:
     for key, stated in reading.keys.items():
         if getattr(deck, key) == stated:
             continue
-        if getattr(deck, key) is None and (same_charge or key == "unit"):
+        if key == "multiplicity" and reading.other_multiplicities is not None:  # a presumption is worth no note
+            deck = replace(deck, multiplicity=deck.multiplicity or (int(stated) if same_charge else None))
+        elif getattr(deck, key) is None and (same_charge or key == "unit"):
             deck = replace(deck, **{key: stated})
             notes.append(f"The {key}, {stated}, is from {reading.origin}.")
         elif key == "unit" and reading.origin != XYZ_ORIGIN:  # a comment may be stale, but a statement is not

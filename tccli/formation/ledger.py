@@ -14,7 +14,6 @@ from tccli.reactions.energies import KJ_MOL, frozen_characters
 from tccli.reactions.likeness import unbalanced_cores
 from tccli.steps.fragment_energies import Fragments
 from tccli.steps.order import quantities
-from tccli.steps.relativity import SpinOrbit
 from tccli.steps.result import Role
 from tccli.store.formation import Formation
 from tccli.structure.gas import heat_capacity, thermochemistry
@@ -57,7 +56,7 @@ def formation_of(species: Calculated, atoms: list[tuple[int, Calculated]]) -> Fo
         "thermal": KJ_MOL * (heat.enthalpy_correction - gas.zero_point_energy),
         "elements": -sum(count * each.reference_heat for count, each in data),
     }
-    spin_orbit, fragments = species.record.results.get(SpinOrbit), species.record.results.get(Fragments)
+    fragments = species.record.results.get(Fragments)
     signs = Signs(
         state=state,
         atoms=data,
@@ -65,9 +64,8 @@ def formation_of(species: Calculated, atoms: list[tuple[int, Calculated]]) -> Fo
         zero_point=terms["zero_point"],
         is_as_measured=is_as_measured(species.source, species.search.job),
         approach=species.search.approach,
-        lacks_spin_orbit=bool(spin_orbit and spin_orbit.is_lacking),
         truncation=KJ_MOL * fragments.truncation_error if fragments else 0.0,
-        is_doubted=bool(set(species.record.warnings) - set(spin_orbit.warnings if spin_orbit else ())),
+        is_doubted=bool(species.record.warnings),
     )
     uncertainty = estimated_uncertainty(signs)
     records = {each.search.species: each.record for each in (species, *(atom for _, atom in atoms))}

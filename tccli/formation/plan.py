@@ -20,7 +20,7 @@ from tccli.structure.search import EquilibriumSearch
 from tccli.structure.search_file import SearchFile
 from tccli.structure.searches import Searches
 
-_DEFAULTS = {"recipe": {"name": VALENCE}, "relativity": "full", "correlation": {"method": CCSD_T.name}}
+_DEFAULTS = {"recipe": {"name": VALENCE}, "correlation": {"method": CCSD_T.name}}
 
 Atoms = dict[str, tuple[str, int]]  # by element: the name of that species, and how many a molecule has
 

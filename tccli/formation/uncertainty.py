@@ -39,7 +39,6 @@ class Signs(NamedTuple):
     zero_point: float
     is_as_measured: bool
     approach: Approach
-    lacks_spin_orbit: bool
     truncation: float  # the estimated error of any fragments
     is_doubted: bool  # whether its energy has a warning, such as of a large amplitude or of spin contamination
 
@@ -100,8 +99,6 @@ def estimated_uncertainty(signs: Signs) -> Uncertainty:
     left_out = [next(size for last, size in _BY_PERIOD.items() if z <= last) for z in heavy]
     if SCALAR.key not in terms or SPIN_ORBIT.key not in terms:
         parts["relativity"] = sum(left_out)
-    elif signs.lacks_spin_orbit:
-        parts["relativity"] = max(left_out, default=0.0)
     if not signs.is_as_measured:
         parts["method"] = (_OF_OTHER_COUPLED_CLUSTER if "ccsd" in terms else _OF_A_LOWER_METHOD) * abs(
             sum(terms.values())

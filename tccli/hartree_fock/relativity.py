@@ -14,7 +14,8 @@ from pyscf import gto
 
 from tccli.arrays import Array
 from tccli.hartree_fock.density_fitting import DensityFitting
-from tccli.hartree_fock.same_state import NoCorrection, SameState, by_spin
+from tccli.hartree_fock.same_state import NoCorrection, SameState
+from tccli.hartree_fock.solvers import by_spin
 from tccli.system.elements import by_last_element
 from tccli.system.geometry import Centre, Geometry
 from tccli.system.library import Shells, named_shells
@@ -22,8 +23,6 @@ from tccli.system.orbitals import Determinant
 from tccli.system.system import System
 
 _ALL_ELECTRON = {"Ne": "cc-pVDZ", "Ar": "cc-pV(D+d)Z", "Xe": "x2c-SVPall"}
-_OUTSIDE_A_CORE = "def2-SVP"
-_OUTSIDE_A_SMALL_CORE = dict.fromkeys(("Ga", "Ge", "As", "Se", "Br", "Kr"), "cc-pVDZ-PP")  # def2 has no core there
 _TOLERANCE = 3e-6  # on the gradient, in which MP2's error is of first order
 _SAME_STATE = 0.7  # least overlap of the occupied orbitals. The basis has no diffuse functions
 
@@ -31,7 +30,7 @@ _SAME_STATE = 0.7  # least overlap of the occupied orbitals. The basis has no di
 def in_relativistic_basis(system: System) -> System:
     def shells(symbol: str) -> Shells:
         if symbol in system.geometry.pseudopotentials:
-            return system.suited_shells(_OUTSIDE_A_SMALL_CORE.get(symbol, _OUTSIDE_A_CORE), symbol)
+            return system.valence_shells(symbol)
         return list(gto.uncontract(named_shells(by_last_element(_ALL_ELECTRON, symbol), symbol)))
 
     return replace(system, basis={symbol: shells(symbol) for symbol in system.basis})

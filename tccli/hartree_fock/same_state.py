@@ -9,6 +9,7 @@ from pyscf import gto
 from tccli.arrays import Array
 from tccli.hartree_fock.occupation import most_alike
 from tccli.hartree_fock.parity_solver import Potentials, parity_solver
+from tccli.hartree_fock.solvers import by_spin
 from tccli.system.orbitals import Determinant
 from tccli.system.system import System
 
@@ -23,7 +24,7 @@ class SameState:
     """It starts from the known orbitals, and always occupies those that overlap most with them."""
 
     def __init__(self, system: System, determinant: Determinant, other: System) -> None:
-        if len(other.orthonormal_basis[1]) < system.electrons_by_spin[0]:
+        if len(other.orthonormal_basis[1]) < determinant[0].occupied:
             raise NoCorrection("has too few orbitals")
         between = gto.intor_cross("int1e_ovlp", other.mol, system.mol)
         self._overlaps = [between @ o.right[:, : o.occupied] for o in (determinant[0], determinant[-1])]  # [m, i]
@@ -64,10 +65,3 @@ class SameState:
     def least_overlap_of(self, occupied: list[Array]) -> float:
         products = (orbitals.T @ overlap for orbitals, overlap in zip(occupied, self._overlaps, strict=False))
         return min(np.linalg.svdvals(product).min() for product in products if product.size)
-
-
-def by_spin(solver: Any) -> list[tuple[Array, Array, Array]]:
-    """Its orbitals[m, p], their energies, and which are occupied. There is one entry if it is restricted."""
-    energies, occupations = np.atleast_2d(solver.mo_energy, solver.mo_occ)
-    orbitals = np.reshape(solver.mo_coeff, (len(energies), -1, energies.shape[1]))
-    return list(zip(orbitals, energies, occupations > 0, strict=True))

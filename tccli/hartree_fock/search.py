@@ -13,8 +13,11 @@ from tccli.hartree_fock.quasi_restricted import are_spins_paired
 from tccli.hartree_fock.second_order import restricted_mp2
 from tccli.hartree_fock.solvers import HartreeFock, Repulsion, Solvers
 from tccli.hartree_fock.stability import rotated
+from tccli.system.bonds import bonds_of, is_linear, pieces_of
+from tccli.system.degeneracy import has_symmetry, orbital_degeneracy
 from tccli.system.orbitals import Determinant, spin_squared
-from tccli.system.system import System
+from tccli.system.point_group import PointGroup
+from tccli.system.system import System, pyscf_name
 
 _OTHER_GUESSES = ("atom", "huckel", "1e")  # beside PySCF's default, minao
 _WIDE_GAP = 0.35  # Eh between the frontier orbitals of a closed shell, above which one guess is enough
@@ -26,6 +29,9 @@ _OPEN_D_SHELL = (*range(21, 30), *range(39, 48))  # the atomic numbers of Sc to 
 _SAME = 1e-7  # Eh
 _CLOSE = 0.01  # Eh: another minimum within this is worth a warning
 _RIVAL = 0.05  # Eh: a solution within this may be the lower one with correlation
+_MOST_BROKEN = 0.2  # Eh that a closed shell gains by breaking its symmetry, before its bonds come apart
+_LEFT_OVER = 5e-8  # a gradient that the bi-variational SCF would have to remove, and could not
+_IN_PLACE = 1e-6  # bohr
 _SAFE_GAP = 0.15  # Eh between the frontier orbitals, below which MP2 cannot be trusted to compare states
 # A solution that breaks a mirror plane to gain less than this, and gains this much <S²>, is passed over: coupled
 # cluster is better from the purer one. docs/states.md has the measurements.
@@ -44,8 +50,9 @@ def hartree_fock(
     stability: str = "follow",
     guess: Array | None = None,
     most_rotations: float = np.inf,
+    keeps_axis: bool = False,
 ) -> HartreeFock:
-    """A `guess` is a density that takes the place of the first one."""
+    """A `guess` is a density that takes the place of the first one. `keeps_axis` is for a linear closed shell."""
     solvers = Solvers(system, restricted, repulsion, tick, most_rotations)
     # The atomic densities of the default guess mean nothing for one electron.
     density = solvers.guess("1e" if system.electrons == 1 else "minao") if guess is None else guess
@@ -60,6 +67,10 @@ def hartree_fock(
     if stability != "check":
         search = _MinimumSearch(solvers)
         lowest = search.lowest(first, prefer_pure=stability != "lowest")
+        if keeps_axis and restricted and stability != "lowest":
+            return search.with_its_symmetry(lowest)
+        if not restricted and len(pieces_of(bonds_of(system.centres, system.coordinates))) > 1:
+            lowest = search.polished(lowest)
         return search.after_correlation(lowest) if stability == "correlated" else lowest
     hessian = solvers.hessian(first.determinant)
     if first.converged and (hessian.downhill(True) or hessian.downhill(False)):
@@ -106,6 +117,38 @@ class _MinimumSearch:
             if self._ends
             else replace(first, converged=False)
         )
+
+    def polished(self, chosen: HartreeFock) -> HartreeFock:
+        """A far partner hardly feels which way an open shell points, so DIIS can stop well short of that minimum."""
+        solvers = self._on(chosen.given_up)
+        if not chosen.converged or np.linalg.norm(solvers.canonical(chosen.determinant)[1]) < _LEFT_OVER:
+            return chosen
+        better = solvers.downhill_from(chosen.determinant, may_leap=False)
+        return replace(chosen, energy=better.energy, determinant=better.determinant) if better.converged else chosen
+
+    def with_its_symmetry(self, chosen: HartreeFock) -> HartreeFock:
+        """The saddle point that a linear Σ state has left by breaking its symmetry, as C2 and stretched N2 do.
+
+        Coupled cluster from the broken solution can be 100 kcal/mol off.
+        """
+        system = self._system
+        if not is_linear(system.coordinates) or orbital_degeneracy(system, chosen.determinant) > 1:
+            return chosen
+        kinds = [pyscf_name(centre) for centre in system.centres]
+        operations = PointGroup.of(kinds, system.coordinates, _IN_PLACE).operations
+
+        def is_symmetric(solution: HartreeFock) -> bool:
+            return all(has_symmetry(system, solution.determinant, operation) for operation in operations)
+
+        near = [each for each in self._seen if each.energy < chosen.energy + _MOST_BROKEN]
+        if is_symmetric(chosen) or not (symmetric := list(filter(is_symmetric, near))):
+            return chosen
+        kept = min(symmetric, key=lambda each: each.energy)
+        note = (
+            f"Hartree–Fock has a solution {1e3 * (kept.energy - chosen.energy):.2f} mEh lower that breaks the symmetry"
+            " of the nuclei. The symmetric one is the better start for correlation."
+        )
+        return replace(kept, notes=(*kept.notes, note))
 
     def after_correlation(self, chosen: HartreeFock) -> HartreeFock:
         """For an open shell, another solution takes its place if MP2 leaves no doubt.

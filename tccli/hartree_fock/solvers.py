@@ -96,7 +96,7 @@ class Solvers:
             solver.level_shift, solver.max_cycle = level_shift, MAX_CYCLES if self.system.is_atom else MAX_CYCLES // 2
             solver.conv_tol, solver.conv_tol_grad, solver.callback = 1e-10, GRADIENT_TOLERANCE, cycled
             solver.kernel(dm0=density)
-            determinant = self._determinant(solver)
+            determinant = determinant_of(solver, self.system)
             if solver.converged:
                 # PySCF's orbital energies hold any shift. Where two determinants take turns, they are the other's.
                 if level_shift or not self.system.is_atom:
@@ -125,18 +125,6 @@ class Solvers:
         converged = bool(np.linalg.norm(gradient) < GRADIENT_TOLERANCE)
         return HartreeFock(self.energy(determinant), converged, determinant, self.system.given_up)
 
-    def _determinant(self, solver: Any) -> Determinant:
-        spins, parities = 1 if self.restricted else 2, self.system.orthonormal_basis[1]
-        return tuple(
-            _in_order(coefficients, energies, occupations > 0, parities)
-            for coefficients, energies, occupations in zip(
-                np.reshape(solver.mo_coeff, (spins, self.system.mol.nao, -1)),
-                np.reshape(solver.mo_energy, (spins, -1)),
-                np.reshape(solver.mo_occ, (spins, -1)),
-                strict=True,
-            )
-        )
-
     def canonical(self, determinant: Determinant) -> tuple[Determinant, Array]:
         """The same determinant with F diagonal among the occupied and among the virtual orbitals, and F_ai."""
         potentials = self._pyscf().get_veff(self.system.mol, pyscf_density(determinant))
@@ -158,6 +146,18 @@ def _off_a_saddle(hessian: "Hessian | IterativeHessian", gradient: Array) -> Arr
     if not (found := hessian.downhill(keep_planes=True)) or abs(slope := gradient @ found[0]) < _NO_GRADIENT:
         return None
     return -np.copysign(_LONGEST_STEP, slope) * found[0]
+
+
+def by_spin(solver: Any) -> list[tuple[Array, Array, Array]]:
+    """Its orbitals[m, p], their energies, and which are occupied. There is one entry if it is restricted."""
+    energies, occupations = np.atleast_2d(solver.mo_energy, solver.mo_occ)
+    orbitals = np.reshape(solver.mo_coeff, (len(energies), -1, energies.shape[1]))
+    return list(zip(orbitals, energies, occupations > 0, strict=True))
+
+
+def determinant_of(solver: Any, system: System) -> Determinant:
+    """With the occupied orbitals first."""
+    return tuple(_in_order(*each, system.orthonormal_basis[1]) for each in by_spin(solver))
 
 
 def _in_order(coefficients: Array, energies: Array, occupied: Array, parities: Array) -> Orbitals:

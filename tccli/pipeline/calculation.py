@@ -14,12 +14,14 @@ from tccli.executor.workers import Workers
 from tccli.passing_faults import exists
 from tccli.pipeline import restart, verdict
 from tccli.pipeline.control import Checkpoints, Monitor
+from tccli.pipeline.determinant import with_determinant, with_reference
 from tccli.pipeline.memory import plan_memory
 from tccli.pipeline.plan import planned_steps
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import read_run, write_run
 from tccli.scratch import scratch_error
 from tccli.spread import Spread
+from tccli.states.determinant import UNDESCRIBED, mixes_terms
 from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.costs.estimate import Memory
 from tccli.steps.hartree_fock import HartreeFockResult
@@ -97,11 +99,15 @@ def calculate(
     if record.system and job.system and record.system.left_handed != job.system.left_handed:
         job = job.on(_with_centres(record.system, job.system))  # its orbitals belong to the mirror image
     executor = Executor(checkpoints.stop, workers)
-    return _Calculation(job, memory, restart.resumed(record, job), workspace, monitor, checkpoints, executor).finished()
+    return _Calculation(job, memory, record, workspace, monitor, checkpoints, executor).finished()
 
 
 def _with_centres(system: System, other: System) -> System:
     return replace(system, geometry=other.geometry.moved_to(system.coordinates))
+
+
+class _Undescribed(Exception):
+    pass
 
 
 @dataclass
@@ -116,7 +122,12 @@ class _Calculation:
 
     def finished(self) -> Record:
         try:
+            self._choose_determinant()
             self._run_steps()
+        except _Undescribed:
+            # With `auto`, so that a restart that insists on a determinant is seen to ask for more.
+            deck = with_reference(self.job, "auto").settings
+            return replace(self.record, deck=deck, status="unconverged", warnings=(UNDESCRIBED,))
         except (InputError, OSError, MemoryError) as error:
             self.checkpoints.offer(self.record, milestone=True)
             # Checkpoints and the log handle their own faults, so the only other files are PySCF's temporary ones.
@@ -130,8 +141,18 @@ class _Calculation:
         warnings = (*self.checkpoints.warnings, *failures, *verdict.cautions(self.record, self.job))
         return replace(self.record, status="unconverged" if failures else "converged", warnings=warnings)
 
+    def _choose_determinant(self) -> None:
+        if (job := with_determinant(self.job, self.checkpoints.check)) is None:
+            raise _Undescribed
+        if job.restricted != self.job.restricted:
+            self.memory = plan_memory(job, limit=self.memory.limit)
+        if self.record.identity["scf.reference"] != job.deck.scf.reference:
+            self.record = restart.new_record(job)
+        self.job, self.record = job, restart.resumed(self.record, job)
+
     def _run_steps(self) -> None:
         self._take_on_symmetry()
+        self._check_terms()
         plan = planned_steps(self.job)
         for place, planned in enumerate(plan):
             own = self.record.results.get(planned.step.gives)
@@ -155,6 +176,12 @@ class _Calculation:
             self._run(planned.step, inputs, own)
             if planned.step.gives in (HartreeFockResult, Symmetry):
                 self._take_on_symmetry()
+                self._check_terms()
+
+    def _check_terms(self) -> None:
+        system, found = self.job.system, self.record.results.usable(HartreeFockResult)
+        if self.job.is_reference_open and system and found and mixes_terms(system, found.solution.determinant):
+            raise _Undescribed
 
     def _run(self, step: Step[Any], inputs: Inputs, so_far: StepResult | None) -> None:
         self.checkpoints.check()

@@ -92,6 +92,7 @@ class Record:
             "converged": self.status == "converged",
             "status": self.status,
             "system": self.name,
+            **({"charge": self.system.charge, "multiplicity": self.system.multiplicity} if self.system else {}),
             "recipe": self.recipe,
             "iterations": len(scf.history) if scf else 0,
             "energy": {key: numbers[key] for key in energies if key in numbers},

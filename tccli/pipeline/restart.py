@@ -44,7 +44,7 @@ def identity(job: Job) -> dict[str, str]:
         entries["the correlator"] = json.dumps(correlator.form.settings) if correlator.form.settings else None
         for label, value in zip(correlator.form.short_labels, correlator.values, strict=True):
             entries[f"coefficient {label}"] = value
-    entries |= {"scf.reference": deck.scf.reference, "scf.occupation": deck.scf.occupation}
+    entries |= {"scf.reference": "rhf" if job.restricted else "uhf", "scf.occupation": deck.scf.occupation}
     entries["scf.open_shell"] = "restricted" if deck.scf.open_shell == "restricted" else None
     if job.task == "som":
         names = ("objective", "method", *(("stages",) if deck.optimiser.objective == "som" else ("samples", "seed")))
@@ -78,7 +78,10 @@ def new_record(job: Job) -> Record:
 
 
 def check_same_identity(record: Record, job: Job, file: str) -> None:
-    check_same_physics(record.identity, identity(job), file, record.deck, job.settings)
+    own = identity(job)
+    if job.deck.scf.reference == "auto":  # the run will choose again, and keep only what suits its choice
+        own["scf.reference"] = record.identity["scf.reference"]
+    check_same_physics(record.identity, own, file, record.deck, job.settings)
 
 
 def check_same_physics(
@@ -113,7 +116,7 @@ def kept_results(record: Record, job: Job) -> Results:
     kept = Results()
     for planned in planned_steps(job):
         step, result = planned.step, record.results.get(planned.step.gives)
-        if result is None or changed(planned.keys) or not all(map(kept.usable, planned.needs)):
+        if result is None or result.is_outdated or changed(planned.keys) or not all(map(kept.usable, planned.needs)):
             continue
         goes_on = result.ended and changed(step.limits) and not step.within_limits(result, job)
         kept = kept.with_result(result.reopened() if goes_on else result)

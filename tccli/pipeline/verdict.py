@@ -8,6 +8,7 @@ from tccli.pipeline.plan import planned_steps
 from tccli.pipeline.record import Record
 from tccli.steps.result import Role
 from tccli.steps.scf import Scf
+from tccli.system.elements import multiplicity_name
 
 _BELOW_EXACT = 1e-8  # Eh
 _FAR = 1.0  # distance in coefficient space; from the default starts, the atoms and ions of the paper move less than 0.7
@@ -25,7 +26,17 @@ def cautions(record: Record, job: Job) -> list[str]:
     for planned in planned_steps(job):
         if result := record.results.get(planned.step.gives):
             found += planned.step.cautions(job, result)
-    return [*found, *_against_the_exact_energy(record), *_against_the_start(record, job)]
+    return [*_of_an_open_spin(job), *found, *_against_the_exact_energy(record), *_against_the_start(record, job)]
+
+
+def _of_an_open_spin(job: Job) -> Iterator[str]:
+    """Of a single point whose method is the deck's own, so that no other state was tried."""
+    for other in job.other_multiplicities or ():
+        assert job.system is not None
+        yield (
+            f"The input leaves the spin open. It was taken as a {multiplicity_name(job.system.multiplicity)};"
+            f" `multiplicity: {other}` gives the {multiplicity_name(other)}."
+        )
 
 
 def _against_the_exact_energy(record: Record) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple, Self
 
+from pyscf.data.nist import HARTREE2WAVENUMBER
 from scipy.constants import N_A, calorie, physical_constants
 
 from tccli.pipeline.record import Record
@@ -11,9 +12,11 @@ from tccli.reactions.rates import rate
 from tccli.scan.table import Summary
 from tccli.steps.mp2 import Mp2
 from tccli.steps.order import quantities
+from tccli.steps.relativity import SCALAR, SPIN_ORBIT
 from tccli.steps.result import Role
-from tccli.store.reactions import Reaction
+from tccli.store.reactions import Reaction, Thermal
 from tccli.store.scan_file import Plan, ScanReader
+from tccli.structure.ideal_gas import KELVIN, over_levels
 
 _JOULE = physical_constants["Hartree energy"][0]
 # By key in the JSON: one hartree in that unit, its name, and the decimals shown.
@@ -91,7 +94,8 @@ def _reaction(reaction: Reaction, species: dict[str, Summary], frozen: dict[str,
         in_units |= {"counterpoise": reaction.counterpoise, "superposition_error": _in_units(superposition)}
     if thermal := reaction.thermal:
         in_units["enthalpy_0k"] = _in_units(levels["total"] + thermal.zero_point)
-        in_units["enthalpy"] = _in_units(levels["total"] + thermal.enthalpy) | {"temperature": thermal.temperature}
+        enthalpy = thermal.enthalpy + sum(count * _in_levels(species[name], thermal) for count, name in thermal.atoms)
+        in_units["enthalpy"] = _in_units(levels["total"] + enthalpy) | {"temperature": thermal.temperature}
         if thermal.gibbs is not None:
             conditions = {"temperature": thermal.temperature, "pressure": thermal.pressure}
             in_units["gibbs"] = _in_units(levels["total"] + thermal.gibbs) | conditions
@@ -102,8 +106,15 @@ def _reaction(reaction: Reaction, species: dict[str, Summary], frozen: dict[str,
         "converged": True,
         **in_units,
         "levels": levels,
+        "relativity": "full" if SPIN_ORBIT.key in levels else "scalar" if SCALAR.key in levels else "none",
         "warnings": unbalanced_cores(counts, frozen) + reaction.warnings,
     }
+
+
+def _in_levels(atom: Summary, thermal: Thermal) -> float:
+    """The heat that its upper spin–orbit levels hold."""
+    levels = [(height / HARTREE2WAVENUMBER, states) for height, states in atom.get("spin_orbit_levels", [(0.0, 1)])]
+    return float(KELVIN * thermal.temperature * over_levels(levels, KELVIN * thermal.temperature).enthalpy)
 
 
 def _with_climbs(reaction: Reaction, species: dict[str, Summary], frozen: dict[str, tuple[str, ...]]) -> dict[str, Any]:

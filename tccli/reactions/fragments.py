@@ -21,7 +21,7 @@ MARK_THEM = "Part its pieces with `--` lines, and start each with its charge and
 class Fragment(NamedTuple):
     atoms: Sequence[int]  # their places in the whole
     charge: int
-    multiplicity: int
+    multiplicity: int | None  # None for its ground state
 
     def alone(self, whole: Geometry) -> Geometry:
         return replace(whole, atoms=tuple(whole.atoms[place] for place in self.atoms))
@@ -33,14 +33,17 @@ class Fragment(NamedTuple):
         return replace(whole, atoms=self.alone(whole).atoms + ghosts)
 
 
-def fragments_of(whole: Geometry, charge: int, multiplicity: int, marks: Sequence[Marked]) -> list[Fragment]:
-    """As the marks say, or else as the bonds do. A geometry with ghosts is a piece already."""
+def fragments_of(whole: Geometry, charge: int, multiplicity: int | None, marks: Sequence[Marked]) -> list[Fragment]:
+    """As the marks say, or else as the bonds do. A geometry with ghosts is a piece already.
+
+    The pieces of a complex in its ground state, whose `multiplicity` is None, are in theirs.
+    """
     pieces = list(marks or _bonded(whole, charge))
     if len(pieces) == 1 or whole.ghosts.atoms:
         return [Fragment(range(len(whole.atoms)), charge, multiplicity)]
     stated = [state for _, state in pieces if state]
     charge_left = charge - sum(own for own, _ in stated)
-    unpaired_left = multiplicity - 1 - sum(own - 1 for _, own in stated)
+    unpaired_left = None if multiplicity is None else multiplicity - 1 - sum(own - 1 for _, own in stated)
     unstated = [[whole.centres[place] for place in atoms] for atoms, state in pieces if not state]
     if not unstated and charge_left:
         raise InputError(f"the charges of the pieces do not add up to {charge}", "Correct them.")
@@ -65,18 +68,22 @@ def _bonded(whole: Geometry, charge: int) -> list[Marked]:
     return [Marked(np.flatnonzero(piece == number).tolist(), None) for number in range(count)]
 
 
-def _shared_out(pieces: list[list[Centre]], charge: int, unpaired: int) -> list[tuple[int, int]] | None:
+def _shared_out(
+    pieces: list[list[Centre]], charge: int, unpaired: int | None
+) -> Sequence[tuple[int, int | None]] | None:
     """The charge and the multiplicity of each. None unless there is only one plain way."""
     if not pieces:
         return []
-    if len(pieces) == 1 and unpaired >= 0:
+    if unpaired is None and (len(pieces) == 1 or charge == 0):
+        return [(charge, None)] * len(pieces)
+    if len(pieces) == 1 and unpaired is not None and unpaired >= 0:
         return [(charge, unpaired + 1)]
     if charge == 0:
         multiplicities = list(map(_neutral_multiplicity, pieces))
         is_high_spin = sum(multiplicities) - len(pieces) == unpaired
         return [(0, multiplicity) for multiplicity in multiplicities] if is_high_spin else None
     charges = [_closing_charge(piece, is_cation=charge > 0) for piece in pieces]
-    return [(own, 1) for own in charges] if sum(charges) == charge and unpaired == 0 else None
+    return [(own, 1) for own in charges] if sum(charges) == charge and not unpaired else None
 
 
 def _neutral_multiplicity(piece: list[Centre]) -> int:

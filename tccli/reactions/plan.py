@@ -7,6 +7,7 @@ from typing import NamedTuple
 import msgspec
 
 from tccli.deck.points import Variation
+from tccli.deck.recipes import WITH_AN_ENTHALPY
 from tccli.deck.schema import Counterpoise, Scan
 from tccli.deck.source import DeckSource, at_key
 from tccli.errors import InputError
@@ -51,6 +52,8 @@ def read_reactions(source: DeckSource) -> ReactionDeck:
             for step, equation in equations.items()
         }
         reactions = tuple(_joined(text, *(steps[step] for step in texts[text])) for text in deck.reactions)
+    if "relativity" not in source.entries and any(reaction.thermal for reaction in reactions):
+        return read_reactions(source.over(WITH_AN_ENTHALPY))
     return ReactionDeck(source, species, reactions)
 
 

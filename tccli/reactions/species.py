@@ -96,7 +96,8 @@ class AllSpecies:
         assert job.system is not None and job.given is not None
         marks = read_molecule(source.deck(), source).fragments if job.deck.molecule else ()
         try:
-            return fragments_of(job.given, job.system.charge, job.system.multiplicity, marks)
+            multiplicity = None if job.seeks_ground_state else job.system.multiplicity
+            return fragments_of(job.given, job.system.charge, multiplicity, marks)
         except InputError as error:
             raise InputError(f"{error.cause} in {quoted(name)}", error.fix, key=f"species.{name}") from None
 

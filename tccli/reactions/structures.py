@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 from pyscf.data.nist import AMU2AU, BOHR
 
+from tccli.arrays import Array
 from tccli.errors import InputError
 from tccli.options import GeometryOptions
 from tccli.pipeline.record import Record
@@ -18,12 +19,15 @@ from tccli.reactions.rates import wigner_factor
 from tccli.store.equilibrium import Equilibrium
 from tccli.store.reactions import Reaction, Thermal
 from tccli.store.scan_file import Plan
-from tccli.structure.constitution import bonds_of, skeleton
+from tccli.structure.constitution import skeleton
 from tccli.structure.functional import default_functional
 from tccli.structure.ideal_gas import KELVIN, PASCAL, translation
+from tccli.structure.mirror_images import hands, has_both_hands, is_chiral_compound
+from tccli.structure.rotors import conformer_weight
 from tccli.structure.search import EquilibriumSearch
 from tccli.structure.search_file import SearchFile
 from tccli.structure.searches import Searches
+from tccli.system.bonds import bonds_of
 from tccli.system.isotopes import isotope, mass
 
 _MUCH_TUNNELLING = 1.5  # Wigner's factor, past which it is itself too small
@@ -85,6 +89,8 @@ def _thermal(
         entropy = moving.entropy + (0.0 if particle.elements else np.log(_ELECTRON_STATES))
         sums += count * kt * np.array([0.0, moving.enthalpy, moving.enthalpy - entropy])
     zero_point, enthalpy, gibbs = sums.tolist()
+    if reaction.saddle:
+        gibbs -= kt * float(np.log(_share_reached(reaction, states)))
     return Thermal(
         temperature=options.temperature,
         zero_point=zero_point,
@@ -94,6 +100,24 @@ def _thermal(
     )
 
 
+def _share_reached(climb: Reaction, states: dict[str, Equilibrium]) -> float:
+    """Of the mirror images that the saddle point's entropy counts. Only achiral reactants reach both."""
+    assert climb.saddle is not None
+    saddle, reactants = (
+        states[climb.saddle],
+        [states[name] for count, name in climb.reactants for _ in range(round(count))],
+    )
+    chiral = [hands(own.centres, _in_bohr(own)) for own in reactants if is_chiral_compound(own.centres, _in_bohr(own))]
+    is_racemic = len(chiral) % 2 == 0 and sorted(one for one, _ in chiral) == sorted(other for _, other in chiral)
+    is_counted = has_both_hands(saddle.centres, _in_bohr(saddle), saddle.ends)
+    reached, counted = (conformer_weight(saddle.centres, _in_bohr(saddle), both) for both in (is_racemic, is_counted))
+    return reached / counted
+
+
+def _in_bohr(state: Equilibrium) -> Array:
+    return np.array(state.positions) / BOHR
+
+
 def _unlike_structures(searches: dict[str, EquilibriumSearch]) -> Iterator[str]:
     """An anion's diffuse functions are no difference, so the deck's own keys are compared."""
     options = {name: each.approach.options for name, each in searches.items() if len(each.state.labels) > 1}
@@ -101,6 +125,8 @@ def _unlike_structures(searches: dict[str, EquilibriumSearch]) -> Iterator[str]:
         values = {name: getattr(own, key) or default for name, own in options.items()}
         if len(set(values.values())) > 1:
             yield f"The species differ in their geometry.{key} ({by_value(values)}), so their errors do not cancel."
+    if len(set((kinds := {name: each.job.deck.relativity for name, each in searches.items()}).values())) > 1:
+        yield f"The species differ in their relativity ({by_value(kinds)}), so their errors do not cancel."
 
 
 def _of_a_climb(climb: Reaction, states: dict[str, Equilibrium], tunnelling: float) -> Iterator[str]:
@@ -119,4 +145,4 @@ def _of_a_climb(climb: Reaction, states: dict[str, Equilibrium], tunnelling: flo
 
 
 def _pieces(state: Equilibrium) -> list[str]:
-    return skeleton(state.centres, bonds_of(state.centres, np.array(state.positions) / BOHR)).split(".")
+    return skeleton(state.centres, bonds_of(state.centres, _in_bohr(state))).split(".")

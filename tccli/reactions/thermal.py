@@ -37,4 +37,5 @@ def thermal_changes(
     bare = 2.5 * BOLTZMANN / HARTREE2J * temperature
     zero_point = sum(count * gases[name].zero_point_energy for count, name in counts if name in gases)
     enthalpy = sum(count * (gases[name].enthalpy_correction if name in gases else bare) for count, name in counts)
-    return Thermal(temperature=temperature, zero_point=zero_point, enthalpy=enthalpy), []
+    atoms = [(count, name) for count, name in counts if name in jobs and name not in gases]
+    return Thermal(temperature=temperature, zero_point=zero_point, enthalpy=enthalpy, atoms=atoms), []

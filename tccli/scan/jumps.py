@@ -35,7 +35,7 @@ def flag_jumps(scan: ScanReader, points: list[Summary]) -> None:
         record = point_record(scan, scan.plan.keys[place])
         if record is None or record.system is None or (character := _character(record)) is None:
             continue
-        alike = [identity_at_any_geometry(record.system), record.deck["scf"]["reference"]]
+        alike = identity_at_any_geometry(record.system)
         warning = None
         for key in keys & set(point["settings"]):
             series = json.dumps([key, alike, {name: value for name, value in point["settings"].items() if name != key}])
@@ -83,6 +83,6 @@ def _character(record: Record, by_axis: bool = True) -> _Character | None:
 
 
 def _differ(first: _Character, second: _Character) -> bool:
-    # In a singlet, which spin is alpha means nothing.
+    # In a singlet, which spin is alpha means nothing. A restricted determinant's one row serves both.
     change = min(np.abs(first.occupations - other).max() for other in (second.occupations, second.occupations[::-1]))
     return bool(max(change, abs(first.spin_squared - second.spin_squared)) > _JUMP)

@@ -11,6 +11,7 @@ from tccli.deck.points import Variation
 from tccli.deck.schema import Scan
 from tccli.deck.source import DeckSource
 from tccli.errors import InputError
+from tccli.pipeline.plan import planned_steps
 from tccli.pipeline.preflight import prepare
 from tccli.pipeline.restart import identity, solver_settings
 from tccli.resources import ALONE, Share
@@ -37,6 +38,7 @@ class CheckedScan:
     plan: Plan
     points: list[Point]
     chain: bool
+    varied: Sequence[Variation] = ()  # that the points were made from
 
 
 def check_point(variation: Variation, task: str, shares: Sequence[Share], before: str = "") -> Point:
@@ -47,7 +49,8 @@ def check_point(variation: Variation, task: str, shares: Sequence[Share], before
     except InputError as error:
         error.cause += f" (at the point {settings[:_LONGEST_NAME]})"
         raise
-    key = digest([identity(job), solver_settings(job.settings, job), before])
+    revisions = [planned.step.revision for planned in planned_steps(job) if planned.step.revision > 1]
+    key = digest([identity(job), solver_settings(job.settings, job), before, *revisions])
     group = digest(system_identity(job.system) if job.system else job.checksum)
     return Point(key, json.loads(settings), group, job, memory)
 
@@ -64,14 +67,21 @@ def check_points(
     if scan.chain and shard[1] > 1:
         with source.locating():
             raise InputError("a chained scan cannot be cut into shards", "Drop `chain` or --shard.", key="scan.chain")
+    plan = Plan(scan.task, source.entries.get("title", ""), [], [], shard)
+    return with_points(CheckedScan(plan, [], scan.chain), varied, shares)
+
+
+def with_points(scan: CheckedScan, varied: Iterable[Variation], shares: Sequence[Share]) -> CheckedScan:
     points: list[Point] = []
+    variations: list[Variation] = []
     first_alike: dict[object, Job] = {}
     for variation in varied:
         before = points[-1].key if scan.chain and points else ""
-        point = keyed_by_isotopes(check_point(variation, scan.task, (ALONE,) if scan.chain else shares, before))
+        point = keyed_by_isotopes(check_point(variation, scan.plan.task, (ALONE,) if scan.chain else shares, before))
         points.append(replace(point, job=_sharing(point, first_alike)))
+        variations.append(variation)
     keys, settings = [point.key for point in points], [point.settings for point in points]
-    return CheckedScan(Plan(scan.task, source.entries.get("title", ""), keys, settings, shard), points, scan.chain)
+    return CheckedScan(replace(scan.plan, keys=keys, settings=settings), points, scan.chain, variations)
 
 
 def _sharing(point: Point, first_alike: dict[object, Job]) -> Job:

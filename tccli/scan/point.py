@@ -72,7 +72,7 @@ def chained_record(point: Point, before: Record | None) -> Record:
     alike = (
         identity_at_any_geometry(before.system) == identity_at_any_geometry(job.system)
         and before.system.left_handed == job.system.left_handed
-        and before.deck["scf"]["reference"] == job.deck.scf.reference
+        and before.identity["scf.reference"] == record.identity["scf.reference"]
     )
     if alike and (scf := before.results.get(Scf)) and np.array_equal(before.system.parities, job.system.parities):
         # The geometry may have moved, so the left orbitals are made dual to the right ones again.

@@ -12,9 +12,12 @@ from tccli.executor.tasks import WORKER_DIED, SavedResults, Task, Work
 from tccli.executor.workers import Workers
 from tccli.passing_faults import exists, patiently
 from tccli.pipeline.calculation import EXISTS_FIX
+from tccli.pipeline.control import Monitor
+from tccli.pipeline.ground_state import Trials
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import from_image, point_record
 from tccli.pipeline.restart import check_same_identity
+from tccli.scan.ground_states import in_ground_states
 from tccli.scan.plan import CheckedScan, Point
 from tccli.scan.point import Outcome, chained_record, run_point
 from tccli.scan.table import describe
@@ -31,9 +34,23 @@ ENDED = ("converged", "unconverged")
 def run_scan(
     scan: CheckedScan, output: ScanOutput, resume: bool, force: bool, executor: Executor, listener: Listener
 ) -> bool:
-    """Whether it was stopped before the end."""
+    """Whether it was stopped before the end. It raises `Stopped` if the spin states were not even known."""
     with output.claimed(resume or force, EXISTS_FIX):
-        return run_missing(scan, output, resume and exists(output.path), executor, listener)
+        trials, is_resumed = Trials(output.path, resume, executor, Monitor()), resume and exists(output.path)
+        scan = in_ground_states(scan, trials, _multiplicities(output) if is_resumed else {})
+        stopped = run_missing(scan, output, is_resumed, executor, listener)
+        if not stopped:
+            trials.discard()
+        return stopped
+
+
+@patiently
+def _multiplicities(output: ScanOutput) -> dict[str, int]:
+    """Of the points that the file holds, by their settings."""
+    with output.reading() as earlier:
+        return {
+            json.dumps(each["settings"]): each["multiplicity"] for each in earlier.results() if "multiplicity" in each
+        }
 
 
 def run_missing(scan: CheckedScan, output: ScanOutput, resume: bool, executor: Executor, listener: Listener) -> bool:

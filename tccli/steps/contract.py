@@ -116,6 +116,7 @@ class Step(Declared, ABC, Generic[R]):
     gives: type[R]
     title: str  # in the timings
     limits: tuple[str, ...] = ()  # deck keys whose change lets it go on from where it ended
+    revision = 1  # it rises when the numbers get better, and a scan's restart then looks at its points again
     only_if_needed = False  # whether it runs only for a later step that needs its result
     # The deck key that asks for a step on which `total` does not depend. A geometry leaves it out until the end.
     optional_key: str | None = None

@@ -114,4 +114,4 @@ class HartreeFockStep(Step[HartreeFockResult]):
     def run(
         self, inputs: Inputs, partial: HartreeFockResult | None, report: Reporter[HartreeFockResult]
     ) -> HartreeFockResult:
-        return HartreeFockResult(inputs.workspace.hartree_fock(inputs.job.deck.scf, inputs.tick, inputs.job.guess))
+        return HartreeFockResult(inputs.workspace.hartree_fock(inputs.job, inputs.tick))

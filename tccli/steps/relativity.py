@@ -1,8 +1,11 @@
 """The scalar relativistic correction, and the spin–orbit lowering."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
+
+import numpy as np
+from pyscf.data.nist import HARTREE2WAVENUMBER
 
 from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job
@@ -16,8 +19,10 @@ from tccli.steps.costs.units import coulomb_integral
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.result import Citation, Kinds, Quantity, Role, StepResult
 from tccli.store.hdf5 import Tree, at
+from tccli.system.degeneracy import Level
 from tccli.system.library import is_relativistic
-from tccli.system.spin_orbit import is_split, lowering
+from tccli.system.orbitals import Determinant
+from tccli.system.system import System
 
 SCALAR = Quantity("scalar_relativity", "scalar relativity", Role.CORRECTION)
 SPIN_ORBIT = Quantity("spin_orbit", "spin-orbit lowering", Role.CORRECTION)
@@ -99,35 +104,55 @@ def _sizes(job: Job) -> tuple[int, int, int]:
 
 @dataclass(frozen=True, eq=False)
 class SpinOrbit(StepResult):
-    value: float
-    is_lacking: bool = False  # whether the state is split by an amount that is not known
+    value: float | None
+    levels: tuple[Level, ...] = ()
+    problem: str | None = None
 
     quantities = (SPIN_ORBIT,)
 
     @property
-    def values(self) -> tuple[float]:
+    def values(self) -> tuple[float | None]:
         return (self.value,)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        if not self.is_lacking:
-            return ()
+    def failure(self) -> str | None:
+        return self.problem and (
+            f"Hartree–Fock in the basis of the spin–orbit coupling {self.problem}, so there is no such correction."
+            " `relativity: scalar` does without it."
+        )
+
+    @property
+    def is_outdated(self) -> bool:
+        """A file with no levels had its lowering from the table alone."""
+        return not (self.levels or self.problem)
+
+    @property
+    def entries(self) -> dict[str, Any]:
+        levels = [[HARTREE2WAVENUMBER * energy, round(states)] for energy, states in self.levels]
+        return {"spin_orbit_levels": levels} if levels else {}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        levels = (f"{HARTREE2WAVENUMBER * energy:.0f} ({states:.0f})" for energy, states in self.levels)
         return (
-            "This state is orbitally degenerate, and tc has no spin–orbit lowering for it, so `total` is too high:"
-            " by up to 2 kJ/mol with first-row atoms, and by far more with heavy ones.",
+            (f"The spin–orbit levels, with their states, lie at {', '.join(levels)} cm⁻¹.",) if self.levels[1:] else ()
         )
 
     def tree(self) -> Tree:
-        return {"spin_orbit_lacking": self.is_lacking or None}
+        levels = np.array(self.levels, float) if self.levels else None
+        return {"spin_orbit_levels": levels, "restart/spin_orbit_problem": self.problem}
 
     @classmethod
     def read(cls, tree: Tree) -> Self | None:
-        value = SPIN_ORBIT.read(tree)
-        return None if value is None else cls(value, bool(tree.get("spin_orbit_lacking")))
+        value, problem = SPIN_ORBIT.read(tree), at(tree, "restart/spin_orbit_problem")
+        levels = tuple((float(energy), float(states)) for energy, states in tree.get("spin_orbit_levels", ()))
+        return cls(value, levels, problem) if problem or value is not None else None
 
 
 class SpinOrbitStep(Step[SpinOrbit]):
-    gives, title = SpinOrbit, "relativity"
+    """It needs less memory and time than the scalar correction, whose basis is the larger."""
+
+    gives, title, revision = SpinOrbit, "relativity", 2
 
     def wanted(self, job: Job) -> bool:
         return job.deck.relativity == "full"
@@ -136,7 +161,15 @@ class SpinOrbitStep(Step[SpinOrbit]):
         return (HartreeFockResult,)
 
     def run(self, inputs: Inputs, partial: SpinOrbit | None, report: Reporter[SpinOrbit]) -> SpinOrbit:
-        if not is_split(inputs.system, inputs.result(HartreeFockResult).solution.determinant):
-            return SpinOrbit(0.0)
-        lowered = lowering(inputs.system)
-        return SpinOrbit(0.0, is_lacking=True) if lowered is None else SpinOrbit(-lowered)
+        determinant = inputs.result(HartreeFockResult).solution.determinant
+        return spin_orbit_of(inputs.system, determinant, inputs.workspace.spare_memory, inputs.tick)
+
+
+def spin_orbit_of(system: System, determinant: Determinant, memory: float, tick: Callable[[], None]) -> SpinOrbit:
+    from tccli.spin_orbit.levels import spin_orbit_levels  # loads scipy.sparse
+
+    try:
+        lowering, levels = spin_orbit_levels(system, determinant, memory, tick)
+    except NoCorrection as problem:
+        return SpinOrbit(None, problem=str(problem))
+    return SpinOrbit(lowering, tuple(levels))

@@ -89,6 +89,11 @@ class StepResult(ABC):
         """Whether later steps may build on it."""
         return self.ended and self.failure is None
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether an earlier revision of its step made it, so that a restart must make it again."""
+        return False
+
     def is_spoilt(self, quantity: Quantity) -> bool:
         return self.failure is not None
 

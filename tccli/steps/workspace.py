@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
-from tccli.arrays import Array
 from tccli.deck.job import Job
 from tccli.hamiltonian.discretisation import Discretisation
 from tccli.hamiltonian.fitted.discretisation import FittedDiscretisation, LocalDiscretisation
@@ -14,7 +13,6 @@ from tccli.hartree_fock.replay import Replay, ReplayedRepulsion
 from tccli.hartree_fock.search import hartree_fock
 from tccli.hartree_fock.solvers import HartreeFock
 from tccli.optimise.objective import MomentSpace
-from tccli.options import ScfOptions
 from tccli.quadrature.maps import Progress
 from tccli.quadrature.sums import SavedSums
 from tccli.steps.costs.estimate import Memory
@@ -30,7 +28,7 @@ class Workspace:
     saved: SavedSums  # and where its long sums are kept
 
     def __init__(self) -> None:
-        self._solutions: dict[tuple[str, str], HartreeFock] = {}
+        self._solutions: dict[tuple[bool, str, bool], HartreeFock] = {}
         self._discretisation: Discretisation | None = None
         self._moment_space: MomentSpace | None = None
         self.built: dict[object, Any] = {}  # the job's shared work
@@ -73,8 +71,9 @@ class Workspace:
     def replay(self, label: str) -> Replay:
         return Replay(self.saved.pieces, lambda done: self.discretisation.progress(f"{label}, iteration", done, 0))
 
-    def hartree_fock(self, options: ScfOptions, tick: Callable[[], None], guess: Array | None) -> HartreeFock:
-        if (key := (options.reference, options.stability)) not in self._solutions:
+    def hartree_fock(self, job: Job, tick: Callable[[], None]) -> HartreeFock:
+        restricted, kind = job.restricted, job.deck.scf.stability
+        if (key := (restricted, kind, job.is_automatic)) not in self._solutions:
             coulomb = self.discretisation.coulomb
             potentials = self.replay("Hartree-Fock").of(coulomb.potentials, coulomb.system.mol, type(coulomb).__name__)
             repulsion = ReplayedRepulsion(potentials, coulomb.transform)
@@ -82,7 +81,7 @@ class Workspace:
                 stability.MOST_ROTATIONS if isinstance(self.discretisation, LocalDiscretisation) else math.inf
             )
             self._solutions[key] = hartree_fock(
-                coulomb.system, options.reference == "rhf", repulsion, tick, options.stability, guess, most_rotations
+                coulomb.system, restricted, repulsion, tick, kind, job.guess, most_rotations, job.is_automatic
             )
         return self._solutions[key]
 

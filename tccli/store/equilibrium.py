@@ -115,6 +115,7 @@ class Equilibrium(Struct, frozen=True, kw_only=True):
             | summary
             | {"converged": self.status == "converged", "status": self.status}
         )
+        summary |= {"charge": self.charge, "multiplicity": self.multiplicity}
         if self.status != "converged":
             summary.pop("total", None)
         if self.positions:

@@ -13,6 +13,7 @@ class Thermal(Struct, frozen=True, kw_only=True, omit_defaults=True):
     enthalpy: float
     gibbs: float | None = None  # where the deck's structures were sought
     pressure: float | None = None  # Pa
+    atoms: Counts = []  # signed counts of those whose electronic levels are still to be added
 
 
 class Reaction(Struct, frozen=True, kw_only=True, omit_defaults=True):

@@ -26,5 +26,7 @@ class Relaxed(Struct, frozen=True, kw_only=True):
     hessian: Rows | None = None
     conformers: list[Conformer] = []
     ends: list[End] = []
+    smiles: str | None = None  # of the isomer that was found
+    straight: "Relaxed | None" = None  # the linear structure, if this one is nearly so
     notes: list[str] = []
     warnings: list[str] = []

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from tccli.deck.geometry import described_by, is_state_given
+from tccli.deck.geometry import described_by
 from tccli.deck.job import Job
 from tccli.deck.source import DeckSource, at_key
 from tccli.errors import InputError
@@ -64,20 +64,32 @@ def approach_of(source: DeckSource, job: Job) -> Approach:
     name = _starting_functional(options, described, job) if options.method in (None, TOTAL) else options.method
     if name is None or job.system.is_atom:
         return Approach(options, described, None, is_on_total)
+    return Approach(options, described, _request(name, source, job), is_on_total)
+
+
+def request_for_spin(source: DeckSource, job: Job) -> Request:
+    """For a search on `total` that has no functional of its own, and must find which spin state is the lowest."""
+    return _request(default_functional(for_a_saddle=False), source, job)
+
+
+def _request(name: FunctionalName, source: DeckSource, job: Job) -> Request:
+    assert job.system is not None and job.given is not None
+    deck = source.deck()
+    options = deck.geometry or GeometryOptions()
+    is_on_total = options.method in (None, TOTAL)
     with at_key("geometry.start" if is_on_total else "geometry.method"):
         functional = chosen_functional(name, options.basis, job.system.charge)
-    request = Request(
+    return Request(
         system=system_for(functional, job.system, job.given, source.folder),
         functional=functional,
         restricted=job.restricted,
         goal=options.goal or "minimum",
         limits=Limits(_TOLERANCE if is_on_total else options.tolerance or _TOLERANCE, options.max_steps),
-        described=described,
+        described=None if deck.smiles is None else described_by(deck),
         most_conformers=options.conformers or _CONFORMERS,
-        other_multiplicity=described.spin.other if described and described.spin and not is_state_given(deck) else None,
+        may_break_bonds=job.is_reference_open,
         max_memory=deck.max_memory,
     )
-    return Approach(options, described, request, is_on_total)
 
 
 def _check_saddle(options: GeometryOptions, described: Described | None, job: Job) -> None:

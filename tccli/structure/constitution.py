@@ -2,35 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from pyscf.data.nist import BOHR
-from pyscf.data.radii import COVALENT
 from scipy.sparse.csgraph import connected_components
 
 from tccli.arrays import Array
+from tccli.formats.smiles.isomers import with_stereochemistry
 from tccli.formats.smiles.reader import Described
 from tccli.structure.surface import NoEquilibrium
-from tccli.system.elements import BOND, hill_formula
+from tccli.system.bonds import stretches
+from tccli.system.elements import hill_formula
 from tccli.system.geometry import Centre
 
 # Times the sum of the covalent radii: the lengths at which a known bond has broken or a new one has formed.
 _BROKEN, _FORMED, _FORMED_BY_HYDROGEN = 1.55, 1.15, 1.27
 _MARK = 999  # a mass number that no isotope has
-
-
-def _stretches(centres: Sequence[Centre], positions: Array) -> Array:
-    """[A, B] the distance over the sum of the covalent radii."""
-    radii = COVALENT[[centre.atomic_number for centre in centres]]
-    stretches = np.linalg.norm(positions[:, None] - positions, axis=2) / np.add.outer(radii, radii)
-    np.fill_diagonal(stretches, np.inf)
-    return stretches
-
-
-def bonds_of(centres: Sequence[Centre], positions: Array) -> Array:
-    """[A, B]"""
-    return _stretches(centres, positions) < BOND
 
 
 def formulas(centres: Sequence[Centre], bonds: Array) -> str:
@@ -54,28 +41,8 @@ def skeleton(centres: Sequence[Centre], bonds: Array, positions: Array | None = 
         molecule.AddBond(first, second, Chem.BondType.SINGLE)
     molecule.UpdatePropertyCache(strict=False)
     Chem.FastFindRings(molecule)
-    text = Chem.MolToSmiles(molecule if positions is None else _with_stereochemistry(molecule, positions))
+    text = Chem.MolToSmiles(molecule if positions is None else with_stereochemistry(molecule, BOHR * positions))
     return ".".join(sorted(text.split(".")))
-
-
-def _with_stereochemistry(molecule: Any, positions: Array) -> Any:
-    from rdkit import Chem
-
-    placed, conformer = Chem.Mol(molecule), Chem.Conformer(len(positions))
-    conformer.SetPositions(BOHR * positions)
-    placed.RemoveAllConformers()
-    placed.AddConformer(conformer)
-    Chem.AssignStereochemistryFrom3D(placed)
-    for atom in placed.GetAtoms():  # RDKit tags every octahedron, chiral or not
-        if atom.GetChiralTag() not in (Chem.CHI_TETRAHEDRAL_CW, Chem.CHI_TETRAHEDRAL_CCW):
-            atom.SetChiralTag(Chem.CHI_UNSPECIFIED)
-    return placed
-
-
-def is_chiral_compound(centres: Sequence[Centre], positions: Array) -> bool:
-    """Whether its mirror image is another compound, and not only another conformer."""
-    bonds = bonds_of(centres, positions)
-    return skeleton(centres, bonds, positions) != skeleton(centres, bonds, -positions)
 
 
 def branch(centres: Sequence[Centre], bonds: Array, atom: int, neighbour: int) -> str:
@@ -89,9 +56,16 @@ def branch(centres: Sequence[Centre], bonds: Array, atom: int, neighbour: int) -
 def check_same_molecule(described: Described, positions: Array) -> None:
     if change := _change_from(described, positions):
         raise NoEquilibrium(
-            f"The structure ended as another molecule than {described.text}: {change}. In the gas phase this one may"
+            f"The structure ended as another molecule than {described.written}: {change}. In the gas phase this one may"
             " have no minimum. Check the charge and the multiplicity."
         )
+
+
+def bonds_beside(centres: Sequence[Centre], known: Array, positions: Array) -> Array:
+    """[A, B]. It takes a clear change for a `known` bond to break, or for another to form."""
+    hydrogens = np.array([centre.element == "H" for centre in centres])
+    formed = np.where(np.logical_or.outer(hydrogens, hydrogens), _FORMED_BY_HYDROGEN, _FORMED)
+    return stretches(centres, positions) < np.where(known, _BROKEN, formed)
 
 
 def _change_from(described: Described, positions: Array) -> str | None:
@@ -100,17 +74,16 @@ def _change_from(described: Described, positions: Array) -> str | None:
     centres = described.centres
     if len(centres) <= 2:
         return None
-    known, stretches = Chem.GetAdjacencyMatrix(described.molecule) > 0, _stretches(centres, positions)
-    hydrogens = np.array([centre.element == "H" for centre in centres])
-    formed = np.where(np.logical_or.outer(hydrogens, hydrogens), _FORMED_BY_HYDROGEN, _FORMED)
-    bonds = stretches < np.where(known, _BROKEN, formed)
+    known = Chem.GetAdjacencyMatrix(described.molecule) > 0
+    bonds = bonds_beside(centres, known, positions)
     if skeleton(centres, bonds) != skeleton(centres, known):
         changes = (
             f"the bond {centres[a].element}{a + 1}-{centres[b].element}{b + 1} {'formed' if bonds[a, b] else 'broke'}"
             for a, b in np.argwhere(np.triu(bonds != known))
         )
         return " and ".join(changes)
-    placed = _with_stereochemistry(described.molecule, positions)
-    if (bonds == known).all() and not placed.HasSubstructMatch(described.molecule, useChirality=True):
+    placed = with_stereochemistry(described.molecule, BOHR * positions)
+    is_as_stated = placed.HasSubstructMatch(described.molecule, useChirality=True)
+    if (bonds == known).all() and not (is_as_stated and all(twist.holds(positions) for twist in described.twists)):
         return "its stereochemistry changed"
     return None

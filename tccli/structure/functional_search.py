@@ -5,37 +5,40 @@ A restart runs the same search again. The energies and derivatives come from the
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
+import msgspec
 import numpy as np
 from pyscf.data.nist import BOHR
 
 from tccli.arrays import Array
 from tccli.errors import Stopped
 from tccli.executor.tasks import Place, Unfinished
-from tccli.formats.smiles.conformers import Shape, are_alike, frame_of
+from tccli.formats.smiles.conformers import Shape
 from tccli.formats.smiles.reader import Described
 from tccli.resources import ALONE, MB
-from tccli.store.equilibrium import Conformer, End, Visit
+from tccli.states.determinant import Kind, kind_of_determinant
+from tccli.states.sketch import Sketch
+from tccli.store.equilibrium import End, Visit
 from tccli.store.relaxed import Evaluation, Relaxed
-from tccli.structure.constitution import bonds_of, check_same_molecule, formulas, skeleton
+from tccli.structure.constitution import check_same_molecule, formulas, skeleton
 from tccli.structure.functional import Functional
+from tccli.structure.isomers import Optimised, counted_conformers, lowest_isomer
 from tccli.structure.kohn_sham import KohnSham, Solved
+from tccli.structure.nearly_linear import is_nearly_linear, straightened, with_wide_bends
 from tccli.structure.relaxation import Limits, Relaxation
-from tccli.structure.rotors import conformer_weight
 from tccli.structure.surface import NEARLY, NoEquilibrium, longest
 from tccli.structure.vibrations import NOISE, normal_modes
-from tccli.system.elements import multiplicity_name
+from tccli.system.bonds import bonds_of, is_linear
 from tccli.system.identity import digest, system_identity
 from tccli.system.isotopes import mass
 from tccli.system.point_group import PointGroup
 from tccli.system.system import System
 
-_WINDOW = 0.0114  # Eh, or 30 kJ/mol: a conformer that a force field puts higher is not optimised
-_CLOSE = 0.002  # Eh, or 5 kJ/mol: within this, a force field cannot tell which is the lowest
 _NUDGE = 0.3  # bohr, along an imaginary mode
 _MOST_NUDGES = 3
 _ANOTHER_STATE = 1e-3  # Eh/bohr: a force that is left at a structure only if the state has changed
-_LOOSE = Limits(force=6e-4, steps=60, gain=2e-5)  # for the ends of a saddle point, and for the other spin state
+_LOOSE = Limits(force=6e-4, steps=60, gain=2e-5)  # for the ends of a saddle point
 _SHARE_OF_MEMORY = 0.5  # that PySCF is told of, since it counts only its largest arrays
 
 
@@ -48,15 +51,20 @@ class Request:
     limits: Limits
     described: Described | None
     most_conformers: int
-    other_multiplicity: int | None  # that might be the lower
+    may_break_bonds: bool  # whether a singlet that starts as a diradical is unrestricted
     max_memory: float | None
+
+    def in_state(self, multiplicity: int) -> "Request":
+        if multiplicity == self.system.multiplicity:
+            return self
+        return replace(self, system=replace(self.system, multiplicity=multiplicity), restricted=multiplicity == 1)
 
     @property
     def key(self) -> str:
         """Of all that bears on a converged result."""
-        what = [system_identity(self.system), self.system.isotopes, self.described and self.described.text]
+        what = [system_identity(self.system), self.system.isotopes, self.described and self.described.written]
         how = [str(self.functional), self.restricted, self.goal, self.limits.force]
-        return digest([*what, *how, self.most_conformers, self.other_multiplicity])
+        return digest([*what, *how, self.most_conformers, self.may_break_bonds, self.described and self.described.seed])
 
 
 def relax(request: Request, known: list[Evaluation], place: Place) -> Relaxed:
@@ -87,15 +95,21 @@ class _Search:
     def __init__(self, request: Request, known: list[Evaluation], place: Place) -> None:
         self._request, self._evaluations, self._place = request, known, place
         self._has_advanced, self._way = False, _Way()
-        self._surface = self._surface_of(request.system, request.restricted)
         self._centres, self._masses = request.system.centres, np.array(list(map(mass, request.system.centres)))
         self._notes: list[str] = []
         self._warnings: list[str] = []
 
-    def _surface_of(self, system: System, restricted: bool) -> KohnSham:
-        allowed = (self._place.share or ALONE).allowed(self._request.max_memory)
-        functional, megabytes = self._request.functional, _SHARE_OF_MEMORY * allowed / MB
-        return KohnSham(system, functional, restricted, megabytes, self._evaluations, self._keep, self._tick)
+    @cached_property
+    def _surface(self) -> KohnSham:
+        system, functional = self._request.system, self._request.functional
+        megabytes = _SHARE_OF_MEMORY * (self._place.share or ALONE).allowed(self._request.max_memory) / MB
+        return KohnSham(system, functional, self._is_restricted, megabytes, self._evaluations, self._keep, self._tick)
+
+    @cached_property
+    def _is_restricted(self) -> bool:
+        if not (self._request.restricted and self._request.may_break_bonds):
+            return self._request.restricted
+        return kind_of_determinant(Sketch(self._request.system, self._tick), self._tick) is not Kind.BROKEN
 
     def _keep(self) -> None:
         self._has_advanced = True
@@ -117,73 +131,70 @@ class _Search:
         return self._surface.at(group.symmetrised(positions), None)
 
     def result(self) -> Relaxed:
-        start, described = self._request.system.coordinates, self._request.described
-        others: list[Solved] = []
-        left_out: list[Shape] = []
-        if described:
-            (site, *others), left_out = self._optimised_conformers(described)
-        else:
-            site = self._onwards(self._first_site(start))
-        if not self._request.restricted:
+        described = self._request.described
+        lowest = self._lowest_isomer(described) if described else None
+        site = lowest.sites[0] if lowest else self._onwards(self._first_site(self._request.system.coordinates))
+        if not self._is_restricted:
             site = self._in_lowest_state(site)
         site = self._of_the_right_order(site)
         self._check_molecule(site)
-        self._try_the_other_spin(site)
         ends = self._ends(site) if self._request.goal == "saddle" else []
-        return Relaxed(
+        found = Relaxed(
             status="converged",
             visits=self._way.visits,
             positions=site.positions.tolist(),
             hessian=self._surface.hessian(site).tolist(),
-            conformers=self._conformers([site, *others], left_out) if described else [],
             ends=ends,
+            straight=None if ends else self._straight(site),
             notes=self._notes,
             warnings=self._warnings,
+        )
+        if not (described and lowest):
+            return found
+        conformers = counted_conformers(described, [site, *lowest.sites[1:]], lowest.left_out)
+        return msgspec.structs.replace(
+            found, conformers=conformers, smiles=described.isomer_at(BOHR * site.positions)[1]
         )
 
     def _check_molecule(self, site: Solved) -> None:
         if self._request.described:
             check_same_molecule(self._request.described, site.positions)
 
-    def _optimised_conformers(self, described: Described) -> tuple[list[Solved], list[Shape]]:
-        """By rising energy, and the force field's others."""
-        lowest = described.conformers[0].energy
-        count = min(self._request.most_conformers, sum(each.energy < lowest + _WINDOW for each in described.conformers))
-        found: list[tuple[Solved, _Way]] = []
-        problems: list[NoEquilibrium] = []
-        for shape in described.conformers[:count]:
-            self._way = _Way()
-            try:
-                site = self._onwards(self._first_site(shape.positions / BOHR))
-                self._check_molecule(site)
-                found.append((site, self._way))
-            except NoEquilibrium as problem:
-                problems.append(problem)
-        if not found:
-            raise problems[0]
-        if problems:
-            self._warnings.append(f"{len(problems)} of {count} conformers gave no structure. {problems[0]}")
-        left_out = described.conformers[count:]
-        if close := sum(each.energy < lowest + _CLOSE for each in left_out):
-            self._warnings.append(
-                f"{close} more conformers lie within 5 kJ/mol by the force field, and one of them may be the lowest."
-                " Raise geometry.conformers to optimise them."
-            )
-        found.sort(key=lambda each: each[0].energy)
-        self._way = found[0][1]
-        return [site for site, _ in found], left_out
+    def _lowest_isomer(self, described: Described) -> Optimised[Solved]:
+        ways: dict[int, _Way] = {}
 
-    def _conformers(self, sites: list[Solved], left_out: list[Shape]) -> list[Conformer]:
-        assert self._request.described is not None
-        lowest, frame = self._request.described.conformers[0].energy, frame_of(self._request.described.molecule)
-        candidates = [(site.positions, site.energy - sites[0].energy, False) for site in sites]
-        candidates += [(each.positions / BOHR, each.energy - lowest, True) for each in left_out if each.is_ranked]
-        return [
-            Conformer(energy=energy, weight=conformer_weight(self._centres, positions), by_force_field=by_force_field)
-            for place, (positions, energy, by_force_field) in enumerate(candidates)
-            if energy < _WINDOW
-            and not any(are_alike(BOHR * positions[frame], BOHR * earlier[frame]) for earlier, *_ in candidates[:place])
-        ]
+        def optimised(shape: Shape) -> Solved:
+            self._way = _Way()
+            site = self._onwards(self._first_site(shape.positions / BOHR))
+            self._check_molecule(site)
+            ways[site.place] = self._way
+            return site
+
+        lowest = lowest_isomer(described, described.searched(self._tick), self._request.most_conformers, optimised)
+        self._way = ways[lowest.sites[0].place]
+        self._notes += lowest.notes
+        self._warnings += lowest.warnings
+        return lowest
+
+    def _straight(self, bent: Solved) -> Relaxed | None:
+        """The linear structure beside one that is nearly so, for the recipe to judge."""
+        if not is_nearly_linear(self._centres, bent.positions):
+            return None
+        way = _Way()
+        try:
+            site = self._relaxation(way).to_minimum(self._surface.at(straightened(bent.positions), bent))
+        except NoEquilibrium:
+            return None
+        if not is_linear(site.positions):
+            return None
+
+        def energy(positions: Array) -> float:
+            return self._surface.at(positions, site).energy - site.energy
+
+        hessian = with_wide_bends(site.positions, self._masses, self._surface.hessian(site), energy)
+        return Relaxed(
+            status="converged", visits=way.visits, positions=site.positions.tolist(), hessian=hessian.tolist()
+        )
 
     def _onwards(self, site: Solved) -> Solved:
         relaxation = self._relaxation(self._way)
@@ -235,19 +246,3 @@ class _Search:
         if sum(end.settled and end.energy < 0 for end in ends) < 2:
             self._warnings.append("A way down from the saddle point reached no minimum, so what it joins is unsure.")
         return sorted(ends, key=lambda end: end.energy)
-
-    def _try_the_other_spin(self, site: Solved) -> None:
-        if (other := self._request.other_multiplicity) is None:
-            return
-        surface = self._surface_of(replace(self._request.system, multiplicity=other), restricted=other == 1)
-        way = _Way()
-        with suppress(NoEquilibrium):
-            Relaxation(surface, self._request.system.symbols, _LOOSE, way.visited).to_minimum(
-                surface.at(site.positions, None)
-            )
-        if way.last and way.last.energy < site.energy:
-            name = multiplicity_name(other)
-            self._warnings.append(
-                f"{self._request.functional} puts the {name} {1e3 * (site.energy - way.last.energy):.1f} mEh lower, so"
-                f" this may not be the ground state. Run it with `multiplicity: {other}` too."
-            )

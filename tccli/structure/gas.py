@@ -6,7 +6,7 @@ levels and a floor under the soft modes:
     Q = q_trans q_rot q_vib · Π_rotors f(W / 2kT) · Σ_levels g e^(−E/kT) · Σ_conformers w e^(−E/kT)
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from pyscf.data.elements import MASSES
@@ -14,13 +14,23 @@ from pyscf.data.nist import AMU2AU, HARTREE2WAVENUMBER
 from scipy.special import i0e, i1e
 
 from tccli.arrays import Array
-from tccli.store.equilibrium import Conformer, Gas, Thermochemistry, Vibrations
-from tccli.structure.ideal_gas import KELVIN, PASCAL, Part, moments_of_inertia, rotation, summed, translation, vibration
+from tccli.store.equilibrium import Conformer, Equilibrium, Gas, Thermochemistry, Vibrations
+from tccli.structure.ideal_gas import (
+    KELVIN,
+    PASCAL,
+    Part,
+    moments_of_inertia,
+    over_levels,
+    rotation,
+    summed,
+    translation,
+    vibration,
+)
+from tccli.structure.mirror_images import has_both_hands
 from tccli.structure.rotors import conformer_weight, torsions
 from tccli.structure.vibrations import NOISE, normal_modes
-from tccli.system.geometry import Centre
+from tccli.system.degeneracy import Level
 from tccli.system.isotopes import mass
-from tccli.system.spin_orbit import Level
 
 # In cm⁻¹: Ribeiro, Marenich, Cramer and Truhlar, J. Phys. Chem. B 115, 14556 (2011).
 FLOOR = 100.0
@@ -30,17 +40,17 @@ _NEARLY_LINEAR = 100.0  # cm⁻¹, as the largest rotational constant. That of w
 _STEP = 1e-3  # relative, in the temperature
 
 
-def gas_of(
-    centres: Sequence[Centre], positions: Array, found: Vibrations, levels: list[Level], conformers: list[Conformer]
-) -> tuple[Gas, list[str]]:
+def gas_of(state: Equilibrium, positions: Array, found: Vibrations, levels: list[Level]) -> tuple[Gas, list[str]]:
     """With warnings of what it leaves out. An imaginary mode is left out, unless it is only noise."""
+    centres, conformers = state.centres, state.conformers
     frequencies, modes = normal_modes(positions, np.array(found.masses), np.array(found.hessian))
     is_real = frequencies > -NOISE
     real = np.abs(found.scale * frequencies[is_real]).clip(_SLOWEST_TORSION)
     barriers, shares = torsions(centres, positions, real / HARTREE2WAVENUMBER, modes[is_real] / np.sqrt(AMU2AU))
     is_raised = (real < FLOOR) & (shares < _TORSIONAL)
     sigma = found.thermochemistry.symmetry_number
-    counted = conformers or [Conformer(energy=0.0, weight=conformer_weight(centres, positions))]
+    weight = conformer_weight(centres, positions, has_both_hands(centres, positions, state.ends))
+    counted = conformers or [Conformer(energy=0.0, weight=weight)]
     gas = Gas(
         # Tables are for the natural mixture of isotopes, without its entropy of mixing.
         masses=[mass(centre) if centre.mass else MASSES[centre.atomic_number] for centre in centres],
@@ -71,15 +81,14 @@ def _warnings(gas: Gas, raised: int, has_conformers: bool) -> Iterator[str]:
     least_moment = moments_of_inertia(np.array(gas.masses), np.array(gas.positions)).min()
     if gas.axes == 3 and 2 * least_moment * _NEARLY_LINEAR < HARTREE2WAVENUMBER:
         yield (
-            "The structure is nearly linear, so its bend is far from harmonic, and it may really be linear. That can"
+            "The structure is nearly linear, so its bend is far from harmonic. That can"
             " put the zero-point energy and the entropy off by a few kJ/mol and J/(mol K)."
         )
 
 
 def thermochemistry(gas: Gas, temperature: float, pressure: float) -> Thermochemistry:
     parts = list(_parts(gas, KELVIN * temperature, PASCAL * pressure))
-    states = round(sum(states for _, states in gas.electronic_levels))
-    return summed(parts, temperature, pressure, gas.zero_point_energy, gas.symmetry_number, states)
+    return summed(parts, temperature, pressure, gas.zero_point_energy, gas.symmetry_number, gas.electronic_levels)
 
 
 def heat_capacity(gas: Gas, temperature: float) -> float:
@@ -97,18 +106,11 @@ def _parts(gas: Gas, kt: float, pressure: float) -> Iterator[Part]:
         yield Part(-min(1 / (6 * moments.max() * kt), 1.0), 0.0)
     yield vibration(x)
     yield _hindrance(np.array(gas.barriers) / (2 * kt))
-    yield _levels(gas.electronic_levels, kt)
-    yield _levels(gas.conformers, kt)
+    yield over_levels(gas.electronic_levels, kt)
+    yield over_levels(gas.conformers, kt)
 
 
 def _hindrance(y: Array) -> Part:
     """f = √(2π y) e^(−y) I0(y), a classical well of a cosine over its parabola: Pitzer and Gwinn (1942)."""
     enthalpy = np.sum(y * (1 - i1e(y) / i0e(y)) - 1 / 2)
     return Part(enthalpy, enthalpy + np.sum(np.log(np.sqrt(2 * np.pi * y) * i0e(y))))
-
-
-def _levels(levels: list[Level], kt: float) -> Part:
-    x, weights = np.array(levels).T / [[kt], [1.0]]
-    populations = weights * np.exp(-x)
-    enthalpy = populations @ x / populations.sum()
-    return Part(enthalpy, enthalpy + np.log(populations.sum()))

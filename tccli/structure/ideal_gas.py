@@ -11,6 +11,7 @@ from pyscf.data.nist import AMU2AU, BOHR_SI, BOLTZMANN, HARTREE2J, HARTREE2WAVEN
 
 from tccli.arrays import Array
 from tccli.store.equilibrium import Thermochemistry
+from tccli.system.degeneracy import Level
 
 KELVIN = BOLTZMANN / HARTREE2J  # Eh/K
 PASCAL = BOHR_SI**3 / HARTREE2J
@@ -21,7 +22,7 @@ class Molecule(NamedTuple):
     positions: Array  # [A, x] in bohr
     frequencies: Array  # cm⁻¹, of every mode. The negative ones are left out
     symmetry_number: int
-    electronic_degeneracy: int
+    electronic_levels: list[Level]
 
 
 class Part(NamedTuple):
@@ -36,14 +37,19 @@ def ideal_gas(molecule: Molecule, temperature: float, pressure: float) -> Thermo
         translation(AMU2AU * molecule.masses.sum(), kt, PASCAL * pressure),
         rotation(moments_of_inertia(molecule.masses, molecule.positions), axes, molecule.symmetry_number, kt),
         vibration(quanta / kt),
-        Part(0.0, np.log(molecule.electronic_degeneracy)),
+        over_levels(molecule.electronic_levels, kt),
     )
     zero_point = float(quanta.sum() / 2)
-    return summed(parts, temperature, pressure, zero_point, molecule.symmetry_number, molecule.electronic_degeneracy)
+    return summed(parts, temperature, pressure, zero_point, molecule.symmetry_number, molecule.electronic_levels)
 
 
 def summed(
-    parts: Sequence[Part], temperature: float, pressure: float, zero_point: float, symmetry_number: int, states: int
+    parts: Sequence[Part],
+    temperature: float,
+    pressure: float,
+    zero_point: float,
+    symmetry_number: int,
+    levels: list[Level],
 ) -> Thermochemistry:
     enthalpy = zero_point + float(KELVIN * temperature * sum(part.enthalpy for part in parts))
     entropy = float(KELVIN * sum(part.entropy for part in parts))
@@ -51,7 +57,7 @@ def summed(
         temperature=temperature,
         pressure=pressure,
         symmetry_number=symmetry_number,
-        electronic_degeneracy=states,
+        electronic_degeneracy=round(sum(states for _, states in levels)),
         zero_point_energy=zero_point,
         enthalpy_correction=enthalpy,
         entropy=entropy,
@@ -82,3 +88,10 @@ def vibration(x: Array) -> Part:
     """x = ω / kT"""
     excited = np.exp(-x) / -np.expm1(-x)
     return Part(np.sum(x * excited), np.sum(x * excited - np.log(-np.expm1(-x))))
+
+
+def over_levels(levels: list[Level], kt: float) -> Part:
+    x, weights = np.array(levels).T / [[kt], [1.0]]
+    populations = weights * np.exp(-x)
+    enthalpy = populations @ x / populations.sum()
+    return Part(enthalpy, enthalpy + np.log(populations.sum()))

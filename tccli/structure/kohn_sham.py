@@ -1,14 +1,13 @@
 """A density functional's energy as a function of the nuclei, with PySCF's analytic gradients and Hessians."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from pyscf import dft
 
 from tccli.arrays import Array
-from tccli.hartree_fock.density_fitting import fitting_basis
+from tccli.hartree_fock.kohn_sham import LOWER, converged_from, kohn_sham_solver, lowest_solution, with_coarse_response
 from tccli.store.relaxed import Evaluation
 from tccli.structure.displacements import internal_basis
 from tccli.structure.functional import Functional
@@ -18,29 +17,9 @@ from tccli.system.frame import rotation_between
 from tccli.system.principal_frame import principal_orientation
 from tccli.system.system import System
 
-_ENERGY_TOLERANCE, _GRADIENT_TOLERANCE = 1e-8, 3e-5
-_RESPONSE_TOLERANCE = 1e-4
-_RESPONSE_GRID_LEVEL = 0  # the response is smooth: a fine grid changes methanol's frequencies by 2 cm⁻¹
-_CYCLES = 40  # of DIIS, before the second-order solver
-_LOWER = 1e-5  # Eh by which another state must lie below. The grid splits degenerate ones by less
-_MOST_STATES, _MOST_SWAPS = 3, 3
-_NARROW_GAP = 0.2  # Eh between two orbitals. A hybrid has half of it even between degenerate states
-_DECIMALS = 3  # in which the gaps of degenerate orbitals agree
-_POINTS_AT_ONCE = 64 * dft.numint.BLKSIZE
 _SAME_PLACE = 1e-7  # bohr
 _DIFFERENCE = 0.005  # bohr
 _NEARBY = 1.0  # bohr that an atom may have moved, for the last density to be a guess
-
-
-class _Quadrature(dft.numint.NumInt):
-    """In small blocks, which bound the memory and let a job be stopped."""
-
-    tick: Callable[[], None]
-
-    def block_loop(self, mol: Any, grids: Any, nao: Any = None, deriv: int = 0, *_: Any, **__: Any) -> Iterator[Any]:
-        for block in super().block_loop(mol, grids, nao, deriv, blksize=_POINTS_AT_ONCE):
-            self.tick()
-            yield block
 
 
 @dataclass(frozen=True)
@@ -88,8 +67,8 @@ class KohnSham:
         """For an open shell, the state that was the lowest at the start may be so no longer."""
         known = self._evaluations[site.place]
         if not known.is_searched:
-            self._last = site.positions, _lowest(self._solver(site.positions))
-            if (energy := float(self._last[1].e_tot)) < known.energy - _LOWER:
+            self._last = site.positions, lowest_solution(self._solver(site.positions))
+            if (energy := float(self._last[1].e_tot)) < known.energy - LOWER:
                 known.energy, known.gradient, known.hessian = energy, None, None
             known.is_searched = True
             self._keep()
@@ -136,9 +115,9 @@ class KohnSham:
                 return self._last[1]
             guess = self._last[1].make_rdm1() if moved < _NEARBY else None
         self._last = None
-        solver = _converged(self._new_solver(positions), guess)
+        solver = converged_from(self._new_solver(positions), guess)
         if guess is None and not self._restricted:
-            solver = _lowest(solver)
+            solver = lowest_solution(solver)
         if not solver.converged:
             raise NoEquilibrium(f"The SCF of {self._functional} did not converge. Check the charge and multiplicity.")
         self._last = positions, solver
@@ -146,61 +125,10 @@ class KohnSham:
 
     def _new_solver(self, positions: Array) -> Any:
         system = replace(self._system, geometry=self._system.geometry.moved_to(positions @ self._turn))
-        system.mol.max_memory = self._megabytes
-        kind = dft.rks.RKS if self._restricted else dft.uks.UKS
-        solver = kind(system.mol, xc=self._functional.xc).density_fit(auxbasis=fitting_basis(system))
-        solver._chkfile = solver.chkfile = None
-        solver._numint = _Quadrature()
-        solver._numint.tick, solver.callback = self._tick, lambda _: self._tick()
-        solver.grids.level, solver.disp = self._functional.grid_level, self._functional.dispersion
-        solver.conv_tol, solver.conv_tol_grad = _ENERGY_TOLERANCE, _GRADIENT_TOLERANCE
-        solver.max_cycle, solver.conv_check = _CYCLES, False
+        xc, level = self._functional.xc, self._functional.grid_level
+        solver = kohn_sham_solver(system, xc, level, self._restricted, self._megabytes, self._tick)
+        solver.disp = self._functional.dispersion
         return solver
-
-
-def _converged(solver: Any, guess: Array | None) -> Any:
-    solver.kernel(dm0=guess)
-    if solver.converged:
-        return solver
-    newton = solver.newton()
-    newton.kernel(solver.mo_coeff, solver.mo_occ)
-    return newton.undo_soscf()
-
-
-def _with_coarse_response(solver: Any) -> Any:
-    coarse, result = solver.copy(), solver.copy()
-    coarse.grids = dft.gen_grid.Grids(solver.mol)
-    coarse.grids.level = _RESPONSE_GRID_LEVEL
-    coarse.grids.build(with_non0tab=True)
-    result.gen_response, result.conv_tol_cpscf = coarse.gen_response, _RESPONSE_TOLERANCE
-    return result
-
-
-def _lowest(solver: Any) -> Any:
-    """An open shell's first solution may not be its ground state, as happens with CN."""
-    for _ in range(_MOST_STATES):
-        others = (_converged(solver.copy(), density) for density in _other_starts(solver))
-        lower = next((other for other in others if other.converged and other.e_tot < solver.e_tot - _LOWER), None)
-        if lower is None:
-            break
-        solver = lower
-    return solver
-
-
-def _other_starts(solver: Any) -> Iterator[Array]:
-    """Down any instability, and then with a frontier orbital replaced, which reaches states of another symmetry."""
-    occupations, energies = np.array(solver.mo_occ), np.array(solver.mo_energy)
-    if occupations.any(axis=1).all():
-        orbitals, _, is_stable, _ = _with_coarse_response(solver).stability(return_status=True, nroots=1, tol=1e-3)
-        if not is_stable:
-            yield solver.make_rdm1(orbitals, occupations)
-    gaps = energies[:, None, :] - energies[:, :, None]  # [spin, i, a]
-    places = np.argwhere((occupations[:, :, None] > occupations[:, None, :]) & (gaps < _NARROW_GAP))
-    distinct = np.unique(gaps[tuple(places.T)].round(_DECIMALS), return_index=True)[1]
-    for spin, hole, particle in places[distinct[:_MOST_SWAPS]]:
-        swapped = occupations.copy()
-        swapped[spin, [hole, particle]] = 0, 1
-        yield solver.make_rdm1(solver.mo_coeff, swapped)
 
 
 def _hessian_blocks(solver: Any) -> Array:
@@ -208,7 +136,7 @@ def _hessian_blocks(solver: Any) -> Array:
 
     A shift of the whole molecule changes no force, and that gives those blocks from the others.
     """
-    second = _with_coarse_response(solver).Hessian()
+    second = with_coarse_response(solver).Hessian()
     second.auxbasis_response = 2
     blocks = second.kernel()
     atoms = np.arange(len(blocks))

@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import connected_components
 
 from tccli.arrays import Array
 from tccli.linalg import svd
-from tccli.structure.constitution import bonds_of, branch, is_chiral_compound
+from tccli.structure.constitution import branch
+from tccli.system.bonds import bonds_of
 from tccli.system.geometry import Centre
 from tccli.system.isotopes import nuclide
 from tccli.system.point_group import PointGroup
@@ -28,6 +29,7 @@ class Rotor(NamedTuple):
     wells: int  # in a whole turn
     wilson: Array  # [A, x] the derivative of its angle
     tops: dict[int, list[int]]  # each end that is like methyl, with its three outer atoms
+    ends: dict[int, list[int]]  # the two atoms of its axis, each with its neighbours off it
 
 
 class Torsions(NamedTuple):
@@ -62,16 +64,18 @@ def _rotors(centres: Sequence[Centre], positions: Array) -> Iterator[Rotor]:
             seen.add(frozenset((b, c)))
             wilson = np.mean([_dihedral_derivative(positions, a, b, c, d) for a, d in product(left, right)], axis=0)
             ends = {b: left, c: right}
-            tops = {end: outer for end, outer in ends.items() if _is_top(centres, bonds, outer)}
-            yield Rotor(_wells(centres, bonds, positions, ends), wilson, tops)
+            tops = {end: outer for end, outer in ends.items() if _is_top(centres, bonds, positions, end, outer)}
+            yield Rotor(_wells(centres, bonds, positions, ends), wilson, tops, ends)
 
 
-def _is_top(centres: Sequence[Centre], bonds: Array, outer: list[int]) -> bool:
-    return len(outer) == bonds[outer].sum() == 3 and len({centres[at].element for at in outer}) == 1
+def _is_top(centres: Sequence[Centre], bonds: Array, positions: Array, end: int, outer: list[int]) -> bool:
+    """At a saddle point, an atom that is leaving is unlike the others."""
+    is_even = np.ptp(np.linalg.norm(positions[outer] - positions[end], axis=1)) < _ONE_WELL
+    return is_even and len(outer) == bonds[outer].sum() == 3 and len({centres[at].element for at in outer}) == 1
 
 
-def conformer_weight(centres: Sequence[Centre], positions: Array) -> float:
-    """Its mirror images within the one compound, over its symmetry number.
+def conformer_weight(centres: Sequence[Centre], positions: Array, has_both_hands: bool) -> float:
+    """Its mirror images, if its species has them, over its symmetry number.
 
     A nearly free methyl group ends at any angle. So the symmetry is that of the frame, and the tops count their wells.
     """
@@ -83,8 +87,23 @@ def conformer_weight(centres: Sequence[Centre], positions: Array) -> float:
             kinds[end] += " ".join(isotopes)
             weight /= len(outer) if len(set(isotopes)) == 1 else 1
     operations = PointGroup.of(np.array(kinds)[in_frame].tolist(), positions[in_frame], _ONE_WELL).operations
-    has_twin = all(each.is_proper for each in operations) and not is_chiral_compound(centres, positions)
+    has_twin = has_both_hands and all(each.is_proper for each in operations)
     return weight * (2 if has_twin else 1) / len({each.places for each in operations if each.is_proper})
+
+
+def has_chiral_axis(centres: Sequence[Centre], positions: Array) -> bool:
+    """As in an allene whose ends each have two unlike groups."""
+    bonds = bonds_of(centres, positions)
+
+    def is_one(rotor: Rotor) -> bool:
+        first, last = rotor.ends
+        is_allene = (bonds[first] & bonds[last]).any() and centres[first].element == centres[last].element == "C"
+        groups = ({branch(centres, bonds, end, at) for at in outer} for end, outer in rotor.ends.items())
+        return (
+            is_allene and all(len(outer) == 2 for outer in rotor.ends.values()) and all(len(own) == 2 for own in groups)
+        )
+
+    return any(map(is_one, _rotors(centres, positions)))
 
 
 def _cosine(positions: Array, a: int, b: int, c: int) -> float:
@@ -112,7 +131,8 @@ def _wells(centres: Sequence[Centre], bonds: Array, positions: Array, ends: dict
     (_, many), (atom, few) = sorted(ends.items(), key=lambda end: -len(end[1]))
     if len(many) < 3:
         return 2
-    if len(few) == 2 and branch(centres, bonds, atom, few[0]) == branch(centres, bonds, atom, few[1]):
+    elements = [Centre(centre.element) for centre in centres]  # isotopes have one potential
+    if len(few) == 2 and branch(elements, bonds, atom, few[0]) == branch(elements, bonds, atom, few[1]):
         arms = positions[bonds[atom]] - positions[atom]
         if len(arms) == 3 and abs(np.linalg.det(arms / np.linalg.norm(arms, axis=1)[:, None])) < _FLAT:
             return 2 * len(many)

@@ -1,46 +1,67 @@
 """One species, from its start to its structure and what is found there."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
-from pyscf.data.nist import BOHR
+from pyscf.data.nist import BOHR, HARTREE2WAVENUMBER
 
 from tccli.arrays import Array
+from tccli.deck.recipes import WITH_AN_ENTHALPY
 from tccli.deck.source import DeckSource
 from tccli.errors import Stopped
 from tccli.formats.smiles.reader import UNOPTIMISED
+from tccli.options import GeometryOptions
+from tccli.pipeline.ground_state import Undecided, comparable_energy
 from tccli.pipeline.record import Record
 from tccli.pipeline.restart import identity
 from tccli.scan.plan import Point
+from tccli.states.determinant import UNDESCRIBED, Kind, kind_of_determinant, mixes_terms
+from tccli.states.sketch import Sketch
+from tccli.states.spin import BY_THE_FUNCTIONAL, BY_THE_RECIPE, contenders, spin_note
 from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.steps.relativity import SpinOrbit, spin_orbit_of
 from tccli.store.equilibrium import Equilibrium, Vibrations, Visit
 from tccli.store.relaxed import Relaxed
-from tccli.structure.approach import approach_of
+from tccli.structure.approach import TOTAL, approach_of, request_for_spin
 from tccli.structure.constitution import check_same_molecule
+from tccli.structure.functional_search import Request
 from tccli.structure.gas import gas_of, thermochemistry
 from tccli.structure.on_total import Remarks, from_a_functional, from_the_start, without_frequencies
 from tccli.structure.search_file import ALONE, SearchFile
+from tccli.structure.spin_states import relaxed_energies, states_to_follow
 from tccli.structure.surface import NoEquilibrium
 from tccli.structure.total_energy import EXACT, Calculated, TotalEnergy
-from tccli.structure.vibrations import NOISE, vibrations
-from tccli.system.degeneracy import orbital_degeneracy
+from tccli.structure.vibrations import NOISE, normal_modes, vibrations
+from tccli.system.degeneracy import Level
 from tccli.system.identity import digest
 from tccli.system.isotopes import check_known, mass
 from tccli.system.orbitals import Determinant
 from tccli.system.point_group import PointGroup
-from tccli.system.spin_orbit import electronic_levels
 from tccli.system.system import System
 
 _SOFT = 150.0  # cm⁻¹, below which the noise of the energies can matter
-_RULES = 2  # of convergence and thermochemistry. A restart judges a search that ended under earlier ones again
+_RULES = 3  # of convergence and thermochemistry. A restart judges a search that ended under earlier ones again
+
+
+class Finalist(NamedTuple):
+    """A structure whose own energy may prove the lowest."""
+
+    surface: TotalEnergy
+    state: Equilibrium
+    positions: Array
+    hessian: Array | None
+    point: Point
+    zero_point: float  # the functional's, where several spin states compete
 
 
 class EquilibriumSearch:
     """Its state is in the file, under the name of its species. One of several gets frequencies and the whole gas."""
 
     def __init__(self, source: DeckSource, file: SearchFile, species: str = ALONE) -> None:
-        self._surface, self._file, self.species = TotalEnergy(source, file, species), file, species
+        self._source, self._file, self.species = source, file, species
+        self._surface = self._surface_of(source, {})
         self.job, start = self._surface.job, self._surface.start
         with source.locating():
             for centre in start.centres:
@@ -48,8 +69,7 @@ class EquilibriumSearch:
             self.approach = approach_of(source, self.job)
         self._options, described = self.approach.options, self.approach.described
         self._masses = np.array([mass(centre) for centre in start.centres])
-        self._positions = self._surface.first_positions
-        self._hessian: Array | None = None
+        self._spin_energies: dict[int, float] = {}  # by the functional that judges spin states
         self.first = self._surface.first_point()
         self.settings = _with_geometry(self.job.settings, msgspec.to_builtins(self._options), source)
         physics = identity(self.first.job) | ({"the geometry": described.text} if described else {})
@@ -57,7 +77,7 @@ class EquilibriumSearch:
             labels=[centre.label for centre in start.centres],
             charge=self._system.charge,
             multiplicity=self._system.multiplicity,
-            request=digest([identity(self.first.job), self.settings, _RULES]),
+            request=digest([identity(self.first.job), self.settings, self.job.other_multiplicities, _RULES]),
             identity=physics | self.approach.identity,
             method=self.approach.method,
             goal=self.approach.goal,
@@ -65,6 +85,13 @@ class EquilibriumSearch:
             notes=list(self.job.notes),
             warnings=[text for text in self.job.warnings if text != UNOPTIMISED],
         )
+
+    def _surface_of(self, source: DeckSource, label: dict[str, object]) -> TotalEnergy:
+        with source.locating():
+            options = source.deck().geometry or GeometryOptions()
+        has_enthalpy = self.species != ALONE or options.frequencies or options.method not in (None, TOTAL)
+        label |= {} if self.species == ALONE else {"species": self.species}
+        return TotalEnergy(source, self._file, label, WITH_AN_ENTHALPY if has_enthalpy else {})
 
     @property
     def state(self) -> Equilibrium:
@@ -104,27 +131,67 @@ class EquilibriumSearch:
     def fail(self, problem: str) -> None:
         self._update(status="unconverged", warnings=[problem, *self.state.warnings])
 
-    def final_point(self, relaxed: Relaxed | None) -> Point:
-        """From what the functional found, if it had a part. Raises `NoEquilibrium`."""
+    def requests(self) -> dict[int, Request | None]:
+        """Of the functional, for each multiplicity that may be the lowest."""
+        multiplicities, self._spin_energies = states_to_follow(self.job, self.approach.goal, self._tick)
+        request = self.approach.request
+        if request is None and len(multiplicities) > 1:
+            request = request_for_spin(self._source, self.job)
+        return {own: request and request.in_state(own) for own in multiplicities}
+
+    def finalists(self, found: Mapping[int, Relaxed | None]) -> list[Finalist]:
+        """From what the functional found for each multiplicity, if it had a part. Raises `NoEquilibrium`."""
+        multiplicities, start, finalists = list(found), self.state, []
+        if len(found) > 1:
+            structures = {own: relaxed for own, relaxed in found.items() if relaxed}
+            self._spin_energies = relaxed_energies(self.job, structures, self._tick)
+            # A method below coupled cluster is no better a judge than the functional.
+            multiplicities = contenders(self._spin_energies)[: None if self.job.method.coupled_cluster else 1]
+        for multiplicity in multiplicities:
+            relaxed = found[multiplicity]
+            zero_point = self._zero_point(relaxed) if relaxed and len(multiplicities) > 1 else 0.0
+            for structure in self._structures(relaxed):
+                self._file.states[self.species] = start
+                finalists.append(self._finalist(multiplicity, structure, zero_point))
+        return finalists
+
+    def _structures(self, relaxed: Relaxed | None) -> list[Relaxed | None]:
+        """A search on `total` finds out by itself whether a molecule is linear."""
+        if relaxed is None or self.approach.request is None:
+            return [None]
+        if relaxed.straight is None or self.approach.is_on_total:
+            return [relaxed]
+        note = "The functional bends this molecule a little, but the deck's own energy is lower where it is linear."
+        return [relaxed, msgspec.structs.replace(relaxed.straight, notes=[note], smiles=relaxed.smiles)]
+
+    def _zero_point(self, relaxed: Relaxed) -> float:
+        frequencies = normal_modes(np.array(relaxed.positions), self._masses, np.array(relaxed.hessian))[0]
+        return float(frequencies.clip(0).sum() / (2 * HARTREE2WAVENUMBER))
+
+    def _finalist(self, multiplicity: int, relaxed: Relaxed | None, zero_point: float) -> Finalist:
+        surface, hessian = self._surface, None
+        if multiplicity != self._system.multiplicity:
+            state: dict[str, object] = {"multiplicity": multiplicity}
+            surface = self._surface_of(self._source.changed(state), state)
+        self._update(multiplicity=multiplicity)
         if relaxed:
             self._take_on(relaxed)
         if self.approach.is_on_total:
-            site = self._on_total(relaxed if relaxed and relaxed.positions else None)
-            positions, point = site.positions, self._surface.point_with_properties(site)
+            site, hessian = self._on_total(surface, relaxed if relaxed and relaxed.positions else None)
+            positions, point = site.positions, surface.point_with_properties(site)
         else:
-            positions = np.array(relaxed.positions) if relaxed else self._positions
-            self._hessian = np.array(relaxed.hessian) if relaxed else np.zeros((positions.size,) * 2)
-            point = self._surface.final_point(positions)
+            positions = np.array(relaxed.positions) if relaxed else surface.first_positions
+            hessian = np.array(relaxed.hessian) if relaxed else np.zeros((positions.size,) * 2)
+            point = surface.final_point(positions)
         self._update(positions=(BOHR * positions).tolist())
-        self._positions = positions
-        return point
+        return Finalist(surface, self.state, positions, hessian, point, zero_point)
 
     def _take_on(self, relaxed: Relaxed) -> None:
         if not self.approach.is_on_total:
             for visit in relaxed.visits:
                 self._add_visit(visit)
         if relaxed.positions:
-            self._update(conformers=relaxed.conformers, ends=relaxed.ends)
+            self._update(conformers=relaxed.conformers, ends=relaxed.ends, smiles=relaxed.smiles)
             self._note(*relaxed.notes)
             self._warn(*relaxed.warnings)
         elif self.approach.is_on_total and self.approach.goal == "minimum" and not self.approach.described:
@@ -132,43 +199,71 @@ class EquilibriumSearch:
         else:
             raise NoEquilibrium(relaxed.warnings[0])
 
-    def _on_total(self, relaxed: Relaxed | None) -> Calculated:
+    def _on_total(self, surface: TotalEnergy, relaxed: Relaxed | None) -> tuple[Calculated, Array | None]:
+        """With the Hessian there, if it is wanted."""
         if relaxed and self.approach.request:
             self._note(f"The search started from the structure and the Hessian of {self.approach.request.functional}.")
-            site = from_a_functional(self._surface, self._options, self._visited, relaxed)
+            site = from_a_functional(surface, self._options, self._visited, relaxed)
         else:
-            site, remarks = from_the_start(self._surface, self._options, self._visited)
+            site, remarks = from_the_start(surface, self._options, self._visited)
             self._remark(remarks)
         if self.approach.described:
             check_same_molecule(self.approach.described, site.positions)
         if self._options.frequencies or self.species != ALONE:
             self._update(positions=(BOHR * site.positions).tolist())
-            self._hessian = self._surface.hessian(site, self._surface.group_of(site))
-        elif not relaxed:
-            self._remark(without_frequencies(self._surface, site, self._tick))
-        return site
+            return site, surface.hessian(site, surface.group_of(site))
+        if not relaxed:
+            self._remark(without_frequencies(surface, site, self._tick))
+        return site, None
 
-    def conclude(self, point: Point, record: Record | str) -> None:
-        """With what the final point gave. Raises `NoEquilibrium`."""
+    def conclude(self, finalists: list[Finalist], records: list[Record | str]) -> Record:
+        """With what their points gave. It returns the lowest one's record, or raises `NoEquilibrium`."""
+        place = self._lowest(finalists, records)
+        lowest, record = finalists[place], records[place]
         if isinstance(record, str):
             raise NoEquilibrium(f"The structure has no energy. {record}")
-        self._update(status=record.status, final=point.key)
+        self.job = lowest.surface.job
+        self._update(status=record.status, final=lowest.point.key)
         reference = record.results.usable(HartreeFockResult)
-        if self._hessian is None or record.system is None or reference is None:
-            return
+        if lowest.hessian is None or record.system is None or reference is None or record.status != "converged":
+            return record
         system, determinant = record.system, reference.solution.determinant
-        states, scale = orbital_degeneracy(system, determinant), self.approach.scale or 1.0
-        group = PointGroup.of(system.symbols, self._positions, EXACT)
-        found = vibrations(system, self._positions, self._masses, self._hessian, group, states, self._options, scale)
+        if self._is_undescribed(system, determinant):
+            raise NoEquilibrium(UNDESCRIBED)
+        # An entropy has the levels even where the deck leaves their lowering out of `total`.
+        coupling = record.results.get(SpinOrbit) or spin_orbit_of(system, determinant, 0.0, self._tick)
+        if coupling.problem:
+            raise NoEquilibrium(f"There is no entropy: Hartree–Fock for the spin–orbit levels {coupling.problem}.")
+        levels, scale = list(coupling.levels), self.approach.scale or 1.0
+        group = PointGroup.of(system.symbols, lowest.positions, EXACT)
+        found = vibrations(lowest.positions, self._masses, lowest.hessian, group, levels, self._options, scale)
         self._update(vibrations=found)
         self._judge(found.frequencies)
         if self.species != ALONE:
-            self._add_gas(system, determinant, found)
-        elif states > 1:
-            self._note(
-                f"The entropy counts {states} orbital states of one energy. Their spin–orbit splitting, which"
-                " lowers it, is left out."
-            )
+            self._add_gas(lowest.positions, levels, found)
+        return record
+
+    def _lowest(self, finalists: list[Finalist], records: list[Record | str]) -> int:
+        """Its place. The search takes on its state."""
+        energies, judge, place = self._spin_energies, BY_THE_FUNCTIONAL, 0
+        if len(finalists) > 1:
+            totals = [_total(each, record) for each, record in zip(finalists, records, strict=True)]
+            place = int(np.argmin(totals))
+            by_falling_energy = sorted(zip(totals, (each.state.multiplicity for each in finalists), strict=True))[::-1]
+            if len(by_state := {own: total for total, own in by_falling_energy}) > 1:
+                energies, judge = by_state, BY_THE_RECIPE
+        self._file.states[self.species] = finalists[place].state
+        if energies:
+            self._note(spin_note(self.state.multiplicity, energies, judge))
+        return place
+
+    def _is_undescribed(self, system: System, determinant: Determinant) -> bool:
+        """A run answers for its determinant only if the method is tc's own, but an enthalpy must be right anyhow."""
+        if self.job.is_automatic or self._source.deck().scf.reference != "auto":
+            return False
+        if mixes_terms(system, determinant):
+            return True
+        return system.multiplicity == 1 and kind_of_determinant(Sketch(system, self._tick), self._tick) is Kind.NONE
 
     def _judge(self, frequencies: list[float]) -> None:
         """Whether the structure is of the kind that was sought."""
@@ -196,12 +291,18 @@ class EquilibriumSearch:
         elif self.species == ALONE and any(abs(value) < _SOFT for value in frequencies):
             self._warn(f"The harmonic entropy of a mode under {_SOFT:.0f} cm⁻¹ is unreliable; `tc thermo` does better.")
 
-    def _add_gas(self, system: System, determinant: Determinant, found: Vibrations) -> None:
-        levels, centres = electronic_levels(system, determinant), self._surface.start.centres
-        gas, warnings = gas_of(centres, self._positions, found, levels, self.state.conformers)
+    def _add_gas(self, positions: Array, levels: list[Level], found: Vibrations) -> None:
+        gas, warnings = gas_of(self.state, positions, found, levels)
         heat = thermochemistry(gas, self._options.temperature, self._options.pressure)
         self._update(gas=gas, vibrations=msgspec.structs.replace(found, thermochemistry=heat))
         self._warn(*warnings)
+
+
+def _total(finalist: Finalist, record: Record | str) -> float:
+    try:
+        return comparable_energy(finalist.state.multiplicity, record) + finalist.zero_point
+    except Undecided as problem:
+        raise NoEquilibrium(f"There is no result, since {problem.cause}. {problem.fix}") from None
 
 
 def _with_geometry(settings: dict[str, Any], options: dict[str, Any], source: DeckSource) -> dict[str, Any]:
@@ -209,4 +310,6 @@ def _with_geometry(settings: dict[str, Any], options: dict[str, Any], source: De
     said = {name: value for name, value in options.items() if value is not None or name == "tolerance"}
     if smiles := source.entries.get("smiles"):
         settings = {"smiles": smiles} | {key: value for key, value in settings.items() if key != "molecule"}
+    if source.entries.get("relativity") == "none":  # which is not the default where there is an enthalpy
+        settings = settings | {"relativity": "none"}
     return settings | {"geometry": said}

@@ -3,7 +3,8 @@
 A restart runs the same stages again. Their work comes from the file, so it is soon where it stopped.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,10 +15,9 @@ from tccli.pipeline.calculation import EXISTS_FIX
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import point_record
 from tccli.pipeline.restart import check_same_identity, check_same_physics
-from tccli.scan.plan import Point
 from tccli.scan.runner import check_same_kind
 from tccli.store.scan_file import Plan, ScanReader, reading_scan
-from tccli.structure.search import EquilibriumSearch
+from tccli.structure.search import EquilibriumSearch, Finalist
 from tccli.structure.search_file import ALONE, SearchFile
 from tccli.structure.surface import NoEquilibrium
 
@@ -68,27 +68,32 @@ class Searches:
         return bool(earlier and earlier.status == "converged" and earlier.request == self.file.states[ALONE].request)
 
     def _run_stages(self) -> None:
-        requests = {search.species: request for search in self.each if (request := search.approach.request)}
-        relaxed = self.file.relaxed({request.key: request for request in requests.values()})
-        finals: dict[EquilibriumSearch, Point] = {}
-        for search in self.each:
-            request = requests.get(search.species)
-            try:
-                finals[search] = search.final_point(relaxed[request.key] if request else None)
-            except NoEquilibrium as problem:
-                search.fail(str(problem))
-        by_falling_cost = sorted(finals, key=lambda search: -finals[search].memory.expected)
-        found = self.file.calculated([finals[search] for search in by_falling_cost])
+        requests = {search: search.requests() for search in self.each}
+        relaxed = self.file.relaxed({each.key: each for own in requests.values() for each in own.values() if each})
+        finalists: dict[EquilibriumSearch, list[Finalist]] = {}
+        for search, own in requests.items():
+            with _or_failing(search):
+                structures = {state: relaxed[each.key] if each else None for state, each in own.items()}
+                finalists[search] = search.finalists(structures)
+        points = [finalist.point for own in finalists.values() for finalist in own]
+        by_falling_cost = sorted(points, key=lambda point: -point.memory.expected)
+        found = dict(zip((point.key for point in by_falling_cost), self.file.calculated(by_falling_cost), strict=True))
         records: dict[str, Record] = {}
-        for search, record in zip(by_falling_cost, found, strict=True):
-            try:
-                search.conclude(finals[search], record)
-            except NoEquilibrium as problem:
-                search.fail(str(problem))
-            if isinstance(record, Record) and search.state.status == "converged":
-                records[search.species] = record
+        for search, last in finalists.items():
+            with _or_failing(search):
+                record = search.conclude(last, [found[finalist.point.key] for finalist in last])
+                if search.state.status == "converged":
+                    records[search.species] = record
         if self.conclusion:
             self.file.about = self.conclusion(records)
+
+
+@contextmanager
+def _or_failing(search: EquilibriumSearch) -> Iterator[None]:
+    try:
+        yield
+    except NoEquilibrium as problem:
+        search.fail(str(problem))
 
 
 def one_search(source: DeckSource, file: SearchFile) -> Searches:

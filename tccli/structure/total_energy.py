@@ -1,7 +1,8 @@
 """A deck's `total` as a function of the nuclei, with derivatives by finite differences."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from pyscf.data.nist import BOHR
@@ -22,6 +23,7 @@ from tccli.structure.descent import symmetrised_start
 from tccli.structure.displacements import ForceStencil, HessianStencil
 from tccli.structure.search_file import SearchFile
 from tccli.structure.surface import NoEquilibrium, longest
+from tccli.system.degeneracy import has_symmetry
 from tccli.system.frame import in_frame
 from tccli.system.geometry import Geometry
 from tccli.system.identity import digest
@@ -48,25 +50,19 @@ class Calculated:
 
     def keeps(self, operation: Operation) -> bool:
         """Whether the electrons' density has this symmetry of the nuclei. A Jahn–Teller state has less."""
-        reference, mean = self.record.results.get(HartreeFockResult), self.positions.mean(axis=0)
+        reference = self.record.results.get(HartreeFockResult)
         assert self.record.system is not None and reference is not None
-        system, determinant = in_frame(self.record.system, reference.solution.determinant, self.positions)
-        probes = (self.positions + np.random.default_rng(0).normal(0, 0.6, (6, *self.positions.shape))).reshape(-1, 3)
-        here, there = (
-            sum(
-                np.sum((system.mol.eval_gto("GTOval_sph", at) @ o.right[:, : o.occupied]) ** 2, axis=1)
-                for o in determinant
-            )
-            for at in (probes, (probes - mean) @ operation.matrix.T + mean)
-        )
-        return np.allclose(here, there, rtol=1e-3, atol=1e-8)
+        return has_symmetry(*in_frame(self.record.system, reference.solution.determinant, self.positions), operation)
 
 
 class TotalEnergy:
     """A `Surface`. Each of its energies is a point in the `file`."""
 
-    def __init__(self, source: DeckSource, file: SearchFile, species: str = "") -> None:
-        self.job, self.file, self._species = prepare(source, "run")[0], file, species
+    def __init__(
+        self, source: DeckSource, file: SearchFile, label: Mapping[str, object] = {}, at_the_end: Mapping[str, Any] = {}
+    ) -> None:
+        """The `label` tells its points from others in the file. `at_the_end` are defaults for the last point alone."""
+        self.job, self.file, self._label = prepare(source.over(at_the_end), "run")[0], file, label
         with source.locating():
             if self.job.given is None:
                 raise InputError("an FCIDUMP has no nuclei to move", "Give a molecule.", key="fcidump")
@@ -81,8 +77,9 @@ class TotalEnergy:
             "correlation.method": self.job.method.name,
             "symmetry": "exact",  # a small step away from a symmetric structure must stay a step
         }
-        self._whole = source.changed(settled | {"variables": None, "geometry": None})
-        self._energy_only = self._whole.changed({step.optional_key: None for step in STEPS if step.optional_key})
+        source = source.changed(settled | {"variables": None, "geometry": None})
+        self._whole = source.over(at_the_end)
+        self._energy_only = source.changed({step.optional_key: None for step in STEPS if step.optional_key})
 
     @property
     def noisy(self) -> bool:
@@ -105,14 +102,15 @@ class TotalEnergy:
         settings: dict[str, object] = {"step": step, "point": name}
         if not np.array_equal(positions, self.first_positions) or near:
             settings["geometry"] = digest(angstroms.round(9).tolist())
-        if self._species:
-            settings["species"] = self._species
+        settings |= self._label
+        if near and name != _CENTRE:  # a difference must not span a change of determinant
+            source = source.changed({"scf.reference": near.record.deck["scf"]["reference"]})
         source = source.with_geometry(Geometry.of(self.start.centres, angstroms, "angstrom"))
         point = check_point(Variation(settings, source), "run", self.file.executor.shares)
         if near and near.record.system and point.job.system and (known := near.record.results.get(HartreeFockResult)):
             moved = in_frame(near.record.system, known.solution.determinant, point.job.system.coordinates)[1]
             point = replace(point, job=replace(point.job, guess=pyscf_density(moved)))
-        return replace(point, lean=name != _CENTRE or bool(self._species))
+        return replace(point, lean=name != _CENTRE or "species" in self._label)
 
     def _records(self, points: list[Point], must_converge: bool = True) -> list[Record]:
         records = []

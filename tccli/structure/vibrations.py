@@ -9,8 +9,8 @@ from tccli.options import GeometryOptions
 from tccli.store.equilibrium import Vibrations
 from tccli.structure.displacements import internal_basis
 from tccli.structure.ideal_gas import Molecule, ideal_gas
+from tccli.system.degeneracy import Level
 from tccli.system.point_group import PointGroup
-from tccli.system.system import System
 
 NOISE = 40.0  # cm⁻¹. A functional's grid can give a free rotor an imaginary frequency so large
 
@@ -25,19 +25,17 @@ def normal_modes(positions: Array, masses: Array, hessian: Array) -> tuple[Array
 
 
 def vibrations(
-    system: System,
     positions: Array,
     masses: Array,
     hessian: Array,
     group: PointGroup,
-    orbital_states: int,
+    levels: list[Level],
     options: GeometryOptions,
     scale: float,
 ) -> Vibrations:
     """`positions`, `hessian` and the modes are in the user's frame, and `group` is that of the nuclei."""
     frequencies, modes = normal_modes(positions, masses, hessian)
-    states = orbital_states * system.multiplicity
-    molecule = Molecule(masses, positions, scale * frequencies, group.symmetry_number(masses), states)
+    molecule = Molecule(masses, positions, scale * frequencies, group.symmetry_number(masses), levels)
     return Vibrations(
         masses=masses.tolist(),
         hessian=hessian.tolist(),

@@ -5,15 +5,16 @@ from itertools import count
 import numpy as np
 
 from tccli.arrays import Array
-from tccli.system.orbitals import Determinant, occupancy
-from tccli.system.point_group import Operation, PointGroup
+from tccli.linalg import eigh
+from tccli.system.bonds import is_linear
+from tccli.system.orbitals import Determinant, Orbitals, occupancy
+from tccli.system.point_group import Operation
 from tccli.system.system import System
 
-_DISTORTION = 0.4  # bohr by which the Jahn–Teller effect moves an atom, at most
-_UNLIKE = 0.4  # relative change in the spin density, beyond what such a distortion does
-_PROBES, _PROBE_SPREAD = 100, 0.8  # about each nucleus, and bohr
-_ON_A_LINE = 1e-6  # bohr
-_BROKEN = 0.7  # of <L²> or <Λ²>, which an unrestricted determinant may get by breaking the symmetry of an S or Σ state
+Level = tuple[float, float]  # Eh above the lowest, and the number of states
+
+_PROBES, _PROBE_SPREAD = 6, 0.6  # about each nucleus, and bohr
+_BROKEN = 0.7  # of <L²>, which an unrestricted determinant may get by breaking the symmetry of an S state
 
 
 def orbital_degeneracy(system: System, determinant: Determinant) -> int:
@@ -22,7 +23,7 @@ def orbital_degeneracy(system: System, determinant: Determinant) -> int:
     A determinant can mix the terms of its configuration, as ¹D and ¹S. The one of highest L is the lowest, and counts.
     """
     positions = system.nuclei.coordinates
-    if np.linalg.matrix_rank(positions - positions[0], _ON_A_LINE) > 1:
+    if not is_linear(positions):
         return 1
     with system.mol.with_common_origin(positions[0]):
         rotations = system.mol.intor("int1e_cg_irxp")  # [x, m, n] of r × ∇, which is iL
@@ -30,26 +31,27 @@ def orbital_degeneracy(system: System, determinant: Determinant) -> int:
         square = sum(_square(rotation, determinant) for rotation in rotations)
         return 2 * next(l for l in count() if l * (l + 1) > square - _BROKEN) + 1
     axis = (positions[1] - positions[0]) / np.linalg.norm(positions[1] - positions[0])
-    return 2 if _square(np.tensordot(axis, rotations, 1), determinant) > _BROKEN else 1
+    about_axis = np.tensordot(axis, rotations, 1)
+    return 2 if any(_has_an_open_pair(about_axis, orbitals) for orbitals in determinant) else 1
 
 
-def is_jahn_teller_state(system: System, determinant: Determinant) -> bool:
-    """Whether the unpaired electrons lack an axis of order three or more that the nuclei have, or nearly have."""
-    positions = system.nuclei.coordinates
-    offsets = np.random.default_rng(0).normal(0, _PROBE_SPREAD, (_PROBES, *positions.shape))
-    centre, probes = positions.mean(axis=0), (positions + offsets).reshape(-1, 3)
+def _has_an_open_pair(rotation: Array, orbitals: Orbitals) -> bool:
+    """Whether the π or the δ orbitals hold an odd number of electrons. <Λ²> would also see a broken symmetry."""
+    matrix = orbitals.right.T @ rotation @ orbitals.right
+    squares, vectors = eigh(matrix.T @ matrix)
+    momenta, occupations = np.sqrt(squares.clip(0)).round(), np.sum(vectors[: orbitals.occupied] ** 2, axis=0)
+    return any(round(occupations[momenta == m].sum()) % 2 for m in (1, 2))
 
-    def spin_density(points: Array) -> Array:
-        values = system.mol.eval_gto("GTOval_sph", points)
-        alpha, beta = (np.sum((values @ o.right[:, : o.occupied]) ** 2, axis=1) for o in determinant)
-        return alpha - beta
 
-    def is_lacking(operation: Operation) -> bool:
-        there = spin_density((probes - centre) @ operation.matrix.T + centre)
-        return bool(np.abs(there - here).sum() > _UNLIKE * np.abs(here).sum())
-
-    here, operations = spin_density(probes), PointGroup.of(system.symbols, positions, _DISTORTION).operations
-    return any(is_lacking(each) for each in operations if not np.allclose(each.matrix, each.matrix.T, atol=1e-3))
+def has_symmetry(system: System, determinant: Determinant, operation: Operation) -> bool:
+    """Whether the electrons' density has this symmetry of the centres."""
+    positions, mean = system.coordinates, system.coordinates.mean(axis=0)
+    probes = (positions + np.random.default_rng(0).normal(0, _PROBE_SPREAD, (_PROBES, *positions.shape))).reshape(-1, 3)
+    here, there = (
+        sum(np.sum((system.mol.eval_gto("GTOval_sph", at) @ o.holes) ** 2, axis=1) for o in determinant)
+        for at in (probes, (probes - mean) @ operation.matrix.T + mean)
+    )
+    return np.allclose(here, there, rtol=1e-3, atol=1e-8)
 
 
 def _square(rotation: Array, determinant: Determinant) -> float:

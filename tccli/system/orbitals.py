@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from tccli.arrays import Array
+from tccli.linalg import svd
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,16 @@ class Orbitals:
     @property
     def count(self) -> int:
         return self.right.shape[1]
+
+    @property
+    def holes(self) -> Array:
+        """[m, i] the occupied right orbitals."""
+        return self.right[:, : self.occupied]
+
+    @property
+    def particles(self) -> Array:
+        """[m, a] the virtual ones."""
+        return self.right[:, self.occupied :]
 
     @property
     def density(self) -> Array:
@@ -54,6 +65,15 @@ def occupancy(determinant: Determinant) -> int:
 def spin_pairs(determinant: Determinant) -> list[tuple[int, int]]:
     """The distinct spin blocks of a two-electron quantity."""
     return [(0, 0)] if len(determinant) == 1 else [(0, 0), (0, 1), (1, 1)]
+
+
+def corresponding_orbitals(alpha: Array, beta: Array, overlap: Array) -> tuple[Array, Array, Array]:
+    """Occupied orbitals[m, i], turned so that each overlaps only its partner, and those overlaps, which fall.
+
+    The alpha orbitals that have no partner come last. Amos and Hall, Proc. R. Soc. A 263, 483 (1961).
+    """
+    left, overlaps, right = svd(alpha.T @ overlap @ beta)
+    return alpha @ left, beta @ right.T, overlaps
 
 
 def spin_squared(determinant: Determinant, overlap: Array) -> float:

@@ -20,6 +20,9 @@ from tccli.system.symmetry import basis_parities, mirror_axes
 # Eigenvalue of the overlap matrix below which a direction is dropped; PySCF's value.
 LINEAR_DEPENDENCE = 1e-6
 
+_OUTSIDE_A_CORE = "def2-SVP"
+_OUTSIDE_A_SMALL_CORE = dict.fromkeys(("Ga", "Ge", "As", "Se", "Br", "Kr"), "cc-pVDZ-PP")  # def2 has no core there
+
 
 @dataclass(frozen=True)
 class System:
@@ -61,6 +64,15 @@ class System:
         cores = named_pseudopotential(name, symbol), self.geometry.pseudopotentials.get(symbol)
         is_suited = len({core.electrons if core else 0 for core in cores}) == 1
         return named_shells(name, symbol) if is_suited else self.basis[symbol]
+
+    def in_small_basis(self, name: str) -> Self:
+        """The nuclei alone. An element with a pseudopotential gets a double-zeta basis for that."""
+        basis = {symbol: self.suited_shells(name, symbol) for symbol in self.elements}
+        return self.on_nuclei_alone(basis | {each: self.valence_shells(each) for each in self.nuclei.pseudopotentials})
+
+    def valence_shells(self, symbol: str) -> Shells:
+        """A double-zeta basis for an element that has a pseudopotential."""
+        return self.suited_shells(_OUTSIDE_A_SMALL_CORE.get(symbol, _OUTSIDE_A_CORE), symbol)
 
     @property
     def functions(self) -> int:

@@ -20,6 +20,7 @@ from tccli.formats.geometry.reading import (
     frames_from,
     located,
 )
+from tccli.formats.smiles.spin import unpaired
 from tccli.system.elements import element
 from tccli.system.geometry import Atom, Centre
 from tccli.system.isotopes import with_mass
@@ -32,7 +33,9 @@ _END = re.compile(r"^M  END", re.MULTILINE)
 _DIMENSIONS = slice(20, 22)  # of the second line
 _BONDS_IN_SPACE = 0.7, 1.35  # times the length of a single bond
 _SAME_LENGTH = 2e-3  # Å
-_SINGLET = re.compile(r"^M  RAD.{3}(.{8})*.{5}  1|^M  V30 .*RAD=1\b", re.MULTILINE)
+_SINGLET = 1  # in a list of radicals
+_DOUBLET_CHARGE = 4  # the old mark of a radical, in an atom's column for its charge
+_CHARGE_COLUMN = slice(36, 39)
 
 
 def is_mdl(given: Given) -> bool:
@@ -75,7 +78,8 @@ def _record(text: str, file: str) -> Reading:
         with located(file, max(counts_at - 1, 1)):
             raise InputError("this is a 2D drawing, not a geometry", fix)
     lacking = LackingHydrogens(_lacking(molecule, atoms), bool(bonds) or not has_hydrogen(atoms))
-    return Reading(atoms, "the MOL file", _state(molecule, block), lacking=lacking, places=places)
+    keys, others = _state(molecule, block)
+    return Reading(atoms, "the MOL file", keys, other_multiplicities=others, lacking=lacking, places=places)
 
 
 def _molecule(block: str, file: str, offset: int) -> Any:
@@ -91,6 +95,7 @@ def _molecule(block: str, file: str, offset: int) -> Any:
     with rdBase.BlockLogs(), rdBase.CaptureErrorLog() as log:
         molecule = next(Chem.ForwardSDMolSupplier(stream, sanitize=False, removeHs=False), None)
         if molecule is not None and molecule.GetNumConformers():
+            _mark_old_radicals(molecule, block)
             molecule.UpdatePropertyCache(strict=False)
             return molecule
     try:
@@ -139,13 +144,35 @@ def _lacking(molecule: Any, atoms: list[Atom]) -> int:
     return min(implicit + accounted, open_valences(atoms))
 
 
-def _state(molecule: Any, block: str) -> dict[str, int | str]:
-    """The spins of radical centres are parallel. One atom alone has its ground state."""
+def _mark_old_radicals(molecule: Any, block: str) -> None:
+    """RDKit takes their code for no charge. Any list of charges or radicals supersedes it."""
+    if re.search(r"^M  (CHG|RAD|V30)", block, re.MULTILINE):
+        return
+    for atom, line in zip(molecule.GetAtoms(), block.split("\n")[_HEADER + 1 :], strict=False):
+        if line[_CHARGE_COLUMN].strip() == str(_DOUBLET_CHARGE):
+            atom.SetNumRadicalElectrons(1)
+
+
+def _singlets(block: str) -> int:
+    """How many centres are marked so. RDKit does not tell them from triplets."""
+    marks = [mark for line in re.findall(r"^M  RAD(.*)", block, re.MULTILINE) for mark in line.split()[2::2]]
+    return (marks + re.findall(r"^M  V30 .*\bRAD=(\d)", block, re.MULTILINE)).count(str(_SINGLET))
+
+
+def _state(molecule: Any, block: str) -> tuple[dict[str, int | str], tuple[int, ...] | None]:
+    """The keys, and the other multiplicities of a reading. One atom alone has its ground state.
+
+    The spins of radical centres are presumed parallel. RDKit marks every carbene as a triplet, which so says nothing.
+    """
     keys: dict[str, int | str] = {}
     if charge := sum(atom.GetFormalCharge() for atom in molecule.GetAtoms()):
         keys["charge"] = charge
-    unpaired = sum(atom.GetNumRadicalElectrons() for atom in molecule.GetAtoms())
-    if unpaired and molecule.GetNumAtoms() > 1:
-        paired = 2 * len(_SINGLET.findall(block))  # RDKit does not tell a singlet carbene from a triplet
-        keys["multiplicity"] = max(unpaired - paired, 0) + 1
-    return keys
+    centres = [atom for atom in molecule.GetAtoms() if atom.GetNumRadicalElectrons()]
+    if not centres or molecule.GetNumAtoms() == 1:
+        return keys, None
+    highest = 1 + sum(atom.GetNumRadicalElectrons() for atom in centres)
+    if singlets := _singlets(block):
+        return keys | {"multiplicity": max(highest - 2 * singlets, 1)}, None
+    presumed = 1 + sum(map(unpaired, centres))
+    other = presumed - 2 if presumed == highest else highest
+    return keys | {"multiplicity": presumed}, (other,) if other > 0 else ()

@@ -69,6 +69,7 @@ class Reading:
     keys: Mapping[str, int | str] = field(default_factory=dict)  # the charge, multiplicity and unit that it states
     doubts: Mapping[str, InputError] = field(default_factory=dict)  # for the keys that the deck must then give
     hints: Mapping[str, tuple[int, str]] = field(default_factory=dict)  # values that words suggest, with the words
+    other_multiplicities: tuple[int, ...] | None = None  # that it may mean, if that of the keys is only a presumption
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     lacking: LackingHydrogens | None = None

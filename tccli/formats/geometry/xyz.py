@@ -136,7 +136,7 @@ def _frame(text: str, file: str) -> Reading:
     notes = (columns.note,) if columns.note else ()
     warnings = (columns.warning,) if columns.warning else ()
     places = Places(file, comment_at, lines)
-    return Reading(atoms, ORIGIN, said.keys, said.doubts, said.hints, notes, warnings, places=places)
+    return Reading(atoms, ORIGIN, said.keys, said.doubts, said.hints, notes=notes, warnings=warnings, places=places)
 
 
 def _closest_approach(atoms: list[Atom]) -> float:

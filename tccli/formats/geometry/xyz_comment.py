@@ -39,12 +39,15 @@ class Comment:
                 self.keys |= {"charge": int(pair[1]), "multiplicity": int(pair[2])}
         self._read_state(text, protons)
         self._read_unit(text)
-        for word in re.findall(r"[a-z]+", text):
+        for word in dict.fromkeys(re.findall(r"[a-z]+", text)):
             if word in MULTIPLICITIES:
-                self.hints["multiplicity"] = MULTIPLICITIES.index(word) + 1, word
+                self._hint("multiplicity", MULTIPLICITIES.index(word) + 1, word)
             elif ion := re.fullmatch("(di)?(an|cat)ion", word):
                 size = 2 if ion[1] else 1
-                self.hints["charge"] = -size if ion[2] == "an" else size, word
+                self._hint("charge", -size if ion[2] == "an" else size, word)
+
+    def _hint(self, key: str, value: int, word: str) -> None:
+        self.hints[key] = value, f"{self.hints[key][1]}, {word}" if key in self.hints else word
 
     def _set(self, key: str, value: int) -> None:
         if self.keys.setdefault(key, value) != value or (key == "multiplicity" and value < 1):

@@ -2,8 +2,6 @@
 
 from typing import Any, NamedTuple
 
-from tccli.system.elements import multiplicity_name
-
 _DONORS = ("N", "O", "F", "P", "S", "Cl", "Se", "Br", "I")  # whose lone pairs make a carbene a singlet
 _NITROGEN_GROUP = ("N", "P", "As", "Sb")
 # The valence electrons of O2, SO and NF, and of NH and OH+. Two of them share a pair of π orbitals.
@@ -13,15 +11,7 @@ _PAIR = 2
 
 class Spin(NamedTuple):
     multiplicity: int
-    other: int | None = None  # that the string could mean as well
-
-    @property
-    def note(self) -> str:
-        assert self.other is not None
-        return (
-            f"The string leaves the spin open. It was taken as a {multiplicity_name(self.multiplicity)};"
-            f" `multiplicity: {self.other}` gives the {multiplicity_name(self.other)}."
-        )
+    others: tuple[int, ...] = ()  # that the string could mean as well
 
 
 def spin_of(molecule: Any) -> Spin:
@@ -34,18 +24,18 @@ def spin_of(molecule: Any) -> Spin:
     )
     has_hydrogen = any(atom.GetSymbol() == "H" for atom in atoms)
     if len(atoms) == 2 and electrons == (_HALF_FILLED_PI_OF_A_HYDRIDE if has_hydrogen else _HALF_FILLED_PI):
-        return Spin(3, 1)
+        return Spin(3, (1,))
     lowest, centres = 1 + electrons % 2, [atom for atom in atoms if atom.GetNumRadicalElectrons()]
     if sum(atom.GetNumRadicalElectrons() for atom in centres) < _PAIR:
         return Spin(lowest)
     are_bonded = any(other.GetNumRadicalElectrons() for atom in centres for other in atom.GetNeighbors())
-    chosen = 1 + sum(map(_unpaired, centres))
+    chosen = 1 + sum(map(unpaired, centres))
     if are_bonded or chosen % 2 != lowest % 2:  # neighbours make another bond of their electrons
         chosen = lowest
-    return Spin(chosen, lowest + _PAIR if chosen == lowest else chosen - _PAIR)
+    return Spin(chosen, (lowest + _PAIR if chosen == lowest else chosen - _PAIR,))
 
 
-def _unpaired(atom: Any) -> int:
+def unpaired(atom: Any) -> int:
     """Two electrons on one atom stay apart only in a nitrene or a plain carbene."""
     count, neighbours = atom.GetNumRadicalElectrons(), [each.GetSymbol() for each in atom.GetNeighbors()]
     if count != _PAIR:

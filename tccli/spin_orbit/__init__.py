@@ -1,0 +1,1 @@
+"""Spin–orbit coupling: the lowering of a state, and the levels into which it splits."""
