@@ -17,7 +17,7 @@ from tccli.executor.executor import Executor
 from tccli.executor.stop import Stop
 from tccli.pipeline.calculation import calculate
 from tccli.pipeline.control import Checkpoints, Monitor
-from tccli.pipeline.ground_state import Trials, passing_ground_state, run_in_ground_state
+from tccli.pipeline.ground_state import Trials, Undecided, passing_ground_state, run_in_ground_state, without_a_result
 from tccli.pipeline.preflight import prepare
 from tccli.pipeline.restart import new_record
 from tccli.result import FilePath, Result, load, of_record
@@ -126,8 +126,13 @@ def _calculate(
         trials = Trials(Path(output), restart, Executor(), Monitor())
         return of_record(run_in_ground_state(source, job, memory, force, trials, lambda *_: Monitor()))
     if job.seeks_ground_state:
-        state = passing_ground_state(source, job)
+        try:
+            state = passing_ground_state(source, job)
+        except Undecided as problem:
+            return of_record(without_a_result(problem))
         if state.trial:
             return of_record(state.trial)
-        job, memory = prepare(state.of(source), task)
+        if state.multiplicity != job.deck.multiplicity:
+            job, memory = prepare(state.of(source), task)
+        job = state.settled(job)
     return of_record(calculate(job, memory, new_record(job), Workspace(), Monitor(), Checkpoints(None, Stop())))

@@ -19,7 +19,7 @@ from tccli.executor.executor import Executor
 from tccli.formats.geometry.reading import parse_label, periodic
 from tccli.methods import CCSD_T
 from tccli.pipeline.control import Monitor
-from tccli.pipeline.ground_state import passing_ground_state
+from tccli.pipeline.ground_state import Undecided, passing_ground_state
 from tccli.pipeline.preflight import prepare
 from tccli.pipeline.record import Record
 from tccli.store.scan_output import ScanOutput
@@ -123,7 +123,10 @@ class Transcorrelated(Calculator):
             return source
         species = job.system.symbols, job.system.charge
         if self._ground_state is None or self._ground_state[0] != species:
-            self._ground_state = species, passing_ground_state(source, job).multiplicity
+            try:
+                self._ground_state = species, passing_ground_state(source, job).multiplicity
+            except Undecided as problem:
+                raise CalculationFailed(problem.warning) from None
         return source.changed({"multiplicity": self._ground_state[1]})
 
 

@@ -62,8 +62,7 @@ def _lead_one(task: str, request: Request, executor: Executor) -> int:
         fix = f"Add `--recipe {LOCAL}`, or leave out --jobs and --mpi: tc uses threads in any case."
         raise InputError("only a molecule in fragments can be shared among workers", fix)
     if request.dry_run:
-        # A finished search for the state may have left another multiplicity than is presumed.
-        earlier_record(job, output, request.restart and not _is_spin_in_doubt(job), force=True)
+        earlier_record(job, output, request.restart, force=True)
         _print_dry_run(request, {"settings": job.settings}, job, memory, output)
         return os.EX_OK
 
@@ -107,7 +106,7 @@ def _stopped_early(request: Request, terminal: Terminal) -> int:
     return request.stopped_status
 
 
-def _is_spin_in_doubt(job: "Job", is_a_search: bool = False) -> bool:
+def _is_spin_in_doubt(job: "Job", is_a_search: bool) -> bool:
     from tccli.system.bonds import is_saturated
 
     is_sought = job.other_multiplicities is not None and (job.is_automatic or is_a_search)

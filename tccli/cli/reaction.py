@@ -19,6 +19,7 @@ def paragraphs(reacted: Reacted, summary: dict[str, Any]) -> list[Paragraph]:
         notes.append(report.TRANSFERABLE_NOTE)
     if any(reaction.get("relativity") == "none" for reaction in summary["reactions"]):
         notes.append(report.NO_RELATIVITY)
+    notes += [f"{name}: {record.ground_state}" for name, record in reacted.records.items() if record.ground_state]
     notes += [f"Warning: {r['equation']}: {text}" for r in summary["reactions"] for text in r["warnings"]]
     if reacted.plan.shard[1] > 1:
         notes.append("`tc merge` joins the shards, and then gives every reaction.")

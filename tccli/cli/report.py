@@ -40,7 +40,7 @@ def opening(record: Record, notes: Iterable[str] = ()) -> list[Paragraph]:
         rows.append(
             ["correlation", "{method} on {orbitals} orbitals, {frozen_core} frozen".format(**deck["correlation"])]
         )
-    rows += [["note", note] for note in notes]
+    rows += [["note", note] for note in (*notes, record.ground_state) if note]
     paragraphs: list[Paragraph] = [Table(f"tc {record.versions['tc']}: {record.task}", [], rows)]
     if record.start and not record.start.form.transferable:
         paragraphs.append(

@@ -70,7 +70,7 @@ def show_many(path: Path, form: str) -> int:
         summary = reaction_summary(reacted)
         _print(form, summary, flat_reactions(summary), [*title, *reaction.paragraphs(reacted, summary), *ending])
     else:
-        paragraphs = [*title, *scan_tables(points, plan.task), *_scan_notes(points), *ending]
+        paragraphs: list[Paragraph] = [*title, *scan_tables(points, plan.task), *_scan_notes(points), *ending]
         _print(form, {"points": points}, flat_table(points), paragraphs)
     return NOT_CONVERGED if failed else os.EX_OK
 

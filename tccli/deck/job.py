@@ -57,6 +57,7 @@ class Job:
     moved: float = 0.0  # bohr, by the nucleus that went furthest for the sake of a symmetry
     # None if the multiplicity is settled. Else it is a presumption, and the input suggests these as well.
     other_multiplicities: tuple[int, ...] | None = None
+    ground_state: str = ""  # how that was settled, if other states were looked at
     is_automatic: bool = False  # whether the method is tc's own choice
     is_reference_open: bool = False  # whether tc chooses the determinant, and answers for it
     state_group: AbelianGroup | None = None  # once Hartree–Fock has shown that it is less than the nuclei's

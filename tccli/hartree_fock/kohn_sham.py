@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from pyscf import dft
+from pyscf import dft, lib
 
 from tccli.arrays import Array
 from tccli.hartree_fock.density_fitting import fitting_basis
@@ -19,6 +19,7 @@ _MOST_STATES, _MOST_SWAPS = 3, 3
 _NARROW_GAP = 0.2  # Eh between two orbitals. A hybrid has half of it even between degenerate states
 _DECIMALS = 3  # in which the gaps of degenerate orbitals agree
 _POINTS_AT_ONCE = 64 * dft.numint.BLKSIZE
+_SMALL_ALLOWANCE = 300  # MB, past which PySCF uses a scratch file
 
 
 class _Quadrature(dft.numint.NumInt):
@@ -45,6 +46,11 @@ def kohn_sham_solver(
     solver.conv_tol, solver.conv_tol_grad = _ENERGY_TOLERANCE, _GRADIENT_TOLERANCE
     solver.max_cycle, solver.conv_check = _CYCLES, False
     return solver
+
+
+def small_solver(system: System, xc: str, grid_level: int, restricted: bool, tick: Callable[[], None]) -> Any:
+    """For a small basis. PySCF counts all that the process holds against its limit, and crawls beyond that."""
+    return kohn_sham_solver(system, xc, grid_level, restricted, lib.current_memory()[0] + _SMALL_ALLOWANCE, tick)
 
 
 def converged_from(solver: Any, guess: Array | None) -> Any:

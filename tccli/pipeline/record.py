@@ -27,6 +27,7 @@ class Record:
     sources: tuple[str, ...]
     versions: dict[str, str]
     starting_orbitals: Determinant | None = None  # from the point before, in a chained scan
+    ground_state: str = ""  # as a job's
     results: Results = _NO_RESULTS
     status: str = "running"  # or stopped, converged, unconverged
     warnings: tuple[str, ...] = ()
@@ -93,6 +94,7 @@ class Record:
             "status": self.status,
             "system": self.name,
             **({"charge": self.system.charge, "multiplicity": self.system.multiplicity} if self.system else {}),
+            **({"ground_state": self.ground_state} if self.ground_state else {}),
             "recipe": self.recipe,
             "iterations": len(scf.history) if scf else 0,
             "energy": {key: numbers[key] for key in energies if key in numbers},

@@ -74,13 +74,17 @@ def _as_released(settings: dict[str, Any]) -> dict[str, Any]:
 def new_record(job: Job) -> Record:
     libraries = {module.__name__: module.__version__ for module in (numpy, scipy, pyscf, h5py)}
     versions = {"tc": VERSION, "python": platform.python_version()} | libraries
-    return Record(job.task, job.settings, identity(job), job.system, job.correlator, job.sources, versions)
+    record = Record(job.task, job.settings, identity(job), job.system, job.correlator, job.sources, versions)
+    return replace(record, ground_state=job.ground_state)
 
 
 def check_same_identity(record: Record, job: Job, file: str) -> None:
     own = identity(job)
-    if job.deck.scf.reference == "auto":  # the run will choose again, and keep only what suits its choice
+    # What is still to be chosen cannot differ yet.
+    if job.deck.scf.reference == "auto" or job.seeks_ground_state:
         own["scf.reference"] = record.identity["scf.reference"]
+    if job.seeks_ground_state and own["the species"] == record.identity.get("the species"):
+        own["multiplicity"] = record.identity["multiplicity"]
     check_same_physics(record.identity, own, file, record.deck, job.settings)
 
 
@@ -139,4 +143,7 @@ def is_complete(record: Record, job: Job) -> bool:
 
 
 def resumed(record: Record, job: Job) -> Record:
-    return replace(record, deck=job.settings, results=kept_results(record, job), status="running", warnings=())
+    kept = kept_results(record, job)
+    return replace(
+        record, deck=job.settings, ground_state=job.ground_state, results=kept, status="running", warnings=()
+    )

@@ -13,7 +13,7 @@ from tccli.executor.workers import Workers
 from tccli.passing_faults import exists, patiently
 from tccli.pipeline.calculation import EXISTS_FIX
 from tccli.pipeline.control import Monitor
-from tccli.pipeline.ground_state import Trials
+from tccli.pipeline.ground_state import GroundState, Trials, found_in
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import from_image, point_record
 from tccli.pipeline.restart import check_same_identity
@@ -37,7 +37,7 @@ def run_scan(
     """Whether it was stopped before the end. It raises `Stopped` if the spin states were not even known."""
     with output.claimed(resume or force, EXISTS_FIX):
         trials, is_resumed = Trials(output.path, resume, executor, Monitor()), resume and exists(output.path)
-        scan = in_ground_states(scan, trials, _multiplicities(output) if is_resumed else {})
+        scan = in_ground_states(scan, trials, _found_states(output) if is_resumed else {})
         stopped = run_missing(scan, output, is_resumed, executor, listener)
         if not stopped:
             trials.discard()
@@ -45,12 +45,9 @@ def run_scan(
 
 
 @patiently
-def _multiplicities(output: ScanOutput) -> dict[str, int]:
-    """Of the points that the file holds, by their settings."""
+def _found_states(output: ScanOutput) -> dict[str, GroundState]:
     with output.reading() as earlier:
-        return {
-            json.dumps(each["settings"]): each["multiplicity"] for each in earlier.results() if "multiplicity" in each
-        }
+        return {json.dumps(each["settings"]): state for each in earlier.results() if (state := found_in(each))}
 
 
 def run_missing(scan: CheckedScan, output: ScanOutput, resume: bool, executor: Executor, listener: Listener) -> bool:

@@ -10,7 +10,7 @@ from pyscf.dft import libxc
 from tccli.arrays import Array
 from tccli.diis import Diis
 from tccli.hartree_fock.density_fitting import DensityFitting
-from tccli.hartree_fock.kohn_sham import kohn_sham_solver
+from tccli.hartree_fock.kohn_sham import small_solver
 from tccli.hartree_fock.quasi_restricted import PAIRED
 from tccli.hartree_fock.same_state import NoCorrection
 from tccli.linalg import eigh
@@ -95,7 +95,7 @@ def averaged(system: System, shell: OpenShell, fitting: DensityFitting, tick: Ca
     sizes, n, m = [group.shape[1] for group in groups], shell.electrons, shell.shared.shape[1]
     occupations = np.repeat([2.0, n / max(m, 1), 1.0, 0.0], sizes)
     is_shared, is_open = np.repeat([False, True, False, False], sizes), np.repeat([False, True, True, False], sizes)
-    solver = kohn_sham_solver(system, _FUNCTIONAL, _GRID_LEVEL, True, _MEGABYTES, tick)
+    solver = small_solver(system, _FUNCTIONAL, _GRID_LEVEL, True, tick)
     unpairing = libxc.hybrid_coeff(_FUNCTIONAL) * (1 - 2 * m * (n - 1) / (max(n, 1) * (2 * m - 1)))
 
     def fock(orbitals: Array) -> Array:

@@ -20,6 +20,7 @@ from tccli.system.system import System
 
 _WITHIN = 0.5  # the weight in the open shell of an orbital that belongs to it
 _TOLERANCE, _ITERATIONS = 1e-6, 200
+_LARGEST_RESPONSE = 0.5  # beyond which it is no perturbation, as across a broken bond of restricted orbitals
 _LEAST_GAP = 0.1  # Eh, in the preconditioner
 
 
@@ -54,8 +55,8 @@ def _of_one_spin(system: System, orbitals: Orbitals, active: Array, operator: Ar
         field = outer(holes.T @ component @ particles).ravel() / 2
         matrix = LinearOperator(shape, times, dtype=float)
         response, failed = minres(matrix, field, rtol=_TOLERANCE, maxiter=_ITERATIONS, M=preconditioner)
-        if failed:
-            raise NoCorrection("has no stable response")
+        if failed or field @ response < 0 or np.linalg.norm(response) > _LARGEST_RESPONSE:
+            raise NoCorrection("has no stable response to spin–orbit coupling")
         energy -= field @ response
     return float(energy)
 

@@ -9,7 +9,6 @@ from tccli.system.system import System
 NAME = "B97-1"
 
 _XC, _BASIS, _GRID_LEVEL = "b971", "def2-SVP", 1
-_MEGABYTES = 500  # past which PySCF uses a scratch file
 
 
 def in_referee_basis(system: System) -> System:
@@ -18,9 +17,9 @@ def in_referee_basis(system: System) -> System:
 
 def refereed(small: System, tick: Callable[[], None], broken_symmetry: Array | None = None) -> Any:
     """PySCF's solver, which may not have converged. A singlet is restricted, unless it starts from such densities."""
-    from tccli.hartree_fock.kohn_sham import converged_from, kohn_sham_solver, lowest_solution  # loads pyscf.dft
+    from tccli.hartree_fock.kohn_sham import converged_from, lowest_solution, small_solver  # loads pyscf.dft
 
     is_restricted = small.multiplicity == 1 and broken_symmetry is None
-    solver = kohn_sham_solver(small, _XC, _GRID_LEVEL, is_restricted, _MEGABYTES, tick)
+    solver = small_solver(small, _XC, _GRID_LEVEL, is_restricted, tick)
     solver = converged_from(solver, broken_symmetry)
     return solver if small.multiplicity == 1 else lowest_solution(solver)

@@ -15,6 +15,7 @@ from tccli.system.geometry import Centre
 
 _LEAST_ANGLE = np.radians(145)
 _BENDS = np.radians([10, 20, 30, 40, 50])  # of the sharpest angle, at which the potential is sampled
+_DEGENERATE = 0.2  # relative difference of the two frequencies of one bend, which the grid sets apart
 _NARROWEST = 1e-3  # of the mean square amplitude, over the square of the widest that was sampled
 _WIDEST = 0.5
 
@@ -54,14 +55,20 @@ def with_wide_bends(positions: Array, masses: Array, hessian: Array, rise: Calla
     """
     order, links = _links(positions)
     lengths = np.linalg.norm(links, axis=1, keepdims=True)
-    for frequency, mode in zip(*normal_modes(positions, masses, hessian), strict=True):
-        if frequency >= 0:
-            break
+
+    def quantum_of(mode: Array) -> float:
         tilts = np.diff(mode[order], axis=0) / lengths  # of each bond, for a unit of amplitude
         amplitudes = _BENDS / np.linalg.norm(np.diff(tilts, axis=0), axis=1).max()
         angles = np.linalg.norm(tilts, axis=1, keepdims=True)
         turned = (np.cos(q * angles) * links / lengths + q * np.sinc(q * angles / np.pi) * tilts for q in amplitudes)
-        quantum = _best_quantum(np.sqrt(AMU2AU) * amplitudes, [rise(_chain(positions, each)) for each in turned])
+        return _best_quantum(np.sqrt(AMU2AU) * amplitudes, [rise(_chain(positions, each)) for each in turned])
+
+    quantum, before = 0.0, -np.inf
+    for frequency, mode in zip(*normal_modes(positions, masses, hessian), strict=True):
+        if frequency >= 0:
+            break
+        if not np.isclose(before, frequency, rtol=_DEGENERATE):
+            quantum, before = quantum_of(mode), frequency
         force = (masses[:, None] * mode).ravel()
         hessian = hessian + (AMU2AU * quantum**2 - mode.ravel() @ hessian @ mode.ravel()) * np.outer(force, force)
     return hessian

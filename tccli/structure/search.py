@@ -34,7 +34,7 @@ from tccli.structure.spin_states import relaxed_energies, states_to_follow
 from tccli.structure.surface import NoEquilibrium
 from tccli.structure.total_energy import EXACT, Calculated, TotalEnergy
 from tccli.structure.vibrations import NOISE, normal_modes, vibrations
-from tccli.system.degeneracy import Level
+from tccli.system.degeneracy import Level, orbital_degeneracy
 from tccli.system.identity import digest
 from tccli.system.isotopes import check_known, mass
 from tccli.system.orbitals import Determinant
@@ -230,11 +230,7 @@ class EquilibriumSearch:
         system, determinant = record.system, reference.solution.determinant
         if self._is_undescribed(system, determinant):
             raise NoEquilibrium(UNDESCRIBED)
-        # An entropy has the levels even where the deck leaves their lowering out of `total`.
-        coupling = record.results.get(SpinOrbit) or spin_orbit_of(system, determinant, 0.0, self._tick)
-        if coupling.problem:
-            raise NoEquilibrium(f"There is no entropy: Hartree–Fock for the spin–orbit levels {coupling.problem}.")
-        levels, scale = list(coupling.levels), self.approach.scale or 1.0
+        levels, scale = self._levels(record, system, determinant), self.approach.scale or 1.0
         group = PointGroup.of(system.symbols, lowest.positions, EXACT)
         found = vibrations(lowest.positions, self._masses, lowest.hessian, group, levels, self._options, scale)
         self._update(vibrations=found)
@@ -242,6 +238,14 @@ class EquilibriumSearch:
         if self.species != ALONE:
             self._add_gas(lowest.positions, levels, found)
         return record
+
+    def _levels(self, record: Record, system: System, determinant: Determinant) -> list[Level]:
+        """An entropy has them even where the deck has left their lowering out of `total`."""
+        coupling = record.results.get(SpinOrbit) or spin_orbit_of(system, determinant, 0.0, self._tick)
+        if coupling.levels:
+            return list(coupling.levels)
+        self._warn(f"The entropy lacks any spin–orbit splitting, since Hartree–Fock for it {coupling.problem}.")
+        return [(0.0, system.multiplicity * orbital_degeneracy(system, determinant))]
 
     def _lowest(self, finalists: list[Finalist], records: list[Record | str]) -> int:
         """Its place. The search takes on its state."""
@@ -302,7 +306,7 @@ def _total(finalist: Finalist, record: Record | str) -> float:
     try:
         return comparable_energy(finalist.state.multiplicity, record) + finalist.zero_point
     except Undecided as problem:
-        raise NoEquilibrium(f"There is no result, since {problem.cause}. {problem.fix}") from None
+        raise NoEquilibrium(problem.warning) from None
 
 
 def _with_geometry(settings: dict[str, Any], options: dict[str, Any], source: DeckSource) -> dict[str, Any]:

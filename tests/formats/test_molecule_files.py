@@ -333,7 +333,7 @@ def test_a_deck_may_have_the_suffix_of_a_geometry(tc):
 
 def test_an_output_needs_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "cclib", None)
-    outputs._parsed.cache_clear()
+    outputs._output.cache_clear()
     assert "pip install '.[cclib]'" in refusal(write(OUTPUT, "a.log")).fix
 
 

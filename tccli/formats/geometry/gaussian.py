@@ -14,6 +14,8 @@ from tccli.text import is_number
 
 _SUFFIXES = (".gjf", ".com", ".gau")
 _LINK = re.compile(r"\s*--link1--", re.IGNORECASE)
+_CHECKPOINT = re.compile(r"%(oldchk|chk)\s*=\s*(\S+?)(?:\.chk)?(?!\S)")
+_FROM_CHECKPOINT = re.compile(r"\bgeom\w*\s*(=\s*|=?\s*\([^)]*?\b)(all)?ch(eck|k)")
 _LEFT_OUT = {
     "a solvent": r"\bscrf\b",
     "an electric field": r"\bfield\s*[=(]",
@@ -28,6 +30,7 @@ Section = list[tuple[int, str]]  # the lines between blank ones, with their plac
 class _Molecule(NamedTuple):
     route: Section
     lines: Section  # the charge and multiplicity, the atoms, and any variables
+    is_moved: bool = False  # by an earlier job, whose checkpoint this one reads
 
 
 def is_gaussian(given: Given) -> bool:
@@ -45,7 +48,7 @@ def is_gaussian(given: Given) -> bool:
 @geometry_reader(*(f"*{suffix}" for suffix in _SUFFIXES), recognises=is_gaussian)
 def parse_gaussian(given: Given) -> Frames:
     """Each geometry is a frame, be it of a further job or of a search for a transition state."""
-    molecules = [molecule for sections in _jobs(given.text) for molecule in _molecules(sections)]
+    molecules = _all_molecules(_jobs(given.text))
     if not molecules:
         cause = "this Gaussian input has no route, title, charge and multiplicity, and atoms"
         with located(given.file, 1):
@@ -87,6 +90,37 @@ def _starts_molecule(section: Section) -> bool:
     return not (words[:1] == ["2"] and section[0][1].startswith("1 ") and len(words) not in (4, 5))
 
 
+def _all_molecules(jobs: list[list[Section]]) -> list[_Molecule]:
+    """A job that reads its geometry from a checkpoint counts if it has another state."""
+    molecules: list[_Molecule] = []
+    saved: dict[str, _Molecule] = {}  # by checkpoint
+    for sections in jobs:
+        route, files = _route(sections[0]), dict(_CHECKPOINT.findall(_text(sections[0])))
+        own = _molecules(sections)
+        if _FROM_CHECKPOINT.search(_text(route)):
+            earlier = saved.get(files.get("oldchk") or files.get("chk", ""))
+            state = [line for section in sections[2:3] for line in section[:1] if STATE.fullmatch(line[1])]
+            own = [_continued(earlier, route, state)] if earlier else [_Molecule(route, state)]
+            if own[0].lines and not (molecules and _words(own[0].lines) == _words(molecules[-1].lines)):
+                molecules += own
+        else:
+            molecules += own
+        if own:
+            saved[files.get("chk", "")] = own[-1]
+    return molecules
+
+
+def _continued(earlier: _Molecule, route: Section, state: Section) -> _Molecule:
+    """The earlier route is kept too, since it has the unit."""
+    is_moved = earlier.is_moved or re.search(r"\b(f?opt|irc)\b", _text(earlier.route)) is not None
+    lines = [(earlier.lines[0][0], state[0][1]), *earlier.lines[1:]] if state and earlier.lines else earlier.lines
+    return _Molecule([*earlier.route, *route], lines, is_moved)
+
+
+def _words(lines: Section) -> list[str]:
+    return _text(lines).replace(",", " ").split()
+
+
 def _molecules(sections: list[Section]) -> list[_Molecule]:
     if not (route := _route(sections[0])):
         return []
@@ -116,8 +150,15 @@ def _text(route: Section) -> str:
 
 
 def _reading(molecule: _Molecule, given: Given) -> Reading:
+    if len(molecule.lines) == 1:
+        with located(given.file, molecule.lines[0][0] + 1):
+            raise InputError("this job's geometry is in a checkpoint, which is not read", "Give tc the job's output.")
     kept = {molecule.route[0][0]: _text(molecule.route).replace(";", " "), **dict(molecule.lines)}
     text = "\n".join(kept.get(at, "") for at in range(max(kept) + 1))
     notes, warnings = input_remarks("the Gaussian input", _text(molecule.route), _LEFT_OUT)
+    if molecule.is_moved:
+        warnings += (
+            "This geometry is the start of the job that wrote the checkpoint, not its end. Give tc the output.",
+        )
     reading = parse_pasted(text, given.variables, given.file)
     return replace(reading, origin="the Gaussian input", notes=notes, warnings=warnings)

@@ -25,6 +25,7 @@ _ORIGIN = "the ORCA input"
 _FLAGS = re.IGNORECASE | re.MULTILINE
 ATOMS = re.compile(r"^[ \t]*\*[ \t]*(xyz|gzmt|int|pdbfile)", _FLAGS)
 _OF_FILE = re.compile(r"\*\s*xyzfile\s+(\S+)\s+(\S+)\s+\"?([^\"*]+?)\"?\s*\*?", re.IGNORECASE)
+_COMMENT = re.compile("#[^#]*#?")  # a second sign ends it
 _POINT_CHARGE = re.compile(r"q\s+(\S+\s+){3}\S+", re.IGNORECASE)
 _LEFT_OUT = {
     "a solvent": r"\b(cpcm\w*|smd|alpb|cosmo\w*)\b",
@@ -48,7 +49,7 @@ def parse_orca(given: Given) -> Frames:
 
 
 def _job(text: str, given: Given) -> Reading:
-    lines = [line.partition("#")[0].strip() for line in text.split("\n")]
+    lines = [_COMMENT.sub(" ", line).strip() for line in text.split("\n")]
     kept, in_block, reading = [], False, None
     for at, line in enumerate(lines, 1):
         if line.startswith(("%", "$", "!", "*")):  # a block ends here at the latest, however its `end`s nest

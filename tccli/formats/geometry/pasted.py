@@ -30,7 +30,7 @@ _HARMLESS = re.compile(r"|\*|}|molecule\b[\w\s]*{|no_?(com|reorient)|symmetry[\s
 STATE = re.compile(r"([+-]?\d{1,3})[\s,]+(\d{1,3})(([\s,]+[+-]?\d{1,3}){2})*")  # Gaussian adds each fragment's pair
 _ORCA_HEAD = re.compile(r"\*\s*(\w+)\s+(.*)")
 _UNIT = re.compile(r"units?\s*[\s=:]\s*(\S+)")
-_ROUTE_UNITS = re.compile(r"\bunits?\s*(?:=\s*\(?|\()\s*([\w,]+)")
+_ROUTE_UNITS = re.compile(r"\bunits?\s*(?:=?\s*\(([^)]*)|=\s*(\w+))")
 VARIABLE = re.compile(r"([^\W\d]\w*)\s*[\s=]\s*([^\s=]+)(?:\s+f)?", re.IGNORECASE)  # F holds it in an optimisation
 _ORCA_MASS = re.compile(r"\s+m\s*=?\s*([\d.]+)$", re.IGNORECASE)
 
@@ -72,8 +72,8 @@ class _Reader:
     def take_keywords(self, line: str) -> None:
         """ORCA's keyword line and Gaussian's route look like comments, yet can change the unit."""
         self._units |= {"bohr"} if re.search(r"\bbohrs\b", line) else set()
-        for words in _ROUTE_UNITS.findall(line):
-            self._units |= {unit_named(word) for word in words.split(",") if word != "deg"}
+        for listed, single in _ROUTE_UNITS.findall(line):
+            self._units |= {unit_named(word) for word in re.findall(r"[^\s,]+", listed or single) if word != "deg"}
 
     def take(self, at: int, entry: str) -> None:
         if entry.startswith("#"):

@@ -10,6 +10,19 @@ from tccli.errors import InputError
 
 _HEAD = 100_000  # bytes in which a sign is sought
 _CONVERT = "Convert it to XYZ, SDF or PDB, with Open Babel or ASE for example, or paste its atoms under `molecule`."
+_AS_XYZ = "Give its geometry as an XYZ file."
+_OUTPUTS = {
+    "ADF": "amsterdam (density functional|modeling suite)",
+    "CFOUR": "cfour coupled-cluster techniques",
+    "CP2K": r"cp2k\| version",
+    "GAMESS-UK": "g a m e s s - u k",
+    "Jaguar": "jaguar version",
+    "MOPAC": r"mopac ?(20\d\d|v\d)",
+    "Molcas": r"(openmolcas|molcas version|this run of molcas)",
+    "Psi3": "psi3: an open-source",
+    "Turbomole": r"turbomole (v\d|rev)",
+    "xtb": r"x t b\b",
+}
 
 
 class _Format(NamedTuple):
@@ -21,6 +34,7 @@ class _Format(NamedTuple):
 
 _FORMATS = (
     _Format("a compressed file", "*.gz *.bz2 *.xz *.zip *.zst", fix="Unpack it."),
+    *(_Format(f"an output of {name}", sign=f".*({sign})", fix=_AS_XYZ) for name, sign in _OUTPUTS.items()),
     _Format("a database of ASE", "*.db", r'(\{"1": \{|"unique_id":)'),
     _Format("a Chemical JSON file", "*.cjson", r'\{?\s*"chemical ?json"'),
     _Format("an FHI-aims geometry", "geometry.in"),

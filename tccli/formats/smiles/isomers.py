@@ -22,9 +22,10 @@ class Isomer:
 
 
 def smiles_of(molecule: Any) -> str:
-    from rdkit import Chem
+    from rdkit import Chem, rdBase
 
-    return Chem.MolToSmiles(Chem.RemoveHs(molecule, sanitize=False))
+    with rdBase.BlockLogs():
+        return Chem.MolToSmiles(Chem.RemoveHs(molecule, sanitize=False))
 
 
 def both_hands(molecule: Any) -> frozenset[str]:
