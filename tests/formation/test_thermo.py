@@ -191,3 +191,13 @@ def test_water_and_hydroxyl_with_the_defaults_meet_atct():
     for name, enthalpy, entropy in (("water", -241.832, 188.83), ("hydroxyl", 37.492, 183.74)):
         assert abs(found[name].formation["enthalpy"] - enthalpy) < found[name].formation["uncertainty"] < 2
         assert (found[name].entropy, found[name].warnings) == (pytest.approx(entropy, abs=0.5), [])
+
+
+@pytest.mark.slow
+def test_iodine_and_its_hydride_have_every_relativistic_term():
+    """ATcT has 62.4 kJ/mol for I2, and 298.3 for the bond of HI."""
+    iodine = tccli.thermo(smiles="II").formation
+    assert iodine["enthalpy"] == pytest.approx(62.4, abs=iodine["uncertainty"])
+    species = {"HI": {"smiles": "I"}, "H": {"smiles": "[H]"}, "I": {"smiles": "[I]"}}
+    (bond,) = tccli.reaction({"recipe": "valence"}, species=species, reactions=["HI -> H + I"]).reactions
+    assert bond["enthalpy"]["kj_mol"] == pytest.approx(298.3, abs=1.0)

@@ -81,7 +81,7 @@ def test_a_section_with_no_method_searches_on_total():
     }
     given, found = (tccli.reaction(keys | own) for own in ({}, {"geometry": {"frequencies": True}}))
     assert "gibbs" not in given.reactions[0] and given.species["H2"].geometry is None
-    assert found.species["H2"].total == pytest.approx(-1.117506, abs=1e-6)
+    assert found.species["H2"].energy["hf"] == pytest.approx(-1.117506, abs=1e-6)
     assert found.reactions[0]["gibbs"]["hartree"] < found.reactions[0]["enthalpy_0k"]["hartree"]
 
 

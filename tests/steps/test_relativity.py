@@ -1,10 +1,12 @@
 import pytest
 from pyscf import gto, mp, scf
 from pyscf.data.nist import HARTREE2WAVENUMBER
-from support import HYDROXYL, WATER
+from support import CHEAP_THERMO, HYDROXYL, WATER, write
 
 import tccli
+from tccli.cli.report import NO_RELATIVITY
 from tccli.reactions.energies import KCAL_MOL
+from tccli.spin_orbit import levels
 
 METHYL = "C 0 0 0; H 1.03 0 -0.34; H -0.515 0.892 -0.34; H -0.515 -0.892 -0.34"
 
@@ -51,23 +53,83 @@ def test_a_pseudopotentials_relativity_is_not_counted_twice():
     assert bromide == pytest.approx(methane, abs=0.02)
 
 
+def lowering(**keys):
+    return -run(**keys).to_dict()["spin_orbit"] * HARTREE2WAVENUMBER
+
+
 @pytest.mark.parametrize(
-    ("keys", "lowering", "warns"),
+    "keys",
     [
-        ({"atom": "O"}, 77.97, False),
-        ({"atom": "N"}, 0, False),
-        ({"atom": "O", "multiplicity": 1}, 0, False),
-        ({"molecule": "O 0 0 0; O 0 0 1.21", "multiplicity": 3}, 0, False),
-        ({"molecule": "C 0 0 0; H 1.08 0 0; H -0.54 0.935 0; H -0.54 -0.935 0"}, 0, False),
-        ({"atom": "C+"}, 0, True),
-        ({"molecule": "H 0 0 0; F 0 0 1.0", "charge": 1}, 0, True),
-        ({"molecule": "N 0 0 -1.22; C 0 0 0; O 0 0 1.18"}, 0, True),
-        ({"molecule": f"{METHYL}; O 0 0 1.37"}, 0, True),
-        ({"molecule": "C 0 0 0; O 0 0 1.37; H 1.07 0 -0.28; H -0.46 0.91 -0.44; H -0.46 -0.91 -0.44"}, 0, True),
-        ({"smiles": "C[CH2]"}, 0, False),
+        {"atom": "N"},
+        {"atom": "O", "multiplicity": 1},
+        {"molecule": "O 0 0 0; O 0 0 1.21", "multiplicity": 3},
+        {"molecule": "C 0 0 0; H 1.08 0 0; H -0.54 0.935 0; H -0.54 -0.935 0"},
+        {"smiles": "C[CH2]"},
     ],
 )
-def test_a_split_state_is_lowered_or_warned_of(keys, lowering, warns):
-    result = run(**keys)
-    assert -result.to_dict()["spin_orbit"] * HARTREE2WAVENUMBER == pytest.approx(lowering)
-    assert any("no spin–orbit lowering" in text for text in result.warnings) == warns
+def test_a_state_with_no_orbital_momentum_is_not_lowered(keys):
+    assert lowering(**keys) == pytest.approx(0, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "measured"),
+    [
+        ({"atom": "O"}, 77.97),
+        ({"atom": "C+"}, 63.42 * 4 / 6),
+        ({"molecule": "H 0 0 0; F 0 0 1.0", "charge": 1}, 292.9 / 2),
+        ({"molecule": "N 0 0 -1.22; C 0 0 0; O 0 0 1.18"}, 95.6 / 2),
+    ],
+)
+def test_a_split_state_is_lowered_as_its_spectrum_says(keys, measured):
+    assert lowering(**keys) == pytest.approx(measured, rel=0.08)
+
+
+def test_a_distortion_quenches_the_lowering():
+    symmetric = lowering(molecule=f"{METHYL}; O 0 0 1.37")
+    distorted = lowering(molecule="C 0 0 0; O 0 0 1.37; H 1.07 0 -0.28; H -0.46 0.91 -0.44; H -0.46 -0.91 -0.44")
+    assert 0 < 10 * distorted < symmetric < 139.2 / 2  # that of OH
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("atom", "partner", "length"), [("O", "H", 0.97), ("Cl", "O", 1.57), ("Br", "C", 1.82)])
+def test_a_measured_splitting_is_the_calculated_one(monkeypatch, atom, partner, length):
+    def splitting():
+        (_, _), (upper, _) = run(molecule=f"{atom} 0 0 0; {partner} 0 0 {length}").to_dict()["spin_orbit_levels"]
+        return upper
+
+    measured = splitting()
+    monkeypatch.setattr(levels, "measured_lowering", lambda _: None)
+    assert splitting() == pytest.approx(measured, rel=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("atom", ["Cl", "Br", "I"])
+def test_an_atom_is_lowered_as_much_with_a_molecule_far_away(atom):
+    species = {"far": f"{atom} 0 0 0; H 0.37 0 9; H -0.37 0 9"}
+    keys = {"basis": "def2-SVP", "parameters": "none", "correlation": "mp2", "relativity": "full"}
+    (parting,) = tccli.reaction(keys, species=species, reactions=["far -> fragments"]).reactions
+    assert parting["kj_mol"] == pytest.approx(0, abs=0.05)
+
+
+@pytest.mark.slow
+def test_a_closed_shell_of_iodine_is_lowered_in_second_order():
+    """Feller, Peterson, de Jong and Dixon, J. Chem. Phys. 118, 3510 (2003), have 2.0 and 0.5 kcal/mol."""
+    iodine, iodide = (
+        lowering(molecule=f"I 0 0 0; {rest}", basis="def2-SVP") for rest in ("I 0 0 2.666", "H 0 0 1.609")
+    )
+    assert [KCAL_MOL * each / HARTREE2WAVENUMBER for each in (iodine, iodide)] == pytest.approx([2.0, 0.5], abs=0.2)
+
+
+@pytest.mark.slow
+def test_restricted_orbitals_across_a_broken_bond_get_no_second_order():
+    result = run(molecule="I 0 0 0; H 0 0 8", basis="def2-SVP")
+    assert result.total is None and "no stable response" in " ".join(result.warnings)
+
+
+def test_an_enthalpy_has_relativity_and_a_bare_table_says_that_it_has_none(tc):
+    deck = write("{species: {HF: 'F 0 0 0; H 0 0 0.92'}, reactions: [HF -> atoms], basis: STO-3G, parameters: none}")
+    assert NO_RELATIVITY in " ".join(tc("reaction", deck).out.split())
+    heat = tccli.reaction(deck, geometry={"method": "hf", "basis": "STO-3G"})
+    alone = tccli.geometry(CHEAP_THERMO | {"recipe": None, "smiles": "F"})
+    for result in (*heat.species.values(), alone):
+        assert list(result.to_dict()["corrections"]) == ["scalar_relativity", "spin_orbit"]

@@ -79,7 +79,7 @@ def test_a_saddle_point_joins_its_two_minima(route):
     basis = {"basis": "3-21G"}
     options = route | basis | {"goal": "saddle", "frequencies": True}
     found = tccli.geometry({"molecule": HCN_GUESS, **HARTREE_FOCK} | basis, geometry=options)
-    assert found.converged and found.total == pytest.approx(-92.24604, abs=1e-5)
+    assert found.converged and found.energy["hf"] == pytest.approx(-92.24604, abs=1e-5)
     assert [value < 0 for value in found.frequencies] == [True, False, False]
     nearest = [np.argmin(pdist([row[1:] for row in end["geometry"]])[1:]) for end in found.to_dict()["minima"]]
     assert (nearest, found.warnings) == ([0, 1], [])  # HCN lies below HNC
@@ -106,10 +106,9 @@ def test_cyano_is_found_in_its_ground_state(start):
     assert distances(found) == pytest.approx([1.17], abs=0.01)
 
 
-def test_a_lower_spin_state_is_warned_of():
-    """Hartree–Fock favours the triplet, which for CHF is the wrong state."""
-    found = tccli.geometry({"smiles": "[CH]F", **HARTREE_FOCK}, geometry=SMALL)
-    assert any("puts the triplet" in text for text in found.warnings)
+def test_hartree_fock_is_no_judge_of_spin():
+    """It favours the triplet, which for CHF is the wrong state."""
+    assert tccli.geometry({"smiles": "[CH]F", **HARTREE_FOCK}, geometry=SMALL).to_dict()["multiplicity"] == 1
 
 
 @pytest.mark.slow

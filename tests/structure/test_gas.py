@@ -8,7 +8,7 @@ from scipy.constants import R
 import tccli
 from tccli.formats.smiles.reader import read_smiles
 from tccli.reactions.energies import KJ_MOL
-from tccli.store.equilibrium import Gas, Thermochemistry, Vibrations
+from tccli.store.equilibrium import Equilibrium, Gas, Thermochemistry, Vibrations
 from tccli.structure.gas import FLOOR, gas_of, heat_capacity, thermochemistry
 from tccli.structure.ideal_gas import KELVIN
 from tccli.structure.rotors import _dihedral_derivative, _rotors
@@ -39,7 +39,8 @@ def modelled(centres, positions, hessian, symmetry_number=1):
     heat = Thermochemistry(temperature=1, pressure=1, symmetry_number=symmetry_number, **blank)
     masses = list(map(mass, centres))
     found = Vibrations(masses=masses, hessian=hessian.tolist(), frequencies=[], modes=[], thermochemistry=heat)
-    return gas_of(centres, positions, found, [(0.0, 1)], [])
+    state = Equilibrium(labels=[centre.label for centre in centres], charge=0, multiplicity=1)
+    return gas_of(state, positions, found, [(0.0, 1)])
 
 
 def test_the_derivative_of_a_dihedral_angle():

@@ -9,7 +9,6 @@ from ase import Atoms, units
 from ase.build import molecule
 from ase.thermochemistry import IdealGasThermo
 from pyscf.data.nist import BOHR
-from support import job_of
 
 import tccli
 from tccli.options import GeometryOptions
@@ -92,10 +91,8 @@ def test_any_point_group_against_ases_ideal_gas(name):
     positions = atoms.positions / BOHR
     group = PointGroup.of(list(atoms.symbols), positions, 1e-4)
     positions, masses = group.symmetrised(positions), atoms.get_masses()
-    text = "; ".join(f"{symbol} {x} {y} {z}" for symbol, (x, y, z) in zip(atoms.symbols, positions, strict=True))
-    system = job_of(molecule=text, unit="bohr", basis="sto-3g", parameters="none").system
     basis = internal_basis(positions)
-    found = vibrations(system, positions, masses, 0.1 * basis @ basis.T, group, 1, GeometryOptions(), 1.0)
+    found = vibrations(positions, masses, 0.1 * basis @ basis.T, group, [(0.0, 1)], GeometryOptions(), 1.0)
     shape = "linear" if name == "Dooh" else "nonlinear"
     gas = IdealGasThermo(units.invcm * np.array(found.frequencies), shape, 0.0, atoms, symmetry_number, 0)
     expected = gas.get_gibbs_energy(298.15, 101325, verbose=False) / units.Hartree

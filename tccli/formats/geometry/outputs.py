@@ -26,6 +26,7 @@ from tccli.text import quoted
 _AS_XYZ = "Give the geometry as an XYZ file."
 _SAME = 2e-4  # Å, in a distance
 _CORES = (0, 2, 10, 18, 28, 36, 46)  # electrons that a pseudopotential may replace
+_SLIPS = (ArithmeticError, AssertionError, AttributeError, LookupError, NameError, TypeError, ValueError)
 _HEAD = 50_000  # characters, in which a program names itself
 
 
@@ -100,10 +101,12 @@ def _tolerant(kind: Any) -> Any:
 
     class Tolerant(kind):
         def extract(self, stream: Any, line: str) -> None:
-            with suppress(
-                ArithmeticError, AssertionError, AttributeError, LookupError, NameError, TypeError, ValueError
-            ):
+            with suppress(*_SLIPS):
                 super().extract(stream, line)
+
+        def after_parsing(self) -> None:
+            with suppress(*_SLIPS):
+                super().after_parsing()
 
     return Tolerant
 
