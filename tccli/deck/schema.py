@@ -183,8 +183,8 @@ class Deck(Options, frozen=True, kw_only=True):
     relativity: Annotated[
         Literal["none", "scalar", "full"] | None,
         Meta(
-            description="`scalar` adds a spin-free X2C correction, and `full` the tabulated spin–orbit lowering too."
-            " Default: `none`, but `full` for `tc thermo`."
+            description="`scalar` adds a spin-free X2C correction, and `full` the spin–orbit lowering too."
+            " Default: `none`, but `full` wherever there is an enthalpy."
         ),
     ] = None
     recipe: RecipeOptions | None = None

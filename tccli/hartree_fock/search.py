@@ -10,7 +10,7 @@ from tccli.arrays import Array
 from tccli.hartree_fock.occupation import Rule, most_alike, occupation_rules
 from tccli.hartree_fock.parity_solver import pyscf_density
 from tccli.hartree_fock.quasi_restricted import are_spins_paired
-from tccli.hartree_fock.second_order import restricted_mp2
+from tccli.hartree_fock.second_order import closed_shell_mp2, restricted_mp2
 from tccli.hartree_fock.solvers import HartreeFock, Repulsion, Solvers
 from tccli.hartree_fock.stability import rotated
 from tccli.system.bonds import bonds_of, is_linear, pieces_of
@@ -132,7 +132,7 @@ class _MinimumSearch:
         Coupled cluster from the broken solution can be 100 kcal/mol off.
         """
         system = self._system
-        if not is_linear(system.coordinates) or orbital_degeneracy(system, chosen.determinant) > 1:
+        if not is_linear(system.coordinates):
             return chosen
         kinds = [pyscf_name(centre) for centre in system.centres]
         operations = PointGroup.of(kinds, system.coordinates, _IN_PLACE).operations
@@ -144,6 +144,10 @@ class _MinimumSearch:
         if is_symmetric(chosen) or not (symmetric := list(filter(is_symmetric, near))):
             return chosen
         kept = min(symmetric, key=lambda each: each.energy)
+        if orbital_degeneracy(system, chosen.determinant) > 1:  # it may be half of a Δ state, and rightly lower
+            own, other = (closed_shell_mp2(self._on(each.given_up), each) for each in (chosen, kept))
+            if own < other:
+                return chosen
         note = (
             f"Hartree–Fock has a solution {1e3 * (kept.energy - chosen.energy):.2f} mEh lower that breaks the symmetry"
             " of the nuclei. The symmetric one is the better start for correlation."

@@ -28,7 +28,7 @@ def molpro(rows, pairs, ending="Variable memory released"):
     )
 
 
-def nwchem(unit, scale, rows, pairs):
+def nwchem(unit, scale, rows, pairs, unpaired=0):
     table = "".join(
         f"{n:5} {symbol:<16}{charge:11.4f}{0:15.8f}{y:15.8f}{z:15.8f}\n"
         for n, (symbol, charge, y, z) in enumerate(rows, 1)
@@ -37,8 +37,8 @@ def nwchem(unit, scale, rows, pairs):
         ' Northwest Computational Chemistry Package (NWChem) 7.0.2\n\n Geometry "geometry" -> ""\n -------\n\n'
         f" Output coordinates in {unit} (scale by  {scale:.9f} to convert to a.u.)\n\n"
         f"  No.       Tag          Charge          X              Y              Z\n ---- ------\n{table}\n"
-        f"  open shells     =     0\n  charge          =   0.00\n"
-        f"  closed shells   = {pairs:5}\n  open shells     =     0\n Total times  cpu:  0.4s     wall:  1.3s\n"
+        f' NWChem SCF Module\n -----\n\n\n\n  ao basis        = "ao basis"\n  closed shells   = {pairs:5}\n'
+        f"  open shells     = {unpaired:5}\n  charge          =   0.00\n\n Total times  cpu:  0.4s     wall:  1.3s\n"
     )
 
 
@@ -56,6 +56,7 @@ FILES = {
     "molpro-2018.out": (molpro(WATER_ROWS, 5, "Molpro calculation terminated"), WATER),
     "molpro-iodide.out": (molpro([("I", 25, 0, 0), ("H", 1, 0, 3.04)], 13), IODIDE),
     "nwchem-bohr.out": (nwchem("a.u.", 1, WATER_ROWS, 5), WATER),
+    "nwchem-triplet.out": (nwchem("a.u.", 1, WATER_ROWS, 4, unpaired=2), (WATER[0], 0, 3, WATER[3])),
     "nwchem-iodide.out": (nwchem("angstroms", 1 / BOHR, [("I", 53, 0, 0), ("H", 1, 0, 3.04 * BOHR)], 13), IODIDE),
 }
 

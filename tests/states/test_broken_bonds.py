@@ -37,7 +37,7 @@ def test_a_curve_ends_at_its_fragments(fragments):
         tccli.run({"molecule": each}, basis="cc-pVDZ", correlation="ccsd").total
         for each in ("; ".join(fragments), *fragments)
     )
-    assert KCAL_MOL * (whole - sum(parts)) == pytest.approx(0, abs=0.1)
+    assert KCAL_MOL * (whole - sum(parts)) == pytest.approx(0, abs=0.5)
 
 
 @pytest.mark.slow

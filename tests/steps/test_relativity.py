@@ -111,13 +111,18 @@ def test_an_atom_is_lowered_as_much_with_a_molecule_far_away(atom):
     assert parting["kj_mol"] == pytest.approx(0, abs=0.05)
 
 
+def two_component_lowering(atoms):
+    mol = gto.M(atom=atoms, basis="def2-SVP", ecp={"I": "ecpds28mdfso"}, verbose=0)
+    plain, coupled = scf.RHF(mol).run(), scf.GHF(mol).set(with_soc=True)
+    return HARTREE2WAVENUMBER * (plain.e_tot - coupled.kernel(dm0=plain.to_ghf().make_rdm1() + 0j))
+
+
 @pytest.mark.slow
-def test_a_closed_shell_of_iodine_is_lowered_in_second_order():
-    """Feller, Peterson, de Jong and Dixon, J. Chem. Phys. 118, 3510 (2003), have 2.0 and 0.5 kcal/mol."""
-    iodine, iodide = (
-        lowering(molecule=f"I 0 0 0; {rest}", basis="def2-SVP") for rest in ("I 0 0 2.666", "H 0 0 1.609")
-    )
-    assert [KCAL_MOL * each / HARTREE2WAVENUMBER for each in (iodine, iodide)] == pytest.approx([2.0, 0.5], abs=0.2)
+def test_the_second_order_is_that_of_two_component_hartree_fock():
+    """The part of iodine's inner shells cancels in 2 HI → I2 + H2."""
+    iodine, iodide = "I 0 0 0; I 0 0 2.666", "I 0 0 0; H 0 0 1.609"
+    own = lowering(molecule=iodine, basis="def2-SVP") - 2 * lowering(molecule=iodide, basis="def2-SVP")
+    assert own == pytest.approx(two_component_lowering(iodine) - 2 * two_component_lowering(iodide), rel=0.2)
 
 
 @pytest.mark.slow

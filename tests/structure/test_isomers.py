@@ -76,7 +76,7 @@ def test_the_rate_of_an_abstraction_counts_each_hydrogen_of_methane():
 
 @pytest.mark.slow
 def test_radicals_have_the_entropies_of_their_tables():
-    """JANAF has 232.97 for BrO. That of C2H is from Gurvich's tables, and its soft bend is far from harmonic."""
+    """NASA's polynomial gives 213.3 for C2H, whose soft bend is far from harmonic."""
     keys = {"recipe": "full", "basis": "6-31G", "parameters": "none", "correlation": "mp2"}
     assert tccli.thermo(keys, smiles="[O]Br", geometry={"basis": "def2-SVP"}).entropy == pytest.approx(233.0, abs=0.3)
     ethynyl = tccli.thermo(keys, smiles="[C]#C")

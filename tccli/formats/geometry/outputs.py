@@ -16,7 +16,7 @@ from pyscf.data.nist import BOHR
 
 from tccli.arrays import Array
 from tccli.errors import InputError
-from tccli.formats.geometry.programs import PROGRAMS, AtomTable, atom_tables, electron_counts
+from tccli.formats.geometry.programs import PROGRAMS, AtomTable, atom_tables, electron_counts, multiplicities
 from tccli.formats.geometry.readers import geometry_reader
 from tccli.formats.geometry.reading import Frames, Given, Places, Reading, check_count, coordinate, located
 from tccli.system.elements import atomic_number, element
@@ -59,6 +59,7 @@ class _Output(NamedTuple):
     frames: list[Array]  # as cclib gives them, which may be in bohr
     tables: list[AtomTable]
     electrons: list[int]
+    multiplicities: list[int]
     has_ended: bool
 
 
@@ -75,7 +76,7 @@ def _output(program: str, text: str) -> _Output:
     if is_missed and len(tables[-1].labels) == len(data.atomnos):
         frames.append(tables[-1].positions)
     has_ended = re.compile(own.ending).search(text, tables[-1].end - 1) is not None
-    return _Output(origin, data, frames, tables, electron_counts(own, text), has_ended)
+    return _Output(origin, data, frames, tables, electron_counts(own, text), multiplicities(own, text), has_ended)
 
 
 def _parsed(program: str, text: str) -> Any:
@@ -148,6 +149,8 @@ def _fits(symbols: list[str], charge: int, electrons: int) -> bool:
 def _state(output: _Output, symbols: list[str], is_last: bool) -> dict[str, int]:
     """Those of the charge and the multiplicity that cclib finds, if the output's count of electrons bears them out."""
     found = {"charge": getattr(output.data, "charge", None), "multiplicity": getattr(output.data, "mult", None)}
+    if stated := set(output.multiplicities[-1:] if is_last else output.multiplicities):
+        found["multiplicity"] = stated.pop() if len(stated) == 1 else None
     state = {key: int(value) for key, value in found.items() if value is not None}
     counts = output.electrons[-1:] if is_last else output.electrons
     return state if all(_fits(symbols, state.get("charge", 0), count) for count in set(counts)) else {}

@@ -26,6 +26,7 @@ class Program(NamedTuple):
     electrons: str  # the numbers in it add up to them
     ending: str
     ghost: str  # the start of a row that has no nucleus
+    spins: str = ""  # the unpaired electrons, or those of each spin, where cclib misreads the multiplicity
     lists_displacements: bool = False  # of finite differences, so that its last table need not be its last geometry
 
 
@@ -64,6 +65,7 @@ PROGRAMS = {
         r"|alpha electrons\s+=\s+(\d+)\s+beta\s+electrons\s+=\s+(\d+)|No\. of electrons :\s+(\d+)",
         r"Total times\s+cpu",
         r"\d+\s+(?i:bq)",
+        spins=r"(?i)open shells\s+=\s+(\d+)|alpha electrons\s+[=:]\s+(\d+)\s+beta\s+electrons\s+[=:]\s+(\d+)",
     ),
     "Molpro": Program(
         "PROGRAM SYSTEM MOLPRO",
@@ -133,3 +135,9 @@ def electron_counts(program: Program, text: str) -> list[int]:
     """Of each calculation in turn, without those that a pseudopotential replaces."""
     counts = re.finditer(program.electrons, text, re.MULTILINE)
     return [sum(int(number) for number in count.groups() if number) for count in counts]
+
+
+def multiplicities(program: Program, text: str) -> list[int]:
+    """Of each calculation in turn. It is empty where cclib is to be believed."""
+    counts = re.findall(program.spins, text) if program.spins else []
+    return [1 + (int(unpaired) if unpaired else abs(int(alpha) - int(beta))) for unpaired, alpha, beta in counts]
