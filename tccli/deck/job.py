@@ -27,7 +27,7 @@ from tccli.hamiltonian.given.integrals import Integrals
 from tccli.methods import METHODS, Method
 from tccli.resources import ALONE
 from tccli.system.abelian import AbelianGroup
-from tccli.system.bonds import is_saturated
+from tccli.system.bonds import has_a_loose_atom, is_saturated
 from tccli.system.core import core_orbitals
 from tccli.system.geometry import Geometry
 from tccli.system.library import Shells
@@ -35,6 +35,7 @@ from tccli.system.system import System
 from tccli.text import fold
 
 _REACH_OF_SINGLE_PRECISION = 5e-6  # a residual well above its rounding error
+_NOISE_OF_A_LOOSE_ATOM = 5e-5  # in the residual. Up to 2e-5 was seen
 _LARGE = 80  # basis functions, from which single precision saves enough time to be worth 1e-8 Eh
 
 
@@ -113,6 +114,12 @@ class Job:
     def estimates_lambda(self) -> bool:
         """For the triples."""
         return self.deck.correlation.left_amplitudes == "estimated"
+
+    @property
+    def amplitude_tolerance(self) -> float:
+        """The open shell of a loose atom turns freely, and no amplitudes can undo the grids' noise in that direction."""
+        is_noisy = self.transferable and not self.restricted and self.system and has_a_loose_atom(self.system.nuclei)
+        return max(self.deck.correlation.tolerance, _NOISE_OF_A_LOOSE_ATOM if is_noisy else 0.0)
 
     @property
     def is_single_precision(self) -> bool:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-from pyscf.data.radii import VDW
 
 from tccli.arrays import Array
 from tccli.hamiltonian.coulomb.repulsion import Coulomb
@@ -25,7 +24,7 @@ from tccli.spin_orbit.measured import atomic_states, measured_constant, measured
 from tccli.spin_orbit.open_shell import OpenShell, averaged, open_shell
 from tccli.spin_orbit.operator import atomic_operator, nuclear_part
 from tccli.spin_orbit.second_order import second_order
-from tccli.system.bonds import bonds_of, pieces_of
+from tccli.system.bonds import bonds_of, gaps_between, pieces_of
 from tccli.system.degeneracy import Level, orbital_degeneracy
 from tccli.system.elements import ground_multiplicity
 from tccli.system.geometry import Centre, Geometry
@@ -68,13 +67,11 @@ def _is_heavy(centre: Centre) -> bool:
 def _pieces(system: System, determinant: Determinant) -> list[tuple[System, Determinant]]:
     """Each in the small basis, with its own occupied orbitals in the basis of the whole."""
     small, positions = system.in_small_basis(_BASIS), system.nuclei.coordinates
-    radii = VDW[[centre.atomic_number for centre in small.centres]]
-    touching = np.linalg.norm(positions[:, None] - positions, axis=2) < np.add.outer(radii, radii) + _OUT_OF_TOUCH
+    touching = gaps_between(small.centres, positions) < _OUT_OF_TOUCH
     if len(parts := pieces_of(touching)) == 1:
         return [(small, determinant)]
-    nearest = np.linalg.norm(system.coordinates[:, None] - positions, axis=2).argmin(
-        axis=1
-    )  # a ghost has a nucleus too
+    # A ghost's functions go with the nearest nucleus.
+    nearest = np.linalg.norm(system.coordinates[:, None] - positions, axis=2).argmin(axis=1)
     owners, pieces = np.repeat(nearest, np.diff(system.mol.aoslice_by_atom()[:, 2:]).ravel()), []
     for atoms in parts:
         own, by_spin = np.isin(owners, atoms), []

@@ -121,7 +121,7 @@ class _Solver(SharedWork["CoupledCluster"]):
     def build(self, inputs: Inputs) -> "CoupledCluster":
         from tccli.correlation.ground.ccsd import CoupledCluster
 
-        return CoupledCluster(inputs.shared(INTEGRALS), inputs.job.deck.correlation.tolerance, inputs.tick)
+        return CoupledCluster(inputs.shared(INTEGRALS), inputs.job.amplitude_tolerance, inputs.tick)
 
 
 SOLVER = _Solver()
@@ -136,7 +136,7 @@ class AmplitudeStep(Step[A]):
     limits = AMPLITUDE_LIMITS
 
     def tolerance(self, job: Job) -> float:
-        return job.deck.correlation.tolerance
+        return job.amplitude_tolerance
 
     def within_limits(self, result: A, job: Job) -> bool:
         return bool(result.converged) and result.history[-1][1] < self.tolerance(job)

@@ -220,7 +220,8 @@ class _Electrons:
         from tccli.correlation.triples.correction import triples
 
         options, tick = self._inputs.job.deck.correlation, self._inputs.tick
-        solver = CoupledCluster(spaces, min(_LOOSER * options.tolerance, max(options.tolerance, _LOOSEST)), tick)
+        tolerance = self._inputs.job.amplitude_tolerance
+        solver = CoupledCluster(spaces, min(_LOOSER * tolerance, max(tolerance, _LOOSEST)), tick)
         right = solver.right(t, options.max_iterations, lambda *_: None)
         if self._inputs.job.estimates_lambda or not right.converged:  # a field commutes with τ, so Λ − T stays
             solution = replace(right, amplitudes=right.amplitudes + left - t)

@@ -54,7 +54,7 @@ class Triples(Amplitudes):
 
 
 def left_tolerance(job: Job) -> float:
-    return min(_LOOSER * job.deck.correlation.tolerance, max(_LOOSEST, job.deck.correlation.tolerance))
+    return min(_LOOSER * job.amplitude_tolerance, max(_LOOSEST, job.amplitude_tolerance))
 
 
 class TriplesStep(AmplitudeStep[Triples]):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from pyscf.data.nist import AMU2AU
+from pyscf.data.nist import AMU2AU, HARTREE2WAVENUMBER
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
@@ -15,7 +15,7 @@ from tccli.system.geometry import Centre
 
 _LEAST_ANGLE = np.radians(145)
 _BENDS = np.radians([10, 20, 30, 40, 50])  # of the sharpest angle, at which the potential is sampled
-_DEGENERATE = 0.2  # relative difference of the two frequencies of one bend, which the grid sets apart
+_DEGENERATE = 0.3  # relative difference of the two frequencies of one bend, which the grid sets apart
 _NARROWEST = 1e-3  # of the mean square amplitude, over the square of the widest that was sampled
 _WIDEST = 0.5
 
@@ -70,7 +70,7 @@ def with_wide_bends(positions: Array, masses: Array, hessian: Array, rise: Calla
         if not np.isclose(before, frequency, rtol=_DEGENERATE):
             quantum, before = quantum_of(mode), frequency
         force = (masses[:, None] * mode).ravel()
-        hessian = hessian + (AMU2AU * quantum**2 - mode.ravel() @ hessian @ mode.ravel()) * np.outer(force, force)
+        hessian = hessian + AMU2AU * (quantum**2 + (frequency / HARTREE2WAVENUMBER) ** 2) * np.outer(force, force)
     return hessian
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from pyscf.data.radii import COVALENT
+from pyscf.data.radii import COVALENT, VDW
 
 from tccli.arrays import Array
 from tccli.system.elements import BOND
@@ -30,6 +30,22 @@ def stretches(centres: Sequence[Centre], positions: Array) -> Array:
 def bonds_of(centres: Sequence[Centre], positions: Array) -> Array:
     """[A, B]"""
     return stretches(centres, positions) < BOND
+
+
+def gaps_between(centres: Sequence[Centre], positions: Array) -> Array:
+    """[A, B] the distance less the van der Waals radii."""
+    radii = VDW[[centre.atomic_number for centre in centres]]
+    gaps = np.linalg.norm(positions[:, None] - positions, axis=2) - np.add.outer(radii, radii)
+    np.fill_diagonal(gaps, np.inf)
+    return gaps
+
+
+def has_a_loose_atom(nuclei: Geometry) -> bool:
+    """One with p orbitals, that touches no other."""
+    nearest = gaps_between(nuclei.centres, nuclei.coordinates).min(axis=1)
+    return any(
+        0 < gap < np.inf and symbol not in ("H", "He") for gap, symbol in zip(nearest, nuclei.symbols, strict=True)
+    )
 
 
 def pieces_of(links: Array) -> list[Array]:

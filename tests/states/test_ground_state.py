@@ -11,7 +11,11 @@ from tccli.states.determinant import UNDESCRIBED
 
 METHYLENE = "C 0 0 0; H 0 0.990 0.421; H 0 -0.990 0.421"
 DIOXYGEN = "O 0 0 0; O 0 0 1.2075"
-BY_A_FUNCTIONAL = {"basis": "STO-3G", "parameters": "none", "geometry": {"method": "b97-1", "basis": "6-31G*"}}
+BY_A_FUNCTIONAL = {
+    "basis": "STO-3G",
+    "parameters": "none",
+    "geometry": {"method": "b97-1", "basis": "6-31G*", "conformers": 1},
+}
 
 
 def as_file(molecule):

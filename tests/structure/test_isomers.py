@@ -39,8 +39,8 @@ def test_neither_the_seed_nor_one_deuterium_changes_the_count_of_rotamers():
     assert tccli.thermo(BARE, smiles="CCO", **{"geometry.seed": 0}).entropy == pytest.approx(plain, abs=0.01)
 
 
-def entropy(reactions, name):
-    return reactions.species[name].to_dict()["thermochemistry"]["entropy"]
+def entropy_of_activation(climb):
+    return 1e3 * (climb["enthalpy"]["kj_mol"] - climb["gibbs"]["kj_mol"]) / climb["gibbs"]["temperature"]
 
 
 @pytest.mark.slow
@@ -55,23 +55,23 @@ def test_an_achiral_radical_reaches_both_hands_of_its_saddle_point():
     }
     keys = PLAIN | {"geometry": {"method": "hf", "basis": "3-21G"}, "reactions": ["R -> TS", "Rd -> TSd"]}
     found = tccli.reaction(keys, species=species)
-    both, one = (1e3 * KJ_MOL * (entropy(found, f"TS{tag}") - entropy(found, f"R{tag}")) for tag in ("", "d"))
+    both, one = map(entropy_of_activation, found.reactions)
     assert both - one == pytest.approx(R * np.log(2), abs=0.5)
-    assert 1e3 * KJ_MOL * entropy(found, "TS") == pytest.approx(263.20, abs=0.05)
+    entropy = found.species["TS"].to_dict()["thermochemistry"]["entropy"]
+    assert 1e3 * KJ_MOL * entropy == pytest.approx(263.20, abs=0.05)
 
 
 @pytest.mark.slow
-def test_the_rate_of_an_abstraction_counts_each_hydrogen_of_methane():
-    """H + CH4 has four paths, and with one hydrogen marked by a slightly other mass, that one has one of them."""
-    methyl = "C 0 0 0; H 1.04 0 -0.26; H -0.52 0.9007 -0.26; H -0.52 -0.9007 -0.26"
+def test_a_rate_counts_each_equivalent_atom():
+    """H can add to either end of N2. An isotope tells the two paths apart, and changes their rates by 3%."""
     species, reactions = {"H": {"atom": "H"}}, []
-    for name, label in (("all", "H"), ("one", "H@1.0079")):
-        species[name] = f"{methyl}; {label} 0 0 1.09"
-        species[f"TS{name}"] = {"molecule": f"{methyl}; {label} 0 0 1.36; H 0 0 2.29", "geometry": {"goal": "saddle"}}
+    for name, label in (("both", "N"), ("one", "15N")):
+        species[name] = f"{label} 0 0 0; N 0 0 1.1"
+        species[f"TS{name}"] = {"molecule": f"{label} 0 0 0; N 0 0 1.12; H 1.3 0 1.8", "geometry": {"goal": "saddle"}}
         reactions.append(f"H + {name} -> TS{name}")
     keys = PLAIN | {"geometry": {"method": "hf", "basis": "3-21G"}}
-    every, single = tccli.reaction(keys, species=species, reactions=reactions).reactions
-    assert every["rate_constant"] / single["rate_constant"] == pytest.approx(4, rel=0.01)
+    both, one = tccli.reaction(keys, species=species, reactions=reactions).reactions
+    assert both["rate_constant"] / one["rate_constant"] == pytest.approx(2, rel=0.05)
 
 
 @pytest.mark.slow
