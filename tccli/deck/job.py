@@ -117,7 +117,7 @@ class Job:
 
     @property
     def amplitude_tolerance(self) -> float:
-        """The open shell of a loose atom turns freely, and no amplitudes can undo the grids' noise in that direction."""
+        """The open shell of a loose atom turns freely, and no amplitudes undo the grids' noise in that direction."""
         is_noisy = self.transferable and not self.restricted and self.system and has_a_loose_atom(self.system.nuclei)
         return max(self.deck.correlation.tolerance, _NOISE_OF_A_LOOSE_ATOM if is_noisy else 0.0)
 

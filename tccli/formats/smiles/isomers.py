@@ -77,6 +77,7 @@ def _too_open() -> InputError:
 
 def enumerated(molecule: Any) -> list[Any]:
     """Those that RDKit knows of, whether they can exist or not."""
+    from rdkit import rdBase
     from rdkit.Chem.rdEnumerateStereoisomers import StereoEnumerationOptions, StereoisomerEnumerator
 
     options = StereoEnumerationOptions()
@@ -84,6 +85,7 @@ def enumerated(molecule: Any) -> list[Any]:
     enumerator, distinct = StereoisomerEnumerator(molecule, options, False), dict[frozenset[str], Any]()
     if enumerator.GetStereoisomerCount() > _MOST_ENUMERATED:
         raise _too_open()
-    for isomer in iter(enumerator.next, None):
-        distinct.setdefault(both_hands(isomer), isomer)
+    with rdBase.BlockLogs():
+        for isomer in iter(enumerator.next, None):
+            distinct.setdefault(both_hands(isomer), isomer)
     return list(distinct.values())
