@@ -15,7 +15,7 @@ from tccli.passing_faults import patiently, raise_if_passing
 from tccli.text import reason
 
 FORMAT = "transcorrelated"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANY = ("scan", "reaction", "geometry", "thermo")  # the kinds of file that hold many calculations
 ONE_STRUCTURE = ("geometry", "thermo")  # those that can stand for the structure that they found
 

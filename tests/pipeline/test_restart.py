@@ -191,7 +191,7 @@ def test_outputs_that_cannot_be_used_are_left_alone(tc):
 def test_plain_h5py_reads_the_layout(tc):
     energy = tc("run", write(BE), "--json").json["energy"]
     with h5py.File("deck.h5") as file:
-        assert file.attrs["format_version"] == 3
+        assert file.attrs["format_version"] == 4
         assert file["results/energy/tc"][()] == energy["tc"] == file["scf/history/energy"][-1]
         assert sum(part[()] for part in file["results/parts"].values()) == pytest.approx(energy["tc"])
         assert np.shape(file["scf/alpha/left"]) == np.shape(file["scf/alpha/right"]) == (14, 14)
@@ -199,6 +199,16 @@ def test_plain_h5py_reads_the_layout(tc):
 
 
 FIXTURES = ROOT / "tests/fixtures"
+
+
+def without_new_keys(summary):
+    """Those that came with version 4."""
+    if isinstance(summary, list):
+        return list(map(without_new_keys, summary))
+    if not isinstance(summary, dict):
+        return summary
+    new = ("charge", "multiplicity", "relativity") if "converged" in summary else ()
+    return {key: without_new_keys(value) for key, value in summary.items() if key not in new}
 
 
 @pytest.mark.slow
@@ -215,7 +225,7 @@ def test_files_of_released_formats_open_and_continue(tc, name):
     if stem.startswith(("v1", "v2")) and "recipe" in shown:  # these two are newer as well
         assert shown.pop("recipe") == {"name": "full", "version": 1}
         assert shown.pop("corrections") == {key: stored[key] for key in stored if key == "reference_correction"}
-    assert shown == stored
+    assert (shown if stem.startswith("v4") else without_new_keys(shown)) == stored
     kind = stem.split("-")[-1]
     figure = "reaction" if kind == "reaction" else "convergence"
     assert tc("show", name).status == tc("plot", figure, name, "-o", "a.svg").status == 0
