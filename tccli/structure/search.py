@@ -144,7 +144,8 @@ class EquilibriumSearch:
         multiplicities, start, finalists = list(found), self.state, []
         if len(found) > 1:
             structures = {own: relaxed for own, relaxed in found.items() if relaxed}
-            self._spin_energies = relaxed_energies(self.job, structures, self._tick)
+            first = contenders(self._spin_energies)[0]
+            self._spin_energies = relaxed_energies(self.job, structures, first, self._tick)
             # A method below coupled cluster is no better a judge than the functional.
             multiplicities = contenders(self._spin_energies)[: None if self.job.method.coupled_cluster else 1]
         for multiplicity in multiplicities:

@@ -30,16 +30,20 @@ def states_to_follow(job: Job, goal: str, tick: Callable[[], None]) -> tuple[lis
     ), energies
 
 
-def relaxed_energies(job: Job, found: Mapping[int, Relaxed], tick: Callable[[], None]) -> dict[int, float]:
-    """By multiplicity, of the states that have a structure. Raises `NoEquilibrium` if another may lie below them."""
+def relaxed_energies(job: Job, found: Mapping[int, Relaxed], first: int, tick: Callable[[], None]) -> dict[int, float]:
+    """By multiplicity, of the states that have a structure. Raises `NoEquilibrium` if another may lie below them.
+
+    `first` is the lowest at the start.
+    """
     assert job.system is not None and job.given is not None
     system, start = job.system, bonds_of(job.given.centres, job.given.coordinates)
     structures = {own: np.array(relaxed.positions) for own, relaxed in found.items() if relaxed.positions}
     if not structures:
         raise NoEquilibrium(next(iter(found.values())).warnings[0])
-    # A state that rearranges is that of another molecule.
-    intact = {own: at for own, at in structures.items() if (bonds_beside(system.centres, start, at) == start).all()}
-    structures = intact or structures
+    # A state that ends with other bonds than the start's, and than the first state's, is that of another molecule.
+    bonds = {own: bonds_beside(system.centres, start, at).tolist() for own, at in structures.items()}
+    alike = {own: at for own, at in structures.items() if bonds[own] in (start.tolist(), bonds.get(first))}
+    structures = alike or structures
 
     def energy(multiplicity: int, of: int) -> float:
         geometry = system.geometry.moved_to(structures[of])

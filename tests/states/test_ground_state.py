@@ -117,3 +117,12 @@ def test_singlet_oxygen_gets_no_enthalpy():
 def test_a_sigma_triplet_has_three_states():
     found = tccli.thermo(CHEAP_THERMO, smiles="O=O", correlation="none", relativity="none").to_dict()
     assert found["thermochemistry"]["electronic_degeneracy"] == pytest.approx(3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("atom", "start", "multiplicity", "length"), [("H", 2.5, 1, 0.74), ("O", 2.0, 3, 1.21)])
+def test_two_atoms_that_start_apart_form_their_bond(atom, start, multiplicity, length):
+    """The triplet of H2 has a shallow minimum too, and keeps the bonds of the start."""
+    found = tccli.geometry(BY_A_FUNCTIONAL, molecule=f"{atom} 0 0 0; {atom} 0 0 {start}")
+    assert found.to_dict()["multiplicity"] == multiplicity
+    assert abs(found.geometry[0][3] - found.geometry[1][3]) == pytest.approx(length, abs=0.02)
