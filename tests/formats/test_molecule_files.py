@@ -152,7 +152,10 @@ def test_files_of_other_libraries_give_the_clean_energy(name, molecule):
     result = tccli.run(PLAIN | keys, molecule=written(name, molecule), basis="sto-3g")
     expected, force = pyscfs_energy(molecule.text, **state)
     assert result.total == pytest.approx(expected, abs=1e-8 + force * 10.0**-writer.decimals)
-    assert not result.warnings
+    is_marked_triplet = molecule is TRIPLET and name.endswith((".mol", ".sdf")) and not keys.get("multiplicity")
+    assert [text.partition(".")[0] for text in result.warnings] == (
+        ["The input leaves the spin open"] if is_marked_triplet else []
+    )
 
 
 def test_a_trajectory_needs_a_frame(tc):

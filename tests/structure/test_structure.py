@@ -89,7 +89,7 @@ def test_water_against_pyscfs_analytic_derivatives_and_ases_thermochemistry(tc):
     start = "O 0.1 0.2 0.3; H 0.9 0.8 0.3; D -0.6 0.8 0.55"
     found = tc("geometry", deck(molecule=start, **FREQUENCIES), "--json").json
     solver = scf.RHF(mole(found["geometry"])).run(conv_tol=1e-12)
-    assert found["total"] == pytest.approx(solver.e_tot, abs=1e-8)
+    assert found["total"] - found["scalar_relativity"] == pytest.approx(solver.e_tot, abs=1e-8)
     assert np.abs(solver.Gradients().kernel()).max() < 1.5e-4
     masses = np.array([15.994915, 1.007825, 2.014102])
     modes = thermo.harmonic_analysis(solver.mol, solver.Hessian().kernel(), mass=masses)
@@ -109,7 +109,7 @@ def test_water_against_pyscfs_analytic_derivatives_and_ases_thermochemistry(tc):
     assert tc("show", "deck.h5", "--json").json == found == tccli.load("deck.h5").to_dict()
     assert "Harmonic frequencies" in tc("show", "deck.h5").out
     assert tc("plot", "geometry", "deck.h5", "-o", "steps.png").status == 0
-    assert tccli.run(PLAIN, molecule="deck.opt.xyz").total == pytest.approx(found["total"], abs=1e-8)
+    assert tccli.run(PLAIN, molecule="deck.opt.xyz", relativity="full").total == pytest.approx(found["total"], abs=1e-8)
 
 
 @pytest.mark.slow
