@@ -82,7 +82,7 @@ def _by_products(
         return Relaxation(own, FockProducts(own, spread, memory), replay.pieces_of([own.mol._bas, own.mol._env]))
 
     determinant, state = solution.determinant, SameState(system, solution.determinant, large)
-    small_energy = relaxation(system).at([o.right[:, : o.occupied] for o in determinant]).energy
+    small_energy = relaxation(system).at([o.holes for o in determinant]).energy
     energy, orbitals = relaxation(large).relaxed(state.projected[: len(determinant)], replay.counted)
     if state.least_overlap_of(orbitals) < _SAME_STATE:
         raise NoCorrection("went to another state")

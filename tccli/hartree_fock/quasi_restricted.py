@@ -20,14 +20,14 @@ _NO_ANGLE = 1e-12
 
 
 def are_spins_paired(determinant: Determinant, overlap: Array) -> bool:
-    alpha, beta = (o.right[:, : o.occupied] for o in determinant)
+    alpha, beta = (o.holes for o in determinant)
     return bool(np.linalg.svdvals(alpha.T @ overlap @ beta).min() > PAIRED)
 
 
 def quasi_restricted(solvers: Solvers, determinant: Determinant) -> HartreeFock:
     """Each spin's Fock matrix is diagonal among its occupied orbitals and among its virtual ones."""
     alpha, beta = determinant
-    shared = alpha.right.T @ solvers.system.overlap @ beta.right[:, : beta.occupied]
+    shared = alpha.right.T @ solvers.system.overlap @ beta.holes
     density = shared @ shared.T  # over the alpha orbitals
     density[np.diag_indices(alpha.occupied)] += 1
     natural, occupations = np.empty_like(alpha.right), np.empty(alpha.count)

@@ -27,7 +27,7 @@ class SameState:
         if len(other.orthonormal_basis[1]) < determinant[0].occupied:
             raise NoCorrection("has too few orbitals")
         between = gto.intor_cross("int1e_ovlp", other.mol, system.mol)
-        self._overlaps = [between @ o.right[:, : o.occupied] for o in (determinant[0], determinant[-1])]  # [m, i]
+        self._overlaps = [between @ o.holes for o in (determinant[0], determinant[-1])]  # [m, i]
         self._other, self._restricted = other, len(determinant) == 1
 
     def solved(

@@ -245,7 +245,7 @@ class _MinimumSearch:
                 return
             tried = best[0]
             for determinant in _swaps(*best):
-                overlaps = [self._system.overlap @ o.right[:, : o.occupied] for o in (determinant[0], determinant[-1])]
+                overlaps = [self._system.overlap @ o.holes for o in (determinant[0], determinant[-1])]
                 note = "Occupying another frontier orbital led lower."
                 self._try(pyscf_density(determinant), most_alike(overlaps), tried.energy + _RIVAL, note)
 

@@ -35,7 +35,7 @@ class Hessian:
     @classmethod
     def of(cls, determinant: Determinant, transform: Transform) -> "Hessian":
         weight = occupancy(determinant)
-        halves = [(o.right[:, : o.occupied], o.right[:, o.occupied :]) for o in determinant]
+        halves = [(o.holes, o.particles) for o in determinant]
         rows: list[list[Array]] = [[] for _ in determinant]
         excitations = []
         for s, o in enumerate(determinant):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 from pyscf.data.radii import COVALENT
-from scipy.sparse.csgraph import connected_components
 
 from tccli.errors import InputError
 from tccli.formats.geometry.reading import Marked
+from tccli.system.bonds import pieces_of
 from tccli.system.elements import BOND, ground_multiplicity
 from tccli.system.geometry import Atom, Centre, Geometry
 
@@ -64,8 +64,7 @@ def _bonded(whole: Geometry, charge: int) -> list[Marked]:
     is_hydrogen = np.array(whole.symbols) == "H"
     may_bind = np.outer(~is_hydrogen, ~is_hydrogen)
     may_bind[is_hydrogen, stretches[is_hydrogen].round(6).argmin(axis=1)] = True
-    count, piece = connected_components(may_bind & (stretches < BOND), directed=False)
-    return [Marked(np.flatnonzero(piece == number).tolist(), None) for number in range(count)]
+    return [Marked(piece.tolist(), None) for piece in pieces_of(may_bind & (stretches < BOND))]
 
 
 def _shared_out(

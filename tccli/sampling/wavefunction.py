@@ -21,7 +21,7 @@ class Slater:
 
     def __init__(self, system: System, determinant: Determinant) -> None:
         self.system = system
-        alpha, beta = (o.right[:, : o.occupied] for o in (determinant[0], determinant[-1]))
+        alpha, beta = (o.holes for o in (determinant[0], determinant[-1]))
         starts = system.mol.ao_loc_nr()
         self._shells = (0, int(np.searchsorted(starts, max(o.reach for o in determinant))))
         self._coefficients = [c[: starts[self._shells[1]]] for c in (alpha, beta)]

@@ -18,7 +18,7 @@ from tccli.system.orbitals import Determinant, corresponding_orbitals
 from tccli.system.system import System
 
 _INDEPENDENT = 0.3  # the weight that a further orbital must have outside the others
-_FUNCTIONAL, _GRID_LEVEL, _MEGABYTES = "b971", 3, 500
+_FUNCTIONAL, _GRID_LEVEL = "b971", 3
 _LEAST_GAP = 0.2  # Eh, in a step
 _TOLERANCE, _CYCLES = 2e-6, 100
 

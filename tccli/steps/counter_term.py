@@ -74,7 +74,7 @@ class CounterTermStep(Step[CounterTerm]):
         determinant, folded_by = solution.determinant, None
         if inputs.job.is_fitted:  # a folded grid needs a density that is exactly symmetric
             determinant, folded_by = adapted_orbitals(inputs.system, inputs.job.group, determinant), inputs.job.group
-        sums = _sums(inputs, bare, [o.right[:, : o.occupied] for o in determinant], report.progress)
+        sums = _sums(inputs, bare, [o.holes for o in determinant], report.progress)
         correlator, energy = solved_counter_term(bare, sums, folded_by)
         return CounterTerm(correlator.counter_term, solution.energy + energy)
 

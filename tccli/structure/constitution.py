@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 from pyscf.data.nist import BOHR
-from scipy.sparse.csgraph import connected_components
 
 from tccli.arrays import Array
 from tccli.formats.smiles.isomers import with_stereochemistry
 from tccli.formats.smiles.reader import Described
 from tccli.structure.surface import NoEquilibrium
-from tccli.system.bonds import stretches
+from tccli.system.bonds import pieces_of, stretches
 from tccli.system.elements import hill_formula
 from tccli.system.geometry import Centre
 
@@ -22,9 +21,8 @@ _MARK = 999  # a mass number that no isotope has
 
 def formulas(centres: Sequence[Centre], bonds: Array) -> str:
     """Of the pieces, as in `H2 + HO`."""
-    count, piece = connected_components(bonds)
     symbols = np.array([centre.element for centre in centres])
-    return " + ".join(sorted(hill_formula(symbols[piece == number].tolist()) for number in range(count)))
+    return " + ".join(sorted(hill_formula(symbols[piece].tolist()) for piece in pieces_of(bonds)))
 
 
 def skeleton(centres: Sequence[Centre], bonds: Array, positions: Array | None = None) -> str:

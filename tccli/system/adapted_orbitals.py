@@ -19,8 +19,8 @@ def state_symmetry(system: System, determinant: Determinant) -> AbelianGroup:
     nuclei = AbelianGroup.of(system.geometry)
 
     def is_kept(operation: int, o: Orbitals) -> bool:
-        images = Action.on_basis(system.mol, operation).on_rows(o.right[:, : o.occupied])
-        return bool(np.linalg.norm(o.right[:, o.occupied :].T @ system.overlap @ images) < _BROKEN)
+        images = Action.on_basis(system.mol, operation).on_rows(o.holes)
+        return bool(np.linalg.norm(o.particles.T @ system.overlap @ images) < _BROKEN)
 
     return nuclei.subgroup(each for each in nuclei.operations if all(is_kept(each, o) for o in determinant))
 

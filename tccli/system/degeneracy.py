@@ -56,5 +56,5 @@ def has_symmetry(system: System, determinant: Determinant, operation: Operation)
 
 def _square(rotation: Array, determinant: Determinant) -> float:
     """<L²> = Σ_ia |<a|L|i>|² about one axis, since <L> = 0 for real orbitals."""
-    blocks = (o.right[:, o.occupied :].T @ rotation @ o.right[:, : o.occupied] for o in determinant)
+    blocks = (o.particles.T @ rotation @ o.holes for o in determinant)
     return occupancy(determinant) * float(sum(np.sum(block**2) for block in blocks))

@@ -36,12 +36,12 @@ class Orbitals:
     @property
     def density(self) -> Array:
         """P[m, n] = Σ_i φ_mi ψ_ni, so that a one-electron energy is tr(hP)."""
-        return self.right[:, : self.occupied] @ self.left[:, : self.occupied].T
+        return self.holes @ self.left[:, : self.occupied].T
 
     @property
     def reach(self) -> int:
         """How many of the first basis functions the occupied orbitals use. A spherical atom's stop at low l."""
-        sizes = np.abs(self.left[:, : self.occupied]) + np.abs(self.right[:, : self.occupied])
+        sizes = np.abs(self.left[:, : self.occupied]) + np.abs(self.holes)
         return int(np.flatnonzero(sizes.max(axis=1, initial=0) > 1e-11).max(initial=0)) + 1
 
     def normalised(self, overlap: Array) -> Self:

@@ -46,7 +46,7 @@ class _InterpolatedFields:
         of_left = self._of(orbitals.left[:, : orbitals.occupied], orbitals.parities)
         if np.array_equal(orbitals.left, orbitals.right):
             return of_left, of_left
-        return of_left, self._of(orbitals.right[:, : orbitals.occupied], orbitals.parities)
+        return of_left, self._of(orbitals.holes, orbitals.parities)
 
     def _of(self, coefficients: Array, parities: Array) -> Array:
         result = np.zeros((coefficients.shape[1], len(self.parities), self.fields[0].size))

@@ -22,7 +22,7 @@ def term_counter_terms(form: Form, determinant: Determinant, level: int) -> Arra
     mol, channels, weight = form.system.mol, form.channels, occupancy(determinant)
     first, second = (electron_grid(form.system, level, electron) for electron in (1, 2))
     points, others = Points.of(mol, first.coordinates, first.weights), second.coordinates.T
-    occupied = [o.right[:, : o.occupied] for o in determinant]
+    occupied = [o.holes for o in determinant]
     here = [points.basis[:, 3].T @ coefficients for coefficients in occupied]
     there = [mol.eval_gto("GTOval_sph", second.coordinates) @ coefficients for coefficients in occupied]
     density, other_density = (weight * np.sum(np.hstack(values) ** 2, axis=1) for values in (here, there))

@@ -31,7 +31,7 @@ def moment_with_gradient(moment: SecondOrderMoment, maps: Maps) -> tuple[float, 
             by_fields = _by_fields(moment, side, side.pairs(points, table), coupling, by_singles)
             for orbitals, by in zip(side.determinant, by_fields, strict=True):
                 halves.append(np.tensordot(orbitals.left, by * points.weights, 1))
-                rights.append(orbitals.right[:, : orbitals.occupied])
+                rights.append(orbitals.holes)
         half = np.concatenate(halves, axis=1)
         return (np.hstack(rights) @ half.reshape(*half.shape[:2], -1)).reshape(table.shape)
 

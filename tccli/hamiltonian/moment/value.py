@@ -61,7 +61,7 @@ class SecondOrderMoment:
         virtual, occupied = [slice(count, None) for count in counts], [slice(0, count) for count in counts]
         doubles = PairMatrices([orbitals.parities for orbitals in side], [virtual, occupied, virtual, occupied])
         # Transforming the occupied index first is the cheaper order.
-        halves = [(o.right[:, : o.occupied], o.left[:, o.occupied :]) for o in side]
+        halves = [(o.holes, o.left[:, o.occupied :]) for o in side]
         for s, t in spin_pairs(side):
             matrix = self._coulomb.transform(*halves[s], *halves[t])
             shape = [half.shape[1] for half in (*halves[s], *halves[t])]
