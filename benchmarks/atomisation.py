@@ -17,7 +17,7 @@ import numpy as np
 from measure import ROOT, measure, table
 
 from tccli.deck.basis import resolve_basis
-from tccli.deck.recipes import named_recipe
+from tccli.deck.recipes import FULL, RECIPES
 from tccli.deck.recommended import recommended_basis
 from tccli.reactions.energies import KCAL_MOL
 from tccli.system.elements import atomic_number, ground_multiplicity
@@ -81,7 +81,7 @@ class Species:
         program, _, basis = name.partition("-")
         if program == "ordinary":
             basis = basis or json.dumps(
-                resolve_basis(recommended_basis(named_recipe(), self.symbols), self.symbols, Path())[1]
+                resolve_basis(recommended_basis(RECIPES[FULL], self.symbols), self.symbols, Path())[1]
             )
             return [
                 sys.executable,

@@ -18,15 +18,15 @@ from scipy.special import eval_legendre
 from tccli.correlator.contract import VALUE
 from tccli.deck.source import DeckSource
 from tccli.executor.stop import Stop
-from tccli.hamiltonian.transcorrelated import Blocks
+from tccli.hamiltonian.two_body.normal_ordered import Wanted
 from tccli.pipeline.calculation import calculate
 from tccli.pipeline.control import Checkpoints, Monitor
 from tccli.pipeline.preflight import prepare
 from tccli.pipeline.restart import new_record
 from tccli.quadrature.molecular_grid import electron_grid
 from tccli.reactions.energies import KCAL_MOL
+from tccli.routes.workspace import Workspace
 from tccli.steps.hartree_fock import HartreeFockResult
-from tccli.steps.workspace import Workspace
 from tccli.system.adapted_orbitals import adapted_orbitals
 from tccli.system.core import core_first
 from tccli.system.pseudopotential import LOCAL
@@ -154,7 +154,9 @@ def left_out(source):
         Spin(o.right, slice(0, k), slice(k, None), o.energies[:k] - o.energies[k:, None])
         for o, k in ((o, o.occupied) for o in (determinant[0], determinant[-1]))
     ]
-    hamiltonian = space.fitted_hamiltonian(correlator).normal_ordered(determinant, Blocks(0.0, True, 0, np.float32))
+    hamiltonian = space.fitted_hamiltonian(correlator).normal_ordered(
+        determinant, Wanted(doubles_only=True), np.float32
+    )
     grid, of_determinant, by_sphere = electron_grid(system, GRID_LEVEL, 2), 0.0, []
     on_grid = [system.mol.eval_gto("GTOval_sph", grid.coordinates) @ spin.coefficients for spin in spins]
     for points, potential in spheres(system):

@@ -16,12 +16,13 @@ from measure import table
 from pyscf.data.nist import HARTREE2WAVENUMBER
 
 from tccli.deck.source import DeckSource
+from tccli.functionals.functional import chosen_functional, system_for
+from tccli.functionals.kohn_sham import KohnSham
+from tccli.gas.vibrations import normal_modes
 from tccli.pipeline.preflight import resolve_job
 from tccli.reactions.energies import KCAL_MOL
-from tccli.structure.functional import chosen_functional, system_for
-from tccli.structure.kohn_sham import KohnSham
-from tccli.structure.relaxation import Limits, Relaxation
-from tccli.structure.vibrations import normal_modes
+from tccli.surfaces.quasi_newton import Downhill
+from tccli.surfaces.walk import Limits, walk
 from tccli.system.isotopes import mass
 
 # All have anharmonic zero-point energies.
@@ -35,7 +36,7 @@ def measured(path, method):
     system = system_for(functional, job.system, job.given, Path())
     surface = KohnSham(system, functional, job.restricted, 4000, [])
     start = surface.at(system.coordinates, None)
-    site = Relaxation(surface, system.symbols, Limits(3e-4, 40), lambda *_: None).to_minimum(start)
+    site = walk(Downhill(surface, system.symbols, Limits(3e-4, 40)), start, lambda *_: None)
     frequencies = normal_modes(site.positions, np.array(list(map(mass, system.centres))), surface.hessian(site))[0]
     return {
         "zero_point": KCAL_MOL * frequencies.sum() / (2 * HARTREE2WAVENUMBER),

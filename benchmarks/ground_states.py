@@ -13,10 +13,10 @@ import tccli
 from tccli.deck.source import DeckSource
 from tccli.formats.smiles.reader import read_smiles
 from tccli.formats.structure_files import xyz_text
+from tccli.functionals.spin_states import states_to_follow
 from tccli.pipeline.determinant import with_determinant
-from tccli.pipeline.ground_state import passing_ground_state
 from tccli.pipeline.preflight import resolve_job
-from tccli.structure.spin_states import states_to_follow
+from tccli.pipeline.single_point import passing_state
 
 KEYS = {"recipe": "valence", "geometry": {"method": "b97-1"}}
 TIMED = {"water": "O", "methanol": "CO", "benzene": "c1ccccc1"}
@@ -50,7 +50,7 @@ def timed(folder: str) -> None:
     for name, smiles in TIMED.items():
         keys = {"molecule": bare_file(smiles, folder), "recipe": "valence", "max_memory": 14000}
         job, began = resolve_job(source := DeckSource().changed(keys), "run"), time.perf_counter()
-        passing_ground_state(source, job)
+        passing_state(source, job)
         with_determinant(job, lambda: None)
         search, began = time.perf_counter() - began, time.perf_counter()
         tccli.run(keys, multiplicity=1, scf={"reference": "rhf"})

@@ -10,9 +10,10 @@ from tccli.errors import InputError
 from tccli.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from tccli.api import Result, geometry, load, reaction, run, som, thermo
+    from tccli.api import Result, geometry, reaction, run, scan, som, thermo
+    from tccli.result import load
 
-__all__ = ["InputError", "Result", "__version__", "geometry", "load", "reaction", "run", "som", "thermo"]
+__all__ = ["InputError", "Result", "__version__", "geometry", "load", "reaction", "run", "scan", "som", "thermo"]
 
 
 def __getattr__(name: str) -> Any:
@@ -21,3 +22,7 @@ def __getattr__(name: str) -> Any:
     from tccli import api  # on first use, so that `tc --help` does not load PySCF
 
     return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -22,9 +22,9 @@ def single(values: Array) -> Array:
 
 
 def dot(first: Array, second: Array) -> float:
-    """Of two real arrays of one shape. The sum is in double precision, whatever theirs is."""
+    """The real part, for two arrays of one shape. The sum is in double precision, whatever theirs is."""
     first, second = first.ravel(), second.ravel()
-    return sum(float(first[at] @ second[at]) for at in strips(len(first), _SUMMED_AT_ONCE))
+    return sum(float((first[at] @ second[at]).real) for at in strips(len(first), _SUMMED_AT_ONCE))
 
 
 def added(arrays: Iterable[Array]) -> Array:

@@ -19,19 +19,17 @@ from tccli.executor.executor import Executor
 from tccli.formats.geometry.reading import parse_label, periodic
 from tccli.methods import CCSD_T
 from tccli.pipeline.control import Monitor
-from tccli.pipeline.ground_state import Undecided, passing_ground_state
 from tccli.pipeline.preflight import prepare
 from tccli.pipeline.record import Record
+from tccli.pipeline.single_point import NoResult, passing_state
 from tccli.store.scan_output import ScanOutput
 from tccli.structure.search_file import SearchFile
-from tccli.structure.surface import NoEquilibrium
 from tccli.structure.total_energy import TotalEnergy
+from tccli.surfaces.surface import NoEquilibrium
 from tccli.system.geometry import Atom, Geometry
-from tccli.system.point_group import PointGroup
+from tccli.system.point_group import MADE_EXACT, PointGroup
 
 __all__ = ["Transcorrelated"]
-
-_SYMMETRIC = 1e-7  # bohr: the forces belong to the very positions that were given
 
 
 class Transcorrelated(Calculator):
@@ -96,7 +94,7 @@ class Transcorrelated(Calculator):
         site = surface.at(surface.start.coordinates, None)
         self.results["energy"] = self.results["free_energy"] = site.energy * units.Hartree
         if "forces" in properties:
-            group = PointGroup.of(surface.start.symbols, site.positions, _SYMMETRIC).subgroup(site.keeps)
+            group = PointGroup.of(surface.start.symbols, site.positions, MADE_EXACT).subgroup(site.keeps)
             self.results["forces"] = -surface.gradient(site, group) * units.Hartree / units.Bohr
         if "dipole" in properties:
             site = surface.with_properties(site)
@@ -124,9 +122,9 @@ class Transcorrelated(Calculator):
         species = job.system.symbols, job.system.charge
         if self._ground_state is None or self._ground_state[0] != species:
             try:
-                self._ground_state = species, passing_ground_state(source, job).multiplicity
-            except Undecided as problem:
-                raise CalculationFailed(problem.warning) from None
+                self._ground_state = species, passing_state(source, job).multiplicity
+            except NoResult as problem:
+                raise CalculationFailed(problem.record.warnings[0]) from None
         return source.changed({"multiplicity": self._ground_state[1]})
 
 

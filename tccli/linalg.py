@@ -23,3 +23,11 @@ def svd(matrix: Array, full_matrices: bool = True) -> tuple[Array, Array, Array]
         return np.linalg.svd(matrix, full_matrices)
     except np.linalg.LinAlgError:
         return scipy.linalg.svd(matrix, full_matrices, check_finite=False, lapack_driver="gesvd")
+
+
+def by_parity(matrix: Array, parities: Array) -> tuple[Array, Array]:
+    """Eigenvalues and eigenvectors, each of the parity of its place."""
+    values, vectors = np.empty(len(matrix)), np.zeros(matrix.shape)
+    for members in (np.flatnonzero(parities == parity) for parity in np.unique(parities)):
+        values[members], vectors[np.ix_(members, members)] = eigh(matrix[np.ix_(members, members)])
+    return values, vectors

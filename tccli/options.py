@@ -31,19 +31,19 @@ class ScfOptions(Options, frozen=True, kw_only=True):
         Meta(description="The kind of determinant. `auto` is restricted for a singlet, unless a bond has come apart."),
     ] = "auto"
     open_shell: Annotated[
-        Literal["unrestricted", "restricted"] | None,
+        Literal["unrestricted", "restricted"],
         Meta(
             description="`restricted` rids an open shell's Hartree–Fock orbitals of their spin contamination before"
-            " anything is built on them. Default: `unrestricted`."
+            " anything is built on them."
         ),
-    ] = None
+    ] = "unrestricted"
     unbound: Annotated[
-        Literal["refuse", "confine"] | None,
+        Literal["refuse", "confine"],
         Meta(
             description="For an anion that loses its electron in the reference basis. `confine` makes that basis no"
-            " more diffuse than the basis, and warns. Default: `refuse`."
+            " more diffuse than the basis, and warns."
         ),
-    ] = None
+    ] = "refuse"
     occupation: Annotated[
         Literal["imom", "mom", "aufbau"],
         Meta(
@@ -119,44 +119,39 @@ class CorrelationOptions(Options, frozen=True, kw_only=True):
         Meta(description="`true` leaves the atoms' cores uncorrelated, and a number that many spatial orbitals."),
     ] = False
     core: Annotated[
-        CoreName | None,
+        CoreName,
         Meta(
             description="What counts as the core. `inert` leaves out a metal's outer core, such as sodium's 2s and 2p."
-            " Default: `noble-gas`."
         ),
-    ] = None
+    ] = "noble-gas"
     frozen_by: Annotated[
         Literal["character", "order"] | None,
         Meta(description="Freeze the orbitals most like atomic cores (the default for `true`), or the lowest ones."),
     ] = None
     fno: Annotated[
-        Annotated[float, Meta(ge=0, le=1e-2)] | None,
+        float,
         Meta(
+            ge=0,
+            le=1e-2,
             description="Frozen natural orbitals: coupled cluster drops the virtual ones whose MP2 occupation is"
-            " below this, such as 1e-5, and MP2 stands in for them. 0 keeps them all."
+            " below this, and MP2 stands in for them. 0 keeps them all.",
         ),
-    ] = None
-    embedding: Annotated[
-        Literal["none", "mp2"] | None,
-        Meta(
-            description="`mp2` adds MP2 for the frozen core, lets natural orbitals fade smoothly, and corrects the"
-            " triples for those that are dropped. Default: `none`."
-        ),
-    ] = None
+    ] = 0.0
+    embedding: Annotated[Literal["none", "mp2"], Meta(description="`mp2` adds MP2 for the frozen core.")] = "none"
     core_pairs: Annotated[
-        Literal["all", "outer"] | None,
+        Literal["all", "outer"],
         Meta(
             description="Which pairs of two core electrons the embedding's MP2 takes in. `outer` leaves those of 1s"
-            " electrons to the correlator, for a basis with no functions for them. Default: `all`."
+            " electrons to the correlator, for a basis with no functions for them."
         ),
-    ] = None
+    ] = "all"
     left_amplitudes: Annotated[
-        Literal["solved", "estimated"] | None,
+        Literal["solved", "estimated"],
         Meta(
             description="The Λ that the triples use. `estimated` takes it from T, and with no correlator that is"
-            " ordinary CCSD(T). Default: `solved`."
+            " ordinary CCSD(T)."
         ),
-    ] = None
+    ] = "solved"
     tolerance: Annotated[float, Meta(gt=0, le=1e-2, description="Limit on the norm of the residual.")] = 1e-7
     max_iterations: Iterations = 100
 
@@ -196,8 +191,8 @@ class GeometryOptions(Options, frozen=True, kw_only=True):
         Literal["total", FunctionalName] | None,
         Meta(
             description="The surface: the deck's own `total`, by finite differences, or a density functional."
-            " Default: `total`. For `tc thermo` and for a reaction with a SMILES string it is `b97-1`, or `wb97x` if"
-            " there is a saddle point."
+            " Default: `total`. For `tc thermo`, and for a single point or a reaction with a SMILES string, it is"
+            " `b97-1`, or `wb97x` if there is a saddle point."
         ),
     ] = None
     goal: Annotated[
@@ -208,7 +203,7 @@ class GeometryOptions(Options, frozen=True, kw_only=True):
         Literal["none", FunctionalName] | None,
         Meta(
             description="The functional whose structure and Hessian start a search on `total`. Default: `b97-1`, or"
-            " `wb97x` for a saddle point. It is `none` for a given geometry with the recipe `full`."
+            " `wb97x` for a saddle point. It is `none` for a given geometry with the paper's method."
         ),
     ] = None
     basis: Annotated[

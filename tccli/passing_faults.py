@@ -2,11 +2,12 @@
 
 import errno
 import os
-import time
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
 from typing import ParamSpec, TypeVar
+
+from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, wait_chain, wait_fixed
 
 from tccli.errors import InputError
 
@@ -36,13 +37,15 @@ def patiently(function: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(function)
     def attempts(*arguments: P.args, **keywords: P.kwargs) -> T:
-        for wait in WAITS:
-            try:
-                return function(*arguments, **keywords)
-            except PassingFault:
-                time.sleep(wait)
+        waits = wait_chain(*map(wait_fixed, WAITS))
+        retrying = Retrying(
+            retry=retry_if_exception_type(PassingFault),
+            wait=waits,
+            stop=stop_after_attempt(len(WAITS) + 1),
+            reraise=True,
+        )
         try:
-            return function(*arguments, **keywords)
+            return retrying(function, *arguments, **keywords)
         except PassingFault as fault:  # as a plain error, so that patient callers do not wait again
             raise InputError(fault.cause, fault.fix, file=fault.file) from None
 

@@ -95,7 +95,7 @@ class Share:
         return min(max_memory * MB, addressable) / self.workers
 
 
-ALONE = Share()
+WHOLE_MACHINE = Share()
 
 
 def _control_group_limits(membership: Path = _MEMBERSHIP, root: Path = _GROUPS) -> Iterator[int]:

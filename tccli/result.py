@@ -12,7 +12,9 @@ from tccli.arrays import Array
 from tccli.passing_faults import patiently
 from tccli.pipeline.export import in_given_frame
 from tccli.pipeline.record import Record
-from tccli.pipeline.record_file import read_equilibrium, read_run
+from tccli.pipeline.record_file import point_record, read_equilibrium, read_run
+from tccli.scans.jumps import flag_jumps
+from tccli.scans.table import describe
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.scf import Scf
 from tccli.store.hdf5 import kind_of
@@ -23,7 +25,10 @@ from tccli.system.system import System
 FilePath = str | os.PathLike[str]
 
 
-@dataclass(frozen=True)
+_SHOWN = ("settings", "system", "recipe", "total", "formation", "entropy", "heat_capacity", "dipole", "frequencies")
+
+
+@dataclass(frozen=True, repr=False)
 class Result:
     """The outcome of a calculation. The first six attributes are the keys of `--json`."""
 
@@ -33,11 +38,28 @@ class Result:
     som: float | None
     parameters: dict[str, Any]
     warnings: list[str]
-    left: tuple[Array, ...] = field(repr=False)  # [basis function, orbital], for one spin or for alpha and beta
-    right: tuple[Array, ...] = field(repr=False)
-    mol: gto.Mole | None = field(repr=False)  # whose basis those are, in the frame of the input
-    _summary: dict[str, Any] = field(repr=False)
-    species: "dict[str, Result]" = field(default_factory=dict, repr=False)  # of a deck that names several
+    left: tuple[Array, ...]  # [basis function, orbital], for one spin or for alpha and beta
+    right: tuple[Array, ...]
+    mol: gto.Mole | None  # whose basis those are, in the frame of the input
+    _summary: dict[str, Any]
+    species: "dict[str, Result]" = field(default_factory=dict)  # of a deck that names several
+    points: "list[Result]" = field(default_factory=list)  # of a scan, in the deck's order
+
+    def __repr__(self) -> str:
+        shown = {key: self._summary[key] for key in _SHOWN if key in self._summary}
+        if "recipe" in shown:
+            shown["recipe"] = shown["recipe"]["name"]
+        if self.reactions:
+            shown["reactions"] = [{key: each.get(key) for key in ("equation", "kj_mol")} for each in self.reactions]
+        counted = {"excitations": self.excitations, "species": self.species, "points": self.points}
+        parts = [f"converged={self.converged}", *(f"{key}={value!r}" for key, value in shown.items())]
+        parts += [f"{key}=<{len(own)}>" for key, own in counted.items() if own]
+        return f"Result({', '.join(parts)}, warnings={self.warnings!r})"
+
+    @property
+    def settings(self) -> dict[str, Any] | None:
+        """The keys that set a point of a scan apart."""
+        return self._summary.get("settings")
 
     @property
     def total(self) -> float | None:
@@ -56,7 +78,7 @@ class Result:
 
     @property
     def geometry(self) -> list[list[Any]] | None:
-        """[[symbol, x, y, z], ...] in ångström, where `geometry` has converged."""
+        """[[symbol, x, y, z], ...] in ångström, where a search has converged."""
         return self._summary.get("geometry")
 
     @property
@@ -93,11 +115,13 @@ _NO_RESULT = Result(False, 0, {}, None, {}, [], (), (), None, {})
 
 
 def load(path: FilePath) -> Result:
-    """The result in a file from `run`, `som`, `geometry`, `thermo` or `reaction`."""
+    """The result in a file from any command that calculates."""
     if (kind := kind_of(Path(path))) == "thermo":
         return _of_thermo(Path(path))
     if kind == "reaction":
         return _of_reactions(Path(path))
+    if kind == "scan":
+        return _of_scan(Path(path))
     if kind != "geometry":
         return of_record(read_run(Path(path)))
     state, record = read_equilibrium(Path(path))
@@ -138,6 +162,21 @@ def _of_reactions(path: Path) -> Result:
     with reading_scan(path) as scan:
         reacted = Reacted.of(scan)
     return _of_several(reaction_summary(reacted), reacted.records)
+
+
+@patiently
+def _of_scan(path: Path) -> Result:
+    with reading_scan(path) as scan:
+        flag_jumps(scan, summaries := scan.results())
+        records = [point_record(scan, scan.plan.keys[place]) for place in scan.plan.own]
+    points = list(map(_with_summary, records, summaries))
+    return replace(
+        _NO_RESULT,
+        converged=all(point.converged for point in points),
+        warnings=[f"{describe(own)}: {text}" for own in summaries for text in own["warnings"]],
+        _summary={"points": summaries},
+        points=points,
+    )
 
 
 def _with_masses(system: System) -> gto.Mole:

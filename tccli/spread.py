@@ -31,7 +31,7 @@ class _Store:
 
 
 @dataclass(frozen=True)
-class Site:
+class Host:
     """Where a task runs."""
 
     tick: Callable[[], None]  # raises to stop the job
@@ -48,7 +48,7 @@ class Site:
         self.tick()
 
 
-Part = Callable[[Site], list[Array]]  # it is pickled, so it is a module's function or a `partial` of one
+Part = Callable[[Host], list[Array]]  # it is pickled, so it is a module's function or a `partial` of one
 Result = list[Kept]
 
 
@@ -98,7 +98,7 @@ def _at_a_place(part: Part, topic: str, obeys_deadline: bool, place: Place) -> l
     store = place.kept(_Store)
     if store.topic != topic or not topic:
         store.topic, store.values = topic, {}
-    return part(Site(tick, store.values))
+    return part(Host(tick, store.values))
 
 
 @dataclass

@@ -1,17 +1,19 @@
 """Text as people save it: encodings, pasted characters, numbers and near misses. Nothing here evaluates code."""
 
-import codecs
 import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from charset_normalizer import CharsetMatch, from_bytes
+
 from tccli.errors import InputError
 from tccli.passing_faults import patiently, raise_if_passing
 
 MAX_FILE_BYTES = 2**21
 
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _PASTED = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe63\uff0d", "-")
     | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2008\u2009\u200a\u202f\u3000", " ")
@@ -45,31 +47,16 @@ def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
         raise InputError(f"cannot be read ({reason(error)})", "Check the path.", file=str(path)) from None
     if len(raw) > most_bytes:
         raise InputError(f"is over the limit of {most_bytes >> 20} MiB", "Is it the right file?", file=str(path))
-    text = _decode(raw)
-    if text is None or "\0" in text:
+    text = decoded(raw)
+    if text is None or "\0" in str(text):
         line = raw.partition(b"\0")[0].count(b"\n") + 1 if b"\0" in raw else None
         raise InputError("is not a text file", "Save it as UTF-8.", file=str(path), line=line)
-    return clean(text)
+    return clean(str(text))
 
 
-def encodings_of(raw: bytes) -> list[str]:
-    """Those to try, for a text that starts with these bytes."""
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return ["utf-32"]
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return ["utf-16"]
-    if b"\0" in raw:  # UTF-16 with no mark: the zero half of each ASCII character shows the byte order
-        return ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
-
-
-def _decode(raw: bytes) -> str | None:
-    for encoding in encodings_of(raw):
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
+def decoded(raw: bytes) -> CharsetMatch | None:
+    """A file of symbols and numbers is far from prose, so no amount of odd characters rules an encoding out."""
+    return from_bytes(raw, cp_isolation=_ENCODINGS, threshold=math.inf).best()
 
 
 def clean(text: str) -> str:

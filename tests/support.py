@@ -39,6 +39,15 @@ CHEAP_THERMO = {
     "parameters": "none",
     "geometry": {"method": "hf", "basis": "STO-3G"},
 }
+# The universal correlator with no approximation that only saves time.
+TABULATED = {
+    "recipe": "full",
+    "integrals": "exact",
+    "symmetry": "exact",
+    "scf": {"open_shell": "unrestricted", "stability": "follow", "unbound": "refuse"},
+    "grid": {"method": "auto", "level": 2},
+    "correlation": {"left_amplitudes": "solved", "tolerance": 1e-7},
+}
 WATER_XYZ = "3\n\n" + WATER.replace("; ", "\n")
 LIH = "Li 0 0 0; H 0 0 1.5955"
 # As listed by Quantum Package.
@@ -75,7 +84,7 @@ def with_counter_term(quadrature, bare, determinant, folded_by=None):
 
 def prepared(memory=1e9, **keys):
     """The discretisation, correlator and Hartree–Fock determinant of a deck."""
-    job = job_of(**keys)
+    job = resolve_job(DeckSource().changed(TABULATED).changed(keys), "run")
     space = Discretisation(job.system, job.deck.grid, memory)
     guess = hartree_fock(job.system, job.restricted, space.coulomb, quiet)
     return space, job.correlator, guess.determinant

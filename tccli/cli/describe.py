@@ -29,7 +29,7 @@ def write_starter(path: Path, force: bool) -> None:
 
 
 def print_sets(as_json: bool) -> None:
-    from tccli.correlator.tables import VERSIONS, shipped_table, tested_elements  # loads PySCF
+    from tccli.correlator.tables import TABLE_VERSION, TESTED_ELEMENTS, shipped_table  # loads PySCF
 
     entries: dict[str, Any] = {
         name: {
@@ -43,10 +43,10 @@ def print_sets(as_json: bool) -> None:
         for name, entry in SETS.items()
     }
     entries["universal"] = {
-        "terms": list(shipped_table(max(VERSIONS)).labels),
-        "species": tested_elements(max(VERSIONS)),
-        "source": "one variance fit for all species; the latest version is tested on molecules of these elements",
-        "notes": [f"version {version}: {text}" for version, text in VERSIONS.items()],
+        "terms": list(shipped_table().labels),
+        "species": list(TESTED_ELEMENTS),
+        "source": "one variance fit for all species; it is tested on molecules of these elements",
+        "notes": [f"version {TABLE_VERSION}"],
     }
     if as_json:
         print(json.dumps(entries, indent=2))

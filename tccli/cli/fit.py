@@ -6,8 +6,9 @@ from pathlib import Path
 
 from tccli.cli.status import NOT_CONVERGED
 from tccli.cli.terminal import Terminal
+from tccli.correlator.tables import TABLE_VERSION
 from tccli.errors import InputError
-from tccli.pipeline.universal_fit import FITS, fit_universal
+from tccli.pipeline.universal_fit import FIT, fit_universal
 from tccli.store.files import check_output, replacing
 from tccli.text import quoted, suggest
 
@@ -15,16 +16,15 @@ from tccli.text import quoted, suggest
 def fit_table(
     output: Path, force: bool, samples: int | None, seed: int, only: tuple[str, ...], version: int | None
 ) -> int:
-    if version not in (None, *FITS):
-        fix = f"Choose from {', '.join(map(str, FITS))}."
+    if version not in (None, TABLE_VERSION):
+        fix = f"It makes version {TABLE_VERSION}; leave this option out."
         raise InputError(f"this tc cannot make the table of version {version}", fix, key="--table")
-    fit = FITS[version or max(FITS)]
-    for name in set(only) - set(fit.species):
-        raise InputError(f"{quoted(name)} is not in the training set", suggest(name, fit.species), key="--only")
+    for name in set(only) - set(FIT.species):
+        raise InputError(f"{quoted(name)} is not in the training set", suggest(name, FIT.species), key="--only")
     check_output(output, force)
     with Terminal(sys.stdout) as terminal:
-        species = {name: deck for name, deck in fit.species.items() if name in only or not only}
-        table, converged = fit_universal(fit._replace(species=species, samples=samples or fit.samples), seed, terminal)
+        species = {name: deck for name, deck in FIT.species.items() if name in only or not only}
+        table, converged = fit_universal(FIT._replace(species=species, samples=samples or FIT.samples), seed, terminal)
         if not converged:
             terminal.show(["Warning: the fit did not converge, so no table is written. Use more samples."])
             return NOT_CONVERGED

@@ -3,30 +3,27 @@
 import json
 import os
 import sys
-from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from tccli.batches import batch_of
 from tccli.cli.request import Request
 from tccli.cli.terminal import Terminal
+from tccli.deck.demands import AUTO
 from tccli.deck.recipes import LOCAL
 from tccli.errors import STOPPED, InputError, Stopped
 from tccli.executor.executor import Executor
 from tccli.executor.workers import Workers, local_workers, mpi_workers
 from tccli.passing_faults import exists
 from tccli.store.files import check_output
-from tccli.text import duration
 
 if TYPE_CHECKING:  # a deck's own faults are reported before PySCF loads
     from tccli.deck.job import Job
     from tccli.pipeline.record import Record
-    from tccli.steps.costs.estimate import Memory
     from tccli.store.scan_output import ScanOutput
-    from tccli.structure.search_file import SearchFile
-    from tccli.structure.searches import Searches
+
+_IDLE = "This molecule is not calculated in fragments, so its energy uses threads and no workers."
 
 
 def run_command(
@@ -43,9 +40,7 @@ def run_command(
         executor = Executor(request.stop, workers)
         if command in ("run", "som"):
             return _lead_one(command, request, executor)
-        if command == "geometry":
-            return _lead_geometry(request, executor)
-        return _lead_thermo(request, executor) if command == "thermo" else _lead(command, request, executor, shard)
+        return _lead_many(command, request, executor, shard)
 
 
 def _lead_one(task: str, request: Request, executor: Executor) -> int:
@@ -53,27 +48,29 @@ def _lead_one(task: str, request: Request, executor: Executor) -> int:
 
     from tccli.cli import report
     from tccli.pipeline.calculation import Unsaved, earlier_record
-    from tccli.pipeline.duration import recipe_advice
-    from tccli.pipeline.ground_state import Trials, run_in_ground_state
-    from tccli.pipeline.preflight import prepare
+    from tccli.pipeline.ground_state import Trials
+    from tccli.pipeline.preflight import prepare_alone
+    from tccli.pipeline.single_point import single_point
+    from tccli.routes.choice import route_of
 
-    job, memory = prepare(source, task, executor.shares)
-    if executor.workers and not job.is_local:
+    job, memory = prepare_alone(source, task, executor)
+    idle = [_IDLE] if executor.workers and not route_of(job).has_tasks else []
+    if idle and (job.demands.named != AUTO or not job.is_automatic):
         fix = f"Add `--recipe {LOCAL}`, or leave out --jobs and --mpi: tc uses threads in any case."
         raise InputError("only a molecule in fragments can be shared among workers", fix)
     if request.dry_run:
-        earlier_record(job, output, request.restart, force=True)
-        _print_dry_run(request, {"settings": job.settings}, job, memory, output)
-        return os.EX_OK
+        from tccli.cli.dry_run import print_single_point
 
+        earlier_record(job, output, request.restart, force=True)
+        print_single_point(request, source, job, memory, output)
+        return os.EX_OK
     with Terminal(sys.stderr if request.as_json else sys.stdout) as terminal:
 
         def begin(record: "Record", job: "Job") -> Terminal:
-            advice = () if record.finished else recipe_advice(job, memory)
             if not request.as_json:
-                terminal.show(report.opening(record, (*job.notes, *advice)))
-            elif advice:
-                terminal.show(list(advice))
+                terminal.show(report.opening(record, (*job.notes, *idle)))
+            elif remarks := list(filter(None, (*idle, record.redone))):
+                terminal.show(remarks)
             return terminal
 
         def finish(record: "Record") -> None:
@@ -85,7 +82,7 @@ def _lead_one(task: str, request: Request, executor: Executor) -> int:
 
         try:
             trials = Trials(output, request.restart, executor, terminal)
-            record = run_in_ground_state(source, job, memory, request.force, trials, begin)
+            record = single_point(source, job, memory, request.force, trials, begin)
         except Stopped:
             return _stopped_early(request, terminal)
         except Unsaved as error:
@@ -106,174 +103,51 @@ def _stopped_early(request: Request, terminal: Terminal) -> int:
     return request.stopped_status
 
 
-def _is_spin_in_doubt(job: "Job", is_a_search: bool) -> bool:
-    from tccli.system.bonds import is_saturated
-
-    is_sought = job.other_multiplicities is not None and (job.is_automatic or is_a_search)
-    return is_sought and job.system is not None and not is_saturated(job.system.nuclei, job.system.charge)
-
-
-def _print_dry_run(request: Request, entries: dict[str, Any], job: "Job", memory: "Memory", output: Path) -> None:
-    import yaml
-
-    from tccli.pipeline.duration import estimated_seconds, recipe_advice
-
-    seconds = float(f"{estimated_seconds(job, memory):.2g}")
-    megabytes = {name: round(getattr(memory, name) / 1e6) for name in ("expected", "least", "limit")}
-    warnings = list(job.warnings)
-    if exists(output) and not (request.restart or request.force):
-        warnings.append(f"{output} exists, so the run will need --restart or --force.")
-    if request.as_json:
-        print(json.dumps(entries | {"memory_mb": megabytes, "seconds": seconds, "warnings": warnings}, indent=2))
-        return
-    scope = f" at all {len(entries['points'])} points; the largest is below" if "points" in entries else ""
-    more = ", and more for optimising or sampling" if job.task == "som" or job.deck.vmc else ""
-    settings = entries.get("settings", job.settings)
-    if "geometry" in settings:
-        is_on_total = settings["geometry"].get("method", "total") == "total"
-        more += ", for each of the geometry's energies" if is_on_total else ", and about as much for the structure"
-    notes = [f"The deck is valid{scope}.", *job.notes]
-    if _is_spin_in_doubt(job, is_a_search="geometry" in settings):
-        notes.append(
-            f"The run will seek the lowest spin state. These figures are for multiplicity {job.deck.multiplicity}."
-        )
-        settings = {key: value for key, value in settings.items() if key != "multiplicity"}
-    notes += [
-        *(f"Coefficients: {source}" for source in job.sources),
-        *([f"Basis functions: {job.system.functions}"] if job.system else []),
-        "Memory: about {expected} MB, and at least {least} MB; the limit is {limit} MB.".format(**megabytes),
-        f"Time: roughly {duration(seconds)}{more}.",
-        *recipe_advice(job, memory),
-        *(f"Warning: {warning}" for warning in warnings),
-    ]
-    # As comments, so that the whole output is itself a deck.
-    comments = "".join(f"# {line}\n" for note in notes for line in note.splitlines())
-    Terminal(sys.stdout).show([comments + yaml.safe_dump(settings, sort_keys=False, allow_unicode=True).rstrip()])
-
-
-def _lead_geometry(request: Request, executor: Executor) -> int:
-    source, output = request.source(), request.target()
-
-    from tccli.cli import geometry
-    from tccli.pipeline.record_file import read_equilibrium
-    from tccli.store.scan_output import ScanOutput
-    from tccli.structure.search_file import SearchFile
-    from tccli.structure.searches import one_search
-
-    file, terminal = ScanOutput(output), Terminal(sys.stderr if request.as_json else sys.stdout)
-    searches = one_search(source, SearchFile(file, executor, terminal))
-    (search,) = searches.each
-    if request.dry_run:
-        check_output(output, may_exist=True)
-        _print_dry_run(request, {"settings": search.settings}, search.first.job, search.first.memory, output)
-        return os.EX_OK
-    request.check_not_the_deck(_xyz_beside(output))
-    if not exists(output) or request.force:  # else it is this run's own, or the output is refused first
-        check_output(_xyz_beside(output), request.force)
-    with terminal:
-        searches.run(request.restart, request.force)
-        state, record = read_equilibrium(file.path)
-        if request.as_json:
-            terminal.close()
-            print(json.dumps(state.summary(record.summary() if record else None), indent=2), flush=True)
-        else:
-            terminal.show(geometry.closing(state, record))
-        xyz = _xyz_beside(file.path)
-        if record:
-            geometry.write_xyz(xyz, state, record)
-        elif request.force:
-            xyz.unlink(missing_ok=True)  # it would pass for this run's
-        if not request.as_json:
-            terminal.show([f"Saved in {file.path} and {xyz}" if record else f"Saved in {file.path}"])
-    _warn_if_displaced(file)
-    return request.status(state.status)
-
-
-def _lead_thermo(request: Request, executor: Executor) -> int:
-    source, output = request.source(), request.target()
-
-    from tccli.cli.show import show_thermo
-    from tccli.formation.plan import thermo_searches
-
-    return _lead_searches(request, executor, output, partial(thermo_searches, source), show_thermo)
-
-
-def _lead_searches(
-    request: Request,
-    executor: Executor,
-    output: Path,
-    planned: Callable[["SearchFile"], "Searches"],
-    show: Callable[[Path, str], int],
-) -> int:
-    from tccli.store.scan_output import ScanOutput
-    from tccli.structure.search_file import SearchFile
-
-    file, terminal = ScanOutput(output), Terminal(sys.stderr if request.as_json else sys.stdout)
-    searches = planned(SearchFile(file, executor, terminal))
-    if request.dry_run:
-        check_output(output, may_exist=True)
-        largest = max(searches.each, key=lambda search: search.first.memory.expected)
-        entries = {
-            "settings": largest.settings,
-            "points": [{"settings": {"species": s.species}} for s in searches.each],
-        }
-        job = replace(largest.first.job, notes=tuple(largest.state.notes), warnings=tuple(largest.state.warnings))
-        _print_dry_run(request, entries, job, largest.first.memory, output)
-        return os.EX_OK
-    with terminal:
-        searches.run(request.restart, request.force)
-    return _finish(request, file, show(file.path, "json" if request.as_json else "text"), searches.were_stopped)
-
-
-def _finish(request: Request, file: "ScanOutput", status: int, stopped: bool) -> int:
-    if not request.as_json:
-        print(f"Saved in {file.path}" + ("; continue with --restart" if stopped else ""), flush=True)
-    _warn_if_displaced(file)
-    return request.stopped_status if stopped else status
-
-
 def _xyz_beside(output: Path) -> Path:
     return output.with_name(f"{output.stem}.opt.xyz")
 
 
-def _warn_if_displaced(file: "ScanOutput") -> None:
-    if file.displacement:
-        Terminal(sys.stderr).show([f"Warning: {file.displacement}"])
-
-
-def _lead(command: str, request: Request, executor: Executor, shard: tuple[int, int]) -> int:
-    from tccli.deck.points import variations
-
+def _lead_many(command: str, request: Request, executor: Executor, shard: tuple[int, int]) -> int:
     source, output = request.source(), request.target(f".shard-{shard[0]}-of-{shard[1]}" if shard[1] > 1 else "")
-    varied = variations(source) if command == "scan" else None
-
-    from tccli.cli.show import show_many
-    from tccli.reactions.plan import check_reactions, read_reactions
-    from tccli.scan.plan import check_points
-    from tccli.scan.runner import run_scan
     from tccli.store.scan_output import ScanOutput
 
-    if varied:
-        checked = check_points(source, *varied, executor.shares, shard)
-    elif (deck := read_reactions(source)).species.need_structures:
-        from tccli.reactions.structures import reaction_searches
-
-        if shard[1] > 1:
-            raise InputError("a search for structures cannot be cut into shards", "Use --jobs or --mpi.", key="--shard")
-        return _lead_searches(request, executor, output, partial(reaction_searches, deck), show_many)
-    else:
-        checked = check_reactions(deck, executor.shares, shard)
+    file, terminal = ScanOutput(output), Terminal(sys.stderr if request.as_json else sys.stdout)
+    batch = batch_of(command, source, file, executor, terminal, shard)
     if request.dry_run:
-        check_output(output, may_exist=True)
-        largest = max(checked.points, key=lambda point: point.memory.expected)
-        points = [{"settings": checked.plan.settings[index]} for index in checked.plan.own]
-        _print_dry_run(request, {"points": points}, largest.job, largest.memory, output)
-        return os.EX_OK
+        from tccli.cli.dry_run import print_price
 
-    file = ScanOutput(output)
-    with Terminal(sys.stderr if request.as_json else sys.stdout) as terminal:
+        check_output(output, may_exist=True)
+        print_price(request, batch.price(), output)
+        return os.EX_OK
+    if command == "geometry":
+        request.check_not_the_deck(_xyz_beside(output))
+        if not exists(output) or request.force:  # else it is this run's own, or the output is refused first
+            check_output(_xyz_beside(output), request.force)
+    with terminal:
         try:
-            stopped = run_scan(checked, file, request.restart, request.force, executor, terminal.point)
+            stopped = batch.run(request.restart, request.force)
         except Stopped:
             return _stopped_early(request, terminal)
-    return _finish(request, file, show_many(file.path, "json" if request.as_json else "text"), stopped)
+    status, saved = _shown(command, request, file)
+    if not request.as_json:
+        Terminal(sys.stdout).show([f"Saved in {saved}" + ("; continue with --restart" if stopped else "")])
+    if file.displacement:
+        Terminal(sys.stderr).show([f"Warning: {file.displacement}"])
+    return request.stopped_status if stopped else status
+
+
+def _shown(command: str, request: Request, file: "ScanOutput") -> tuple[int, str]:
+    """The exit status that the results call for, and the names of the files that hold them."""
+    from tccli.cli import geometry, show
+    from tccli.pipeline.record_file import read_equilibrium
+
+    form = "json" if request.as_json else "text"
+    if command != "geometry":
+        return (show.show_thermo if command == "thermo" else show.show_many)(file.path, form), str(file.path)
+    (state, record), xyz = read_equilibrium(file.path), _xyz_beside(file.path)
+    show.show_geometry(state, record, form, with_steps=False)
+    if record:
+        geometry.write_xyz(xyz, state, record)
+    elif request.force:
+        xyz.unlink(missing_ok=True)  # it would pass for this run's
+    return request.status(state.status), f"{file.path} and {xyz}" if record else str(file.path)

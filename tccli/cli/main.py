@@ -69,11 +69,16 @@ _run_options = _options(
     click.option("--restart", is_flag=True, help="Continue the output if there is one, else start afresh."),
     _force,
     click.option("--dry-run", is_flag=True, help="Check the deck; print the resolved settings and the memory needed."),
-    click.option("--recipe", metavar="NAME", help="A set of defaults: full, the much faster valence, or local."),
+    click.option("--recipe", metavar="NAME", help="A set of defaults: auto, valence, local or full."),
     click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change a deck key; may be repeated."),
     click.option("--max-time", type=Duration(), help="Save and exit 75 after this long: 90, 30m, 2h or 01:30:00."),
 )
 _deck_options = _options(click.argument("deck", type=_FILE), _run_options)
+_molecule_options = _options(
+    click.argument("deck", type=_FILE, required=False),
+    click.option("--smiles", multiple=True, metavar="STRING", help="The molecule, in place of a deck's."),
+    _run_options,
+)
 _worker_options = _options(
     click.option(
         "-j", "--jobs", type=click.IntRange(1, 4096), default=1, help="Worker processes, which divide the threads."
@@ -89,7 +94,7 @@ def _example(*lines: str) -> str:
 
 @click.group(
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog=_example("tc thermo --smiles CCO", "tc run water.xyz --recipe valence", "tc init be.yaml", "tc run be.yaml"),
+    epilog=_example("tc thermo --smiles CCO", "tc run water.xyz", "tc init be.yaml", "tc run be.yaml"),
 )
 @click.version_option(VERSION, prog_name="tc")
 def tc() -> None:
@@ -99,93 +104,74 @@ def tc() -> None:
     """
 
 
-def _listening(max_time: float | None) -> Stop:
+def _calculate(
+    command: str, max_time: float | None, jobs: int = 1, mpi: bool = False, shard: tuple[int, int] = (1, 1), **rest: Any
+) -> int:
+    if rest["deck"] is None and not rest["smiles"]:
+        raise InputError("there is nothing to calculate", "Name a deck or a geometry's file, or give --smiles.")
+    if command != "thermo" and len(rest.get("smiles", ())) > 1:
+        raise InputError(f"`tc {command}` takes one string", "Run it once for each.", key="--smiles")
     stop = Stop() if max_time is None else Stop(_STARTED + max_time)
     stop.listen()
-    return stop
+    from tccli.cli.jobs import run_command
+    from tccli.cli.request import Request
+
+    return run_command(command, Request(stop=stop, **rest), jobs, mpi, shard)
 
 
 @tc.command(
     epilog=_example(
-        "tc run water.xyz --recipe valence",
-        "tc run octane.xyz --recipe local --jobs 4",
+        "tc run water.xyz",
+        "tc run --smiles CCCCCCCC --jobs 4",
         "tc run be.yaml --set scf.tolerance=1e-9 --restart",
     )
 )
-@_deck_options
+@_molecule_options
 @_worker_options
-def run(max_time: float | None, jobs: int, mpi: bool, **options: Any) -> int:
-    """One energy, from a deck or from a file with a geometry."""
-    stop = _listening(max_time)
-    from tccli.cli.jobs import run_command
-    from tccli.cli.request import Request
-
-    return run_command("run", Request(stop=stop, **options), jobs, mpi)
+def run(**options: Any) -> int:
+    """One energy, from a SMILES string, a geometry or a deck."""
+    return _calculate("run", **options)
 
 
 @tc.command(epilog=_example("tc som he.yaml --set optimiser.objective=variance"))
 @_deck_options
-def som(max_time: float | None, **options: Any) -> int:
+def som(**options: Any) -> int:
     """Optimise the correlator, then do as `run` does."""
-    stop = _listening(max_time)
-    from tccli.cli.jobs import run_command
-    from tccli.cli.request import Request
-
-    return run_command("som", Request(stop=stop, **options))
+    return _calculate("som", **options)
 
 
 @tc.command(epilog=_example("tc scan table.yaml --jobs 4 --restart"))
 @_deck_options
 @_worker_options
 @_shard
-def scan(max_time: float | None, jobs: int, mpi: bool, shard: tuple[int, int], **options: Any) -> int:
+def scan(**options: Any) -> int:
     """Run or optimise at every point of the deck's `scan`."""
-    stop = _listening(max_time)
-    from tccli.cli.jobs import run_command
-    from tccli.cli.request import Request
-
-    return run_command("scan", Request(stop=stop, **options), jobs, mpi, shard)
+    return _calculate("scan", **options)
 
 
 @tc.command(epilog=_example("tc reaction combustion.yaml --jobs 2 --restart"))
 @_deck_options
 @_worker_options
 @_shard
-def reaction(max_time: float | None, jobs: int, mpi: bool, shard: tuple[int, int], **options: Any) -> int:
+def reaction(**options: Any) -> int:
     """Run each of the deck's `species`, and give the energies of its `reactions`."""
-    stop = _listening(max_time)
-    from tccli.cli.jobs import run_command
-    from tccli.cli.request import Request
-
-    return run_command("reaction", Request(stop=stop, **options), jobs, mpi, shard)
+    return _calculate("reaction", **options)
 
 
 @tc.command(epilog=_example("tc geometry water.xyz --set geometry.frequencies=true --jobs 2"))
-@_deck_options
+@_molecule_options
 @_worker_options
-def geometry(max_time: float | None, jobs: int, mpi: bool, **options: Any) -> int:
+def geometry(**options: Any) -> int:
     """The equilibrium geometry, and harmonic frequencies if asked for."""
-    stop = _listening(max_time)
-    from tccli.cli.jobs import run_command
-    from tccli.cli.request import Request
-
-    return run_command("geometry", Request(stop=stop, **options), jobs, mpi)
+    return _calculate("geometry", **options)
 
 
-@tc.command(epilog=_example("tc thermo --smiles CCO", "tc thermo fuels.yaml --jobs 4 --restart"))
-@click.argument("deck", type=_FILE, required=False)
-@click.option("--smiles", multiple=True, metavar="STRING", help="The molecule, in place of a deck's; may be repeated.")
-@_run_options
+@tc.command(epilog=_example("tc thermo --smiles CCO --smiles COC", "tc thermo fuels.yaml --jobs 4 --restart"))
+@_molecule_options
 @_worker_options
-def thermo(max_time: float | None, jobs: int, mpi: bool, **options: Any) -> int:
+def thermo(**options: Any) -> int:
     """The enthalpy of formation, entropy and heat capacity, from a SMILES string, a geometry or a deck."""
-    if options["deck"] is None and not options["smiles"]:
-        raise InputError("there is nothing to calculate", "Name a deck or a geometry's file, or give --smiles.")
-    stop = _listening(max_time)
-    from tccli.cli.jobs import run_command
-    from tccli.cli.request import Request
-
-    return run_command("thermo", Request(stop=stop, **options), jobs, mpi)
+    return _calculate("thermo", **options)
 
 
 @tc.command(epilog=_example("tc fit -o table.tsv"))
@@ -195,9 +181,9 @@ def thermo(max_time: float | None, jobs: int, mpi: bool, **options: Any) -> int:
 @click.option(
     "--only", multiple=True, metavar="SYSTEM", help="Fit to this system of the training set; may be repeated."
 )
-@click.option("--table", type=int, metavar="VERSION", help="The shipped table to make. Default: the latest.")
+@click.option("--table", type=int, metavar="VERSION", help="The version that the table is expected to have.")
 def fit(output: Path, force: bool, samples: int | None, seed: int, only: tuple[str, ...], table: int | None) -> int:
-    """Fit the universal correlator. With its defaults this makes the latest shipped table again."""
+    """Fit the universal correlator. With its defaults this makes the shipped table again."""
     from tccli.cli.fit import fit_table
 
     return fit_table(output, force, samples, seed, only, table)
@@ -209,7 +195,7 @@ def fit(output: Path, force: bool, samples: int | None, seed: int, only: tuple[s
 def merge(shards: tuple[Path, ...], output: Path, force: bool, as_json: bool) -> int:
     """Join the shards of one scan or reaction deck into one file."""
     from tccli.cli.show import show_many
-    from tccli.scan.merge import merge_shards
+    from tccli.scans.merge import merge_shards
 
     merge_shards(list(shards), output, force)
     return show_many(output, "json" if as_json else "text")

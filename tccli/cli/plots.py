@@ -20,7 +20,7 @@ from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import finished_equilibrium, point_record, read_run
 from tccli.sampling import cuts
 from tccli.sampling.wavefunction import Slater
-from tccli.scan.table import best_energy, best_method, error, label, setting_keys
+from tccli.scans.table import best_energy, best_method, error, label, setting_keys
 from tccli.store.files import check_not_input, check_output, replacing
 from tccli.store.hdf5 import MANY, ONE_STRUCTURE, kind_of
 from tccli.store.scan_file import reading_scan

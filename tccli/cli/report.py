@@ -31,7 +31,7 @@ def opening(record: Record, notes: Iterable[str] = ()) -> list[Paragraph]:
             ["basis", f"{basis_name(deck['basis'])}, {system.functions} functions"],
             *([["pseudopotentials", pseudopotential_text(cores)]] if (cores := pseudopotentials(record)) else []),
             *([["reference basis", basis_name(deck["reference_basis"])]] if "reference_basis" in deck else []),
-            ["relativity", deck.get("relativity", "none")],
+            ["relativity", deck["relativity"]],
             ["grid", "{method}, level {level}".format(**deck["grid"])],
             ["coefficients", "; ".join(record.sources)],
         ]
@@ -40,7 +40,7 @@ def opening(record: Record, notes: Iterable[str] = ()) -> list[Paragraph]:
         rows.append(
             ["correlation", "{method} on {orbitals} orbitals, {frozen_core} frozen".format(**deck["correlation"])]
         )
-    rows += [["note", note] for note in (*notes, record.ground_state) if note]
+    rows += [["note", note] for note in (*notes, record.ground_state, record.redone) if note]
     paragraphs: list[Paragraph] = [Table(f"tc {record.versions['tc']}: {record.task}", [], rows)]
     if record.start and not record.start.form.transferable:
         paragraphs.append(

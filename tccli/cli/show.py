@@ -10,13 +10,15 @@ from tccli.cli import reaction, report, tables
 from tccli.cli.status import NOT_CONVERGED
 from tccli.cli.terminal import Paragraph, Terminal
 from tccli.passing_faults import patiently
+from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import read_equilibrium, read_run
 from tccli.reactions.energies import Reacted, reaction_summary
 from tccli.reactions.likeness import by_value
 from tccli.reactions.tables import flat_reactions
-from tccli.scan.jumps import flag_jumps
-from tccli.scan.table import Summary, describe, flat_table, scan_tables
+from tccli.scans.jumps import flag_jumps
+from tccli.scans.table import Summary, describe, flat_table, scan_tables
 from tccli.steps.relativity import SCALAR
+from tccli.store.equilibrium import Equilibrium
 from tccli.store.hdf5 import MANY, kind_of
 from tccli.store.scan_file import Plan, reading_scan
 from tccli.text import Table
@@ -26,13 +28,7 @@ _MOST_NOTES = 20
 
 def show_file(path: Path, form: str) -> None:
     if kind_of(path) == "geometry":
-        from tccli.cli import geometry
-
-        state, final = read_equilibrium(path)
-        paragraphs = [geometry.steps_table(state), *geometry.closing(state, final)]
-        # CSV has no title to say that a geometry is only the last one.
-        flat = geometry.coordinates_table(state) if state.positions else geometry.steps_table(state)
-        _print(form, state.summary(final.summary() if final else None), flat, paragraphs)
+        show_geometry(*read_equilibrium(path), form, with_steps=True)
         return
     if kind_of(path) == "thermo":
         show_thermo(path, form)
@@ -43,6 +39,16 @@ def show_file(path: Path, form: str) -> None:
     record = read_run(path)
     paragraphs = [*report.opening(record), *report.histories(record), *report.closing(record)]
     _print(form, record.summary(), flat_table([{"settings": {"system": record.name}} | record.summary()]), paragraphs)
+
+
+def show_geometry(state: Equilibrium, final: Record | None, form: str, with_steps: bool) -> None:
+    """A live run has shown its steps already."""
+    from tccli.cli import geometry
+
+    paragraphs = [*([geometry.steps_table(state)] if with_steps else []), *geometry.closing(state, final)]
+    # CSV has no title to say that a geometry is only the last one.
+    flat = geometry.coordinates_table(state) if state.positions else geometry.steps_table(state)
+    _print(form, state.summary(final.summary() if final else None), flat, paragraphs)
 
 
 def show_thermo(path: Path, form: str) -> int:
@@ -65,7 +71,8 @@ def show_many(path: Path, form: str) -> int:
     title = [plan.title + "\n"] if plan.title else []
     shard = " of shard {}/{}".format(*plan.shard) if plan.shard[1] > 1 else ""
     noun = "species" if reacted else "points"
-    ending = [*_warnings(points), f"{len(points) - len(failed)} of {len(points)} {noun}{shard} converged."]
+    ending = [*dict.fromkeys(point["redone"] for point in points if "redone" in point), *_warnings(points)]
+    ending += [f"{len(points) - len(failed)} of {len(points)} {noun}{shard} converged."]
     if reacted:
         summary = reaction_summary(reacted)
         _print(form, summary, flat_reactions(summary), [*title, *reaction.paragraphs(reacted, summary), *ending])

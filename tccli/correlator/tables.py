@@ -9,18 +9,12 @@ from tccli import data
 from tccli.correlator.contract import Correlator
 from tccli.correlator.universal import CUSP, POWERS, Universal, term_label
 from tccli.errors import InputError
-from tccli.system.elements import atomic_number
+from tccli.system.elements import SYMBOLS, atomic_number
 from tccli.system.system import System
 from tccli.text import number, quoted, read_text, whole_number
 
-# A version's file never changes. A new fit is a new version.
-VERSIONS = {
-    1: "a prototype's fit, with 60 terms",
-    2: "that of the recipe `full`, with 144 terms",
-    3: "that of the recipe `valence`, with 144 terms",
-}
-_LIGHT = ("H", "He", "Be", "B", "C", "N", "O", "F", "Ne", "Al", "Si", "P", "S", "Cl")
-_TESTED_ELEMENTS = {3: (*_LIGHT, "Li", "Na", "Mg", "Ar", "K", "Ga", "As", "Br", "Sn", "I")}  # by version
+TABLE_VERSION = 3  # it rises with each new fit
+TESTED_ELEMENTS = (*SYMBOLS[: atomic_number("K")], "Ga", "As", "Br", "Sn", "I")
 _MODELS = (1, 2)  # of the density
 
 _SETTING = re.compile(r"#\s*(range|densities|core_densities|steepness|model)\s*:(.*)")
@@ -48,15 +42,8 @@ class UniversalTable:
         return "\n".join([*lines, "k\tl\to\tc", *rows, ""])
 
 
-def tested_elements(version: int | None) -> list[str]:
-    return sorted(_TESTED_ELEMENTS.get(version or 0, _LIGHT), key=atomic_number)
-
-
-def shipped_table(version: int) -> UniversalTable:
-    if version not in VERSIONS:
-        known = ", ".join(map(str, VERSIONS))
-        raise InputError(f"this tc has no table of version {version}", f"Choose from {known}, or upgrade tc.")
-    return read_table(Path(data.__file__).parent / f"universal-{version}.tsv")
+def shipped_table() -> UniversalTable:
+    return read_table(Path(data.__file__).parent / "universal.tsv")
 
 
 def read_table(path: Path) -> UniversalTable:

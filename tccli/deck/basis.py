@@ -27,9 +27,10 @@ MAX_PRIMITIVES = 40  # in a shell
 
 _NAME = re.compile(r"(unc-?)?([a-z0-9][a-z0-9+*(),_ -]{0,59})(@(?:[0-9]{1,2}[spdfgh]){1,6})?", re.ASCII | re.IGNORECASE)
 # Adds the core functions of the double- or triple-zeta core–valence set, or only the s function of the first.
-_WITH_CORE = re.compile(r"(.{1,60}z(-?pp)?)\+core-?(s|dz|tz)", re.IGNORECASE)
-# The aug set without its diffuse shell of highest l: Papajak et al., J. Chem. Theory Comput. 7, 3027 (2011).
-_JUNE = re.compile(r"jun-?(cc-?pv[tq5]z(-?pp)?)", re.IGNORECASE)
+_WITH_CORE = re.compile(r"(?P<stem>.{1,60}z(-?pp)?)\+core-?(s|dz|tz)", re.IGNORECASE)
+# The aug set less its highest diffuse shells: Papajak et al., J. Chem. Theory Comput. 7, 3027 (2011).
+_CALENDAR = re.compile(r"(?P<month>jun|may|apr)-?(?P<stem>cc-?pv[tq5]z(-?pp)?)", re.IGNORECASE)
+_SHELLS_LEFT_OUT = {"jun": 1, "may": 2, "apr": 3}
 _SAME_EXPONENT = 1e-3  # relative. Sets of one family round theirs differently
 _FOR_PSEUDOPOTENTIALS = re.compile(r"gth|ecp|bfd|zpp")
 _ALL_ELECTRON = "Give its `pseudopotential`, or use an all-electron basis such as cc-pVTZ."
@@ -51,8 +52,8 @@ def own_pseudopotential(entry: Any, symbol: str, folder: Path) -> Pseudopotentia
         return None
     if os.path.isfile(path := folder / os.path.expanduser(entry)):
         return read_pseudopotential(path, symbol)
-    if derived := _WITH_CORE.fullmatch(entry) or _JUNE.fullmatch(entry):
-        return own_pseudopotential(derived[1], symbol, folder)
+    if derived := _WITH_CORE.fullmatch(entry) or _CALENDAR.fullmatch(entry):
+        return own_pseudopotential(derived["stem"], symbol, folder)
     match = _NAME.fullmatch(entry)
     return named_pseudopotential(match[2], symbol) if match else None
 
@@ -88,10 +89,11 @@ def _from_file(path: Path, symbol: str) -> Shells:
 def _named(name: str, symbol: str) -> Shells:
     if match := _WITH_CORE.fullmatch(name):
         return _checked(_named(match[1], symbol) + _core_functions(match[3].upper(), bool(match[2]), symbol), symbol)
-    if match := _JUNE.fullmatch(name):
-        plain = _named(match[1], symbol)
-        diffuse = [] if atomic_number(symbol) <= 2 else _beyond(_named(f"aug-{match[1]}", symbol), plain)
-        return _checked(plain + [shell for shell in diffuse if shell[0] < plain[-1][0]], symbol)
+    if match := _CALENDAR.fullmatch(name):
+        plain = _named(match["stem"], symbol)
+        highest = plain[-1][0] - _SHELLS_LEFT_OUT[match["month"].lower()]
+        diffuse = [] if atomic_number(symbol) <= 2 else _beyond(_named(f"aug-{match['stem']}", symbol), plain)
+        return _checked(plain + [shell for shell in diffuse if shell[0] <= highest], symbol)
     if not (match := _NAME.fullmatch(name)):
         raise InputError(f"{quoted(name)} is neither a basis name nor a file", "Paths start from the deck's folder.")
     uncontracted, stem, truncation = match.groups(default="")

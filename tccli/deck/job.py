@@ -13,19 +13,19 @@ from msgspec.structs import replace
 from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.deck.basis import resolve_basis
-from tccli.deck.fast_route import check_fast_route
+from tccli.deck.demands import Demands, Unserved
 from tccli.deck.local_levels import LocalThresholds, spelt_out, thresholds_of
 from tccli.deck.parameters import resolve_parameters
-from tccli.deck.recipes import is_automatic, recipe_of
+from tccli.deck.recipes import FULL, OF_THE_PAPER, refusal
 from tccli.deck.reference_basis import ReferenceBasis, automatic_reference, named_reference
-from tccli.deck.schema import Deck, Parameters, RecipeOptions
+from tccli.deck.schema import Deck, Parameters, as_settings
 from tccli.deck.source import DeckSource, at_key
 from tccli.deck.species import Species, resolve_species
 from tccli.errors import InputError
 from tccli.formats.fcidump.reader import read_fcidump
 from tccli.hamiltonian.given.integrals import Integrals
 from tccli.methods import METHODS, Method
-from tccli.resources import ALONE
+from tccli.resources import WHOLE_MACHINE
 from tccli.system.abelian import AbelianGroup
 from tccli.system.bonds import has_a_loose_atom, is_saturated
 from tccli.system.core import core_orbitals
@@ -34,9 +34,15 @@ from tccli.system.library import Shells
 from tccli.system.system import System
 from tccli.text import fold
 
-_REACH_OF_SINGLE_PRECISION = 5e-6  # a residual well above its rounding error
 _NOISE_OF_A_LOOSE_ATOM = 5e-5  # in the residual. Up to 2e-5 was seen
-_LARGE = 80  # basis functions, from which single precision saves enough time to be worth 1e-8 Eh
+
+
+class Structure(msgspec.Struct, frozen=True):
+    smiles: str  # of the isomer that was found
+    method: str  # the functional with its basis
+    key: str  # of the search
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,9 @@ class Job:
     # None if the multiplicity is settled. Else it is a presumption, and the input suggests these as well.
     other_multiplicities: tuple[int, ...] | None = None
     ground_state: str = ""  # how that was settled, if other states were looked at
+    demands: Demands = Demands()  # noqa: RUF009
+    smiles: str = ""  # the string, if the geometry is only a force field's for it
+    structure: Structure | None = None  # if a functional has found the geometry of a string
     is_automatic: bool = False  # whether the method is tc's own choice
     is_reference_open: bool = False  # whether tc chooses the determinant, and answers for it
     state_group: AbelianGroup | None = None  # once Hartree–Fock has shown that it is less than the nuclei's
@@ -89,26 +98,17 @@ class Job:
         return self.correlator is not None and self.correlator.form.transferable
 
     @property
-    def is_fitted(self) -> bool:
-        return self.deck.integrals == "fitted"
-
-    @property
     def is_embedded(self) -> bool:
         return self.deck.correlation.embedding == "mp2" and self.method.correlated
 
     @property
-    def is_local(self) -> bool:
-        return self.deck.local is not None
+    def has_active_space(self) -> bool:
+        return self.is_embedded or bool(self.deck.correlation.fno and self.method.coupled_cluster)
 
     @property
     def local_thresholds(self) -> LocalThresholds:
         assert self.deck.local is not None
         return thresholds_of(self.deck.local)
-
-    @property
-    def has_whole_amplitudes(self) -> bool:
-        """Whether coupled cluster is solved for the molecule as a whole."""
-        return self.method.coupled_cluster and not self.is_local
 
     @property
     def estimates_lambda(self) -> bool:
@@ -122,32 +122,14 @@ class Job:
         return max(self.deck.correlation.tolerance, _NOISE_OF_A_LOOSE_ATOM if is_noisy else 0.0)
 
     @property
-    def is_single_precision(self) -> bool:
-        """Whether the products of coupled cluster are."""
-        return self.is_fitted and self.deck.correlation.tolerance >= _REACH_OF_SINGLE_PRECISION
-
-    @property
-    def rounds_large_integrals(self) -> bool:
-        """Whether the correlator's integrals and a stored ladder are in single precision, if built on demand."""
-        return self.correlator is not None and self.system is not None and self.system.functions >= _LARGE
-
-    @property
-    def group(self) -> AbelianGroup:
-        """For fitted integrals. It is that of the nuclei until the state's is known."""
-        assert self.system is not None
-        return self.state_group or AbelianGroup.of(self.system.geometry)
-
-    @property
     def needs_moment(self) -> bool:
         """U is of interest where the coefficients could be optimised."""
         asked = "som" in self.deck.properties or self.auxiliary is not None
-        return self.system is not None and (asked or not (self.transferable or self.is_fitted))
+        return self.system is not None and (asked or not self.transferable)
 
     @property
     def needs_scf(self) -> bool:
         deck = self.deck
-        if self.is_fitted:
-            return False
         used = not self.method.correlated or "tc" in (deck.correlation.orbitals, deck.vmc and deck.vmc.orbitals)
         return used or "tc" in deck.properties or self.needs_moment or not self.transferable
 
@@ -162,16 +144,17 @@ class Job:
         return self.is_automatic and self.other_multiplicities is not None
 
     @property
+    def needs_structure(self) -> bool:
+        """As a single point. `tc som` stays at the force field's geometry."""
+        return self.task == "run" and bool(self.smiles)
+
+    @property
     def settings(self) -> dict[str, Any]:
         """The resolved deck as plain values. It is a valid deck for the same calculation."""
-        entries = msgspec.json.decode(msgspec.json.encode(self.deck))
+        entries = as_settings(self.deck)
         if self.task == "run" and not self.auxiliary:
             del entries["optimiser"]
-        return {
-            key: {name: v for name, v in value.items() if v not in (None, [])} if isinstance(value, dict) else value
-            for key, value in entries.items()
-            if value not in (None, {}, [])
-        }
+        return entries
 
 
 def resolve(deck: Deck, task: str, source: DeckSource) -> Job:
@@ -190,41 +173,22 @@ def resolve(deck: Deck, task: str, source: DeckSource) -> Job:
     if len(given) != 1:
         cause = f"{' and '.join(given)} are both given" if given else "the system is missing"
         raise InputError(cause, "Give one of atom, molecule, smiles and fcidump.", key=given[-1] if given else "")
-    relativity = None if deck.relativity == "none" else deck.relativity
-    deck = _without_unused_keys(replace(deck, counterpoise=None, relativity=relativity, local=spelt_out(deck.local)))
-    check_fast_route(deck, task, None)
+    deck = replace(deck, counterpoise=None, local=spelt_out(deck.local))
     if deck.fcidump is None:
-        return _from_system(resolve_species(deck, source), task, source.folder)
+        return _from_system(resolve_species(deck, source), task, source, deck.smiles or "")
     return _from_integrals(replace(deck, geometry=None), task, source.folder)
 
 
-def _without_unused_keys(deck: Deck) -> Deck:
-    """Files know a job by its resolved deck, so that of `full` lacks each key of the recipes that says nothing."""
-    if deck.recipe not in (None, RecipeOptions(version=1)):
-        return deck
-    options = deck.correlation
-    return replace(
-        deck,
-        recipe=None,
-        integrals=None if deck.integrals == "exact" else deck.integrals,
-        symmetry=None if deck.symmetry == "exact" else deck.symmetry,
-        correlation=replace(
-            options, fno=options.fno or None, embedding=None if options.embedding == "none" else options.embedding
-        ),
-    )
-
-
-def _from_system(species: Species, task: str, folder: Path) -> Job:
-    deck, system = species.deck, species.system
+def _from_system(species: Species, task: str, source: DeckSource, smiles: str) -> Job:
+    deck, system, folder, recipe = species.deck, species.system, source.folder, source.recipe
     if task == "som" and system.electrons < 2:
         key = "atom" if deck.atom else "molecule"
         raise InputError(
             f"{system.name} has one electron, so there is no correlator to optimise", "Use `tc run`.", key=key
         )
-    choice = resolve_parameters(deck.parameters or Parameters(), system, task == "som", folder, recipe_of(deck).table)
+    choice = resolve_parameters(deck.parameters or Parameters(), system, task == "som", folder)
     if deck.grid.method == "radial" and not system.is_atom:
         raise InputError("the radial quadrature is for one nucleus", "Use becke or auto.", key="grid.method")
-    check_fast_route(deck, task, choice.correlator)
     if deck.grid.method == "auto":
         is_radial = system.is_atom and deck.integrals != "fitted"
         deck = replace(deck, grid=replace(deck.grid, method="radial" if is_radial else "becke"))
@@ -240,7 +204,7 @@ def _from_system(species: Species, task: str, folder: Path) -> Job:
     deck = _with_spin_settled(
         _with_orbitals(deck, transferable), system.electrons_by_spin, system.multiplicity == 1, core
     )
-    automatic = task == "run" and is_automatic(species.deck)
+    automatic = task == "run" and recipe != OF_THE_PAPER
     is_reference_open = automatic and species.deck.scf.reference == "auto"
     if is_reference_open and _is_in_doubt(system):
         deck = replace(deck, scf=replace(deck.scf, reference="auto"))
@@ -263,9 +227,11 @@ def _from_system(species: Species, task: str, folder: Path) -> Job:
         sources=choice.sources,
         moved=species.moved,
         other_multiplicities=species.other_multiplicities,
+        demands=source.demands,
+        smiles="" if system.is_atom else smiles,
         is_automatic=automatic,
         is_reference_open=is_reference_open,
-        notes=tuple(species.notes),
+        notes=tuple(filter(None, (recipe.note, *species.notes))),
         warnings=(*species.warnings, *choice.warnings, *(reference.warnings if reference else ())),
     )
 
@@ -298,10 +264,12 @@ def _reference_basis(species: Species, transferable: bool, folder: Path) -> Refe
 
 
 def _from_integrals(deck: Deck, task: str, folder: Path) -> Job:
+    if deck.recipe.name != FULL or deck.integrals != "exact":
+        raise refusal(deck, Unserved("fcidump", "an FCIDUMP"))
     if task == "som":
         raise InputError("an FCIDUMP has no correlator to optimise", "Use `tc run`.", key="fcidump")
     for key in ("basis", "pseudopotential", "charge", "multiplicity", "parameters", "vmc", "symmetry", "relativity"):
-        if getattr(deck, key) not in (None, Parameters(set="none")):
+        if getattr(deck, key) not in (getattr(Deck(), key), Parameters(set="none")):
             raise InputError("this has no meaning beside `fcidump`", "Remove it.", key=key)
     if fold(deck.reference_basis or "none") not in ("auto", "none") or "som" in deck.properties:
         key = "properties" if "som" in deck.properties else "reference_basis"
@@ -311,7 +279,7 @@ def _from_integrals(deck: Deck, task: str, folder: Path) -> Job:
     path = folder / os.path.expanduser(deck.fcidump or "")
     if not os.path.isfile(path):
         raise InputError(f"the file {str(path)!r} does not exist", "Paths start from the deck's folder.", key="fcidump")
-    integrals, moved, note, warnings = read_fcidump(path, ALONE.allowed(deck.max_memory))
+    integrals, moved, note, warnings = read_fcidump(path, WHOLE_MACHINE.allowed(deck.max_memory))
     with path.open("rb") as stream:
         checksum = hashlib.file_digest(stream, "sha256").hexdigest()
     closed = integrals.restricted and integrals.occupied[0] == integrals.occupied[1]

@@ -1,14 +1,15 @@
-"""Named sets of defaults. A version never changes once it is released."""
+"""Named sets of defaults, and the choice among them. A version rises when the numbers of its recipe change."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from tccli.deck.schema import Deck, Parameters
+from tccli.deck.demands import AUTO, Demands, Unserved
+from tccli.deck.schema import Deck, Parameters, merged
 from tccli.errors import InputError
+from tccli.methods import CCSD, CCSD_T
 
 FULL, VALENCE, LOCAL = "full", "valence", "local"
-FASTER_RECIPE = f"`--recipe {VALENCE}` is many times faster, and needs far less memory."
 WITH_AN_ENTHALPY = {"relativity": "full"}  # defaults, since experiment has it
 
 ByElement = Mapping[str, str]  # the names of bases, by the last element that each serves
@@ -18,9 +19,9 @@ ByElement = Mapping[str, str]  # the names of bases, by the last element that ea
 class Recipe:
     name: str
     version: int
-    table: int  # the version of the universal correlator
     basis: ByElement  # for the main groups
     defaults: Mapping[str, Any] = field(default_factory=dict)  # in the schema's terms. A deck's own keys go over them
+    note: str = ""  # on why it is not the usual one of its name
 
 
 _TRIPLE_ZETA = {
@@ -48,43 +49,77 @@ _QUADRUPLE_ZETA = {
     "Sb": "jun-cc-pVQZ-PP+core-TZ",
     "Xe": "jun-cc-pVQZ-PP+core-DZ",
 }
-_OF_VALENCE = {
+_WITH_THE_CORES = _QUADRUPLE_ZETA | {"Ne": "apr-cc-pVQZ+core-DZ"}
+_COUPLED_CLUSTER = {"correlation": {"method": CCSD_T.name}}
+_FITTED = {
     "integrals": "fitted",
     "symmetry": "near",
     "scf": {"open_shell": "restricted", "stability": "correlated", "unbound": "confine"},
     "grid": {"method": "becke", "level": 1},
-    "correlation": {
-        "method": "ccsd(t)",
-        "frozen_core": True,
-        "core": "inert",
-        "embedding": "mp2",
-        "core_pairs": "outer",
-        "fno": 1e-5,
-        "left_amplitudes": "estimated",
-        "tolerance": 1e-5,
-    },
+    "correlation": {"method": CCSD_T.name, "left_amplitudes": "estimated", "tolerance": 1e-5},
 }
-_RECIPES = (
-    Recipe(FULL, 1, table=2, basis=_TRIPLE_ZETA),
-    Recipe(VALENCE, 1, table=3, basis=_QUADRUPLE_ZETA, defaults=_OF_VALENCE),
-    Recipe(LOCAL, 1, table=3, basis=_QUADRUPLE_ZETA, defaults=_OF_VALENCE | {"local": {"level": "normal"}}),
-)
+_ACTIVE_SPACE = {"frozen_core": True, "core": "inert", "embedding": "mp2", "core_pairs": "outer", "fno": 1e-5}
+_OF_VALENCE = merged(_FITTED, {"correlation": _ACTIVE_SPACE})
+
+RECIPES = {
+    VALENCE: Recipe(VALENCE, 1, _QUADRUPLE_ZETA, _OF_VALENCE),
+    LOCAL: Recipe(LOCAL, 1, _QUADRUPLE_ZETA, _OF_VALENCE | {"local": {"level": "normal"}}),
+    FULL: Recipe(FULL, 2, _WITH_THE_CORES, _FITTED),
+}
+OF_THE_PAPER = Recipe(FULL, 1, _TRIPLE_ZETA)  # `full` with any correlator but the universal one
 
 
-def recipe_of(deck: Deck) -> Recipe:
-    return named_recipe(deck.recipe.name, deck.recipe.version) if deck.recipe else named_recipe(FULL, 1)
+def recipe_for(deck: Deck, demands: Demands) -> Recipe:
+    """From the deck's own keys. Refuses one that expects another version."""
+    recipe, expected = _chosen(deck, demands), deck.recipe.version
+    if expected and deck.recipe.name == AUTO and recipe != OF_THE_PAPER:
+        raise InputError("`auto` has no versions", "Name the recipe, or remove its version.", key="recipe.version")
+    if expected not in (None, recipe.version):
+        raise other_version(f"the recipe `{recipe.name}`", recipe.version, expected, "recipe.version")
+    return recipe
 
 
-def named_recipe(name: str = FULL, version: int | None = None) -> Recipe:
-    """The latest version, unless one is given."""
-    versions = {recipe.version: recipe for recipe in _RECIPES if recipe.name == name}
-    if version is not None and version not in versions:
-        fix = f"The versions are {', '.join(map(str, versions))}. A later one needs a later tc."
-        raise InputError(f"the recipe `{name}` has no version {version}", fix, key="recipe.version")
-    return versions[version or max(versions)]
+def other_version(what: str, own: int, expected: int, key: str) -> InputError:
+    if expected > own:
+        fix = "Upgrade tc, or remove `version`."
+    else:
+        fix = "Remove `version`, and calculate again every energy that this one is to be compared with."
+    return InputError(f"this tc has version {own} of {what}, and not version {expected}", fix, key=key)
 
 
-def is_automatic(deck: Deck) -> bool:
-    """Whether the method is tc's own choice. A deck that names another correlator, or none, gets what it says."""
-    given = deck.parameters or Parameters()
-    return recipe_of(deck).name != FULL or given.is_universal
+def _chosen(deck: Deck, demands: Demands) -> Recipe:
+    name: str = deck.recipe.name
+    if name in (AUTO, FULL) and (deck.fcidump is not None or not (deck.parameters or Parameters()).is_universal):
+        return OF_THE_PAPER
+    if name == AUTO:
+        name = _automatic(demands)
+    return _full(demands) if name == FULL else RECIPES[name]
+
+
+def _automatic(demands: Demands) -> str:
+    if demands.named != AUTO:
+        return demands.named
+    if demands.spectrum or demands.tables:
+        return FULL
+    return LOCAL if demands.is_large and not demands.whole_molecule else VALENCE
+
+
+def _full(demands: Demands) -> Recipe:
+    recipe = RECIPES[FULL]
+    if demands.tables:
+        note = "This deck needs exact integrals, whose cost allows only a triple-zeta basis by default."
+        recipe = replace(recipe, basis=_TRIPLE_ZETA, defaults=_COUPLED_CLUSTER, note=note)
+    if demands.spectrum:  # Rydberg states need diffuse functions on hydrogen too
+        defaults = merged(recipe.defaults, {"correlation": {"method": CCSD.name}})
+        note = "A spectrum has a triple-zeta basis by default, with diffuse functions on every atom."
+        recipe = replace(recipe, basis=_TRIPLE_ZETA | {"H": "aug-cc-pVTZ"}, defaults=defaults, note=note)
+    return recipe
+
+
+def refusal(deck: Deck, unserved: Unserved) -> InputError:
+    if deck.recipe.name == FULL:
+        user, fix = "`integrals: fitted`", "Remove `integrals`"
+    else:
+        user, fix = f"the recipe `{deck.recipe.name}`", "Remove `recipe`"
+    fix += f", or {unserved.other_fix}." if unserved.other_fix else "."
+    return InputError(f"{user} does not work with {unserved.what}", fix, key=unserved.key)

@@ -1,7 +1,9 @@
 """The keys of a deck. The checks, the JSON Schema and the reference page all come from here."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
+import msgspec
 from msgspec import Meta, field
 
 from tccli.options import (
@@ -38,7 +40,7 @@ class Parameters(Options, frozen=True, kw_only=True):
     ] = field(default=None, name="from")
     version: Annotated[
         Annotated[int, Meta(ge=1, le=10**6)] | None,
-        Meta(description="The version of the `universal` table. Default: the recipe's."),
+        Meta(description="The version of the `universal` table that the deck expects."),
     ] = None
     coefficients: Annotated[
         dict[str, Coefficient | dict[str, Coefficient]],
@@ -59,14 +61,15 @@ class RecipeOptions(Options, frozen=True, kw_only=True):
     """A named set of defaults for the other keys. `recipe: valence` is short for `{name: valence}`."""
 
     name: Annotated[
-        Literal["full", "valence", "local"],
+        Literal["auto", "valence", "local", "full"],
         Meta(
-            description="`full` correlates everything with exact integrals. `valence` is many times faster. `local` is"
-            " `valence` by fragments, for large molecules."
+            description="`auto` takes `valence`, or `local` for a large molecule. `full` has all electrons and all"
+            " orbitals in coupled cluster."
         ),
-    ] = "full"
+    ] = "auto"
     version: Annotated[
-        Annotated[int, Meta(ge=1, le=10**6)] | None, Meta(description="The version of the recipe. Default: the latest.")
+        Annotated[int, Meta(ge=1, le=10**6)] | None,
+        Meta(description="The version that the deck expects. tc refuses the deck if its own is another."),
     ] = None
 
 
@@ -163,7 +166,7 @@ class Deck(Options, frozen=True, kw_only=True):
         tuple[Literal["dipole", "tc", "som"], ...],
         Meta(
             description="A list of extras. `dipole` is the dipole moment. `tc` and `som` are the bi-variational SCF and"
-            " the second-order moment, which a run with `universal` may otherwise skip."
+            " the second-order moment, which a run with `universal` otherwise skips."
         ),
     ] = ()
     max_memory: Annotated[
@@ -173,21 +176,21 @@ class Deck(Options, frozen=True, kw_only=True):
         ),
     ] = None
     integrals: Annotated[
-        Literal["exact", "fitted"] | None,
-        Meta(description="`fitted` uses density fitting and the molecule's point group. Default: `exact`."),
-    ] = None
+        Literal["exact", "fitted"],
+        Meta(description="`fitted` uses density fitting and the molecule's point group."),
+    ] = "exact"
     symmetry: Annotated[
-        Literal["exact", "near"] | None,
-        Meta(description="`near` moves nuclei by up to 0.003 Å to restore a symmetry, and says so. Default: `exact`."),
-    ] = None
+        Literal["exact", "near"],
+        Meta(description="`near` moves nuclei by up to 0.003 Å to restore a symmetry, and says so."),
+    ] = "exact"
     relativity: Annotated[
-        Literal["none", "scalar", "full"] | None,
+        Literal["none", "scalar", "full"],
         Meta(
             description="`scalar` adds a spin-free X2C correction, and `full` the spin–orbit lowering too."
-            " Default: `none`, but `full` wherever there is an enthalpy."
+            " The default is `full` wherever there is an enthalpy."
         ),
-    ] = None
-    recipe: RecipeOptions | None = None
+    ] = "none"
+    recipe: RecipeOptions = RecipeOptions()
     parameters: Parameters | None = None
     scf: ScfOptions = ScfOptions()
     grid: GridOptions = GridOptions()
@@ -213,3 +216,20 @@ class Deck(Options, frozen=True, kw_only=True):
 
 # Sections that one word can stand for, and the key that the word sets.
 SHORTHANDS = {"recipe": "name", "parameters": "set", "correlation": "method", "grid": "method", "local": "level"}
+
+
+def as_settings(deck: Deck) -> dict[str, Any]:
+    """As plain values, without the keys that are blank."""
+    return {
+        key: {name: v for name, v in value.items() if v not in (None, [])} if isinstance(value, dict) else value
+        for key, value in msgspec.json.decode(msgspec.json.encode(deck)).items()
+        if value not in (None, {}, [])
+    }
+
+
+def merged(base: Mapping[str, Any], change: Mapping[str, Any]) -> dict[str, Any]:
+    """Of two decks as plain values, section by section."""
+    return dict(base) | {
+        key: merged(base[key], value) if isinstance(value, dict) and isinstance(base.get(key), dict) else value
+        for key, value in change.items()
+    }

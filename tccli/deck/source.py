@@ -6,13 +6,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import msgspec
 
 from tccli.deck import schema
+from tccli.deck.demands import Demands
 from tccli.deck.reader import parse_yaml
-from tccli.deck.recipes import named_recipe
+from tccli.deck.recipes import OF_THE_PAPER, RECIPES, VALENCE, Recipe, recipe_for
+from tccli.deck.schema import merged
 from tccli.deck.spelling import Lines, normalise
 from tccli.errors import InputError
 from tccli.methods import CCSD_T
@@ -33,6 +35,7 @@ class DeckSource:
     folder: Path = Path()  # paths in the deck start here
     lines: Lines = field(default_factory=dict)
     geometry: "Geometry | None" = None  # from a program, so that `molecule` need not be read
+    settled: Demands | None = None  # once the molecule and its fellows have had their say on the recipe
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -67,7 +70,7 @@ class DeckSource:
                 geometry = None
             if fold(key) in ("parameters", "recipe") and isinstance(value, str):
                 dropped = {fold(key)}
-            entries = _merged({k: v for k, v in entries.items() if k not in dropped}, change)
+            entries = merged({k: v for k, v in entries.items() if k not in dropped}, change)
             if setting_value(key, value) is None:
                 entries = _without(entries, key)
             lines |= dict.fromkeys(_leaves(change), place or 0)
@@ -75,7 +78,7 @@ class DeckSource:
 
     def over(self, defaults: Mapping[str, Any]) -> Self:
         """With these entries, in the schema's terms, wherever it has none of its own."""
-        return replace(self, entries=_merged(dict(defaults), self.entries))
+        return replace(self, entries=merged(defaults, self.entries))
 
     def with_geometry(self, geometry: "Geometry") -> Self:
         """In place of the deck's own system."""
@@ -94,12 +97,27 @@ class DeckSource:
                 raise InputError(error.cause, error.fix, file=f"--set {quoted(setting)}") from None
         return source
 
+    def with_demands(self, demands: Demands) -> Self:
+        return replace(self, settled=demands)
+
+    @property
+    def demands(self) -> Demands:
+        return self.settled or Demands.of(self._over(RECIPES[VALENCE]))
+
+    @property
+    def recipe(self) -> Recipe:
+        return recipe_for(self._over(OF_THE_PAPER), self.demands)
+
     def deck(self) -> schema.Deck:
         """With the defaults of its recipe."""
+        recipe = self.recipe
+        return msgspec.structs.replace(
+            self._over(recipe), recipe=schema.RecipeOptions(name=cast(Any, recipe.name), version=recipe.version)
+        )
+
+    def _over(self, recipe: Recipe) -> schema.Deck:
         try:
-            recipe = named_recipe(**self.entries.get("recipe", {}))
-            chosen = {"recipe": {"name": recipe.name, "version": recipe.version}}
-            return msgspec.convert(_merged(dict(recipe.defaults), self.entries) | chosen, schema.Deck)
+            return msgspec.convert(merged(recipe.defaults, self.entries), schema.Deck)
         except msgspec.ValidationError as error:
             cause, _, place = str(error).partition(" - at `$.")
             raise InputError(cause.lower(), "See `tc schema`.", key=re.split(r"[`\[]", place)[0]) from None
@@ -160,13 +178,6 @@ def _is_deck_key(key: str | None) -> bool:
     except InputError:
         return False
     return True
-
-
-def _merged(base: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:
-    return base | {
-        key: _merged(base[key], value) if isinstance(value, dict) and isinstance(base.get(key), dict) else value
-        for key, value in change.items()
-    }
 
 
 def _without(entries: dict[str, Any], dotted: str) -> dict[str, Any]:

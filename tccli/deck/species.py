@@ -10,7 +10,7 @@ from tccli.arrays import Array
 from tccli.deck.basis import resolve_basis
 from tccli.deck.geometry import read_molecule
 from tccli.deck.pseudopotentials import core_warnings, resolve_pseudopotentials
-from tccli.deck.recipes import is_automatic, recipe_of
+from tccli.deck.recipes import OF_THE_PAPER
 from tccli.deck.recommended import basis_for, basis_warnings
 from tccli.deck.schema import Deck
 from tccli.deck.source import DeckSource, at_key
@@ -64,7 +64,7 @@ def resolve_species(deck: Deck, source: DeckSource) -> Species:
     else:
         with at_key("molecule" if deck.smiles is None else "smiles"):
             reading = read_molecule(deck, source)
-        if is_automatic(deck):
+        if source.recipe != OF_THE_PAPER:
             reading = _with_hints_taken(reading, deck)
         others = _other_multiplicities(reading, deck)
         deck, notes = _with_keys_of(reading, deck)
@@ -75,7 +75,7 @@ def resolve_species(deck: Deck, source: DeckSource) -> Species:
     _check_centres(given, reading.places)
     given = given.nuclei_first()
     with at_key("basis"):
-        elements, named = list(dict.fromkeys(given.symbols)), deck.basis or basis_for(recipe_of(deck), given, charge)
+        elements, named = list(dict.fromkeys(given.symbols)), deck.basis or basis_for(source.recipe, given, charge)
     pseudopotentials = resolve_pseudopotentials(deck.pseudopotential, named, elements, source.folder)
     given = given.with_pseudopotentials(pseudopotentials.by_element)
     with located("" if is_state_in_deck else reading.places.file, reading.places.state):

@@ -11,7 +11,7 @@ from tccli.errors import Stopped
 from tccli.executor.stop import Stop
 from tccli.executor.tasks import SavedResults, T, Task, Unfinished, Work
 from tccli.executor.workers import ThisProcess, Workers
-from tccli.resources import ALONE, Share
+from tccli.resources import WHOLE_MACHINE, Share
 
 _POLL = 0.2  # seconds between looks at the signals
 
@@ -24,7 +24,7 @@ class Executor:
     @property
     def shares(self) -> tuple[Share, ...]:
         """Each kind that a worker has."""
-        return self.workers.shares if self.workers else (ALONE,)
+        return self.workers.shares if self.workers else (WHOLE_MACHINE,)
 
     def in_this_process(self) -> Self:
         """For tasks that must run one after another."""

@@ -17,7 +17,7 @@ from tccli import resources
 from tccli.errors import InputError
 from tccli.executor.stop import Stop
 from tccli.executor.tasks import Place, T, Work
-from tccli.resources import ALONE, Share
+from tccli.resources import WHOLE_MACHINE, Share
 
 _HERE = Place(Stop())  # this process, when it is a worker
 
@@ -26,7 +26,7 @@ class Workers(ABC):
     """Each worker takes one piece of work at a time."""
 
     count = 1
-    shares: tuple[Share, ...] = (ALONE,)  # each kind that a worker has
+    shares: tuple[Share, ...] = (WHOLE_MACHINE,)  # each kind that a worker has
 
     @abstractmethod
     def submit(self, worker: int, work: Work[T], stop: Stop, checkpoint: Callable[[T], None]) -> Future[T]:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 from tccli.deck.source import DeckSource
 from tccli.formation.atoms import atom_data, heavy_hydrogen_shift
 from tccli.formation.uncertainty import Signs, estimated_uncertainty, is_as_measured
+from tccli.gas.model import heat_capacity, thermochemistry
+from tccli.gas.parts import KELVIN
 from tccli.pipeline.record import Record
 from tccli.reactions.energies import KJ_MOL, frozen_characters
 from tccli.reactions.likeness import unbalanced_cores
@@ -16,8 +18,6 @@ from tccli.steps.fragment_energies import Fragments
 from tccli.steps.order import quantities
 from tccli.steps.result import Role
 from tccli.store.formation import Formation
-from tccli.structure.gas import heat_capacity, thermochemistry
-from tccli.structure.ideal_gas import KELVIN
 from tccli.structure.search import EquilibriumSearch
 from tccli.system.isotopes import nuclide
 

@@ -12,10 +12,10 @@ import scipy.linalg
 
 from tccli.arrays import Array
 from tccli.formation.ledger import TEMPERATURE
+from tccli.gas.model import heat_capacity, thermochemistry
+from tccli.gas.parts import KELVIN
 from tccli.reactions.energies import KJ_MOL
 from tccli.store.equilibrium import Gas
-from tccli.structure.gas import heat_capacity, thermochemistry
-from tccli.structure.ideal_gas import KELVIN
 
 LOWEST, HIGHEST = 250.0, 3000.0  # K
 PRESSURE = 101325.0  # Pa. Cantera's mechanisms have this one, and a phase may have no other beside it

@@ -9,24 +9,22 @@ from tccli.deck.source import DeckSource, at_key
 from tccli.errors import InputError
 from tccli.formation.atoms import atom_data
 from tccli.formation.ledger import Calculated, formation_of
+from tccli.functionals.functional import default_functional
 from tccli.methods import CCSD_T
-from tccli.pipeline.preflight import resolve_job
+from tccli.pipeline.preflight import resolve_job, settled_for_a_search
 from tccli.pipeline.record import Record
 from tccli.reactions.species import AllSpecies, common_keys
 from tccli.store.formation import Formation, Formations
 from tccli.store.scan_file import Plan
-from tccli.structure.functional import default_functional
 from tccli.structure.search import EquilibriumSearch
 from tccli.structure.search_file import SearchFile
 from tccli.structure.searches import Searches
-
-_DEFAULTS = {"recipe": {"name": VALENCE}, "correlation": {"method": CCSD_T.name}}
 
 Atoms = dict[str, tuple[str, int]]  # by element: the name of that species, and how many a molecule has
 
 
 def thermo_searches(source: DeckSource, file: SearchFile) -> Searches:
-    source = source.over(_DEFAULTS)
+    source = source.over({"correlation": {"method": CCSD_T.name}})
     with source.locating():
         deck = source.deck()
         if deck.reactions or deck.counterpoise:
@@ -34,13 +32,19 @@ def thermo_searches(source: DeckSource, file: SearchFile) -> Searches:
             raise InputError("this has no meaning for `tc thermo`", "Remove it, or use `tc reaction`.", key=key)
         species = _species(source)
         own = list(species.compositions)
+        for name in species.sources:
+            species.change(name, _with_defaults(species.sources[name], species.is_saddle(name)))
         atoms = {name: _add_atoms(name, species) for name in own}
-    each = {}
-    for name, entry in species.sources.items():
-        method = default_functional(species.is_saddle(name))
-        each[name] = EquilibriumSearch(entry.over({"geometry": {"method": method}}), file, name)
+    each = {name: EquilibriumSearch(entry, file, name) for name, entry in species.sources.items()}
     file.about = Plan("run", deck.title or "", [], [], thermo=Formations(species=own, is_table=bool(deck.species)))
     return Searches(file, list(each.values()), partial(_with_formations, file.about, each, species, atoms))
+
+
+def _with_defaults(source: DeckSource, is_saddle: bool) -> DeckSource:
+    """Each species has a recipe of its own, which its atoms share."""
+    if source.entries.get("parameters", {}).get("set") == "none":  # an enthalpy needs the larger basis all the more
+        source = source.over({"recipe": {"name": VALENCE}})
+    return settled_for_a_search(source.over({"geometry": {"method": default_functional(is_saddle)}}))
 
 
 def _species(source: DeckSource) -> AllSpecies:

@@ -10,12 +10,12 @@ from typing import NamedTuple
 from tccli.deck.job import Job
 from tccli.deck.source import DeckSource
 from tccli.errors import InputError
-from tccli.methods import CCSD_T
+from tccli.functionals.request import TOTAL
 from tccli.pipeline.preflight import resolve_job
 from tccli.steps.relativity import SCALAR, SPIN_ORBIT
 from tccli.store.equilibrium import Equilibrium
 from tccli.store.formation import AtomData
-from tccli.structure.approach import TOTAL, Approach
+from tccli.structure.approach import Approach
 from tccli.system.identity import digest
 
 _LEAST, _BY_ATOM_UP_TO_NEON, _BY_LATER_ATOM, _OF_THE_TRIPLES = 1.3, 0.4, 2.4, 0.11
@@ -54,16 +54,15 @@ class Uncertainty(NamedTuple):
 
 def is_as_measured(source: DeckSource, job: Job) -> bool:
     """Whether the energy is that of a recipe's own CCSD(T), or a tighter one."""
-    of_the_species = ("atom", "molecule", "smiles", "frame", "unit", "variables", "charge", "multiplicity", "recipe")
+    of_the_species = ("atom", "molecule", "smiles", "frame", "unit", "variables", "charge", "multiplicity")
     entries = {key: value for key, value in source.entries.items() if key in (*of_the_species, "geometry")}
     try:
-        plain = resolve_job(
-            DeckSource(entries, source.file, source.folder).changed({"correlation": CCSD_T.name}), "run"
-        )
+        own = DeckSource(entries, source.file, source.folder).changed({"recipe": job.deck.recipe.name})
+        plain = resolve_job(own, "run")
     except InputError:
         return False
     options, usual = job.deck.correlation, plain.deck.correlation
-    is_as_fine = job.deck.grid.level >= plain.deck.grid.level and (options.fno or 0) <= (usual.fno or 0)
+    is_as_fine = job.deck.grid.level >= plain.deck.grid.level and options.fno <= usual.fno
     return is_as_fine and _physics(job) == _physics(plain)
 
 

@@ -29,36 +29,30 @@ def angular_degree(system: System, form: Form, four_virtual: bool) -> int:
     return degree + 4 if form.one_body_count else degree  # χ enters twice, and an open shell gives it l = 2
 
 
-def is_factorised(form: Form, grid: GridOptions) -> bool:
-    """A correlator of finite range is for molecules of any size, so it cannot have tables of all pairs."""
-    return grid.method == "becke" and math.isfinite(form.cutoff)
-
-
 class Discretisation:
     """`memory` is the bytes that may go to storing what could be computed again. One correlator's work is kept."""
+
+    most_rotations = math.inf  # of the orbitals, for which Hartree–Fock's whole Hessian is built
 
     def __init__(self, system: System, grid: GridOptions, memory: float, progress: Progress = lambda *_: None) -> None:
         self.system, self.grid, self.memory, self.progress = system, grid, memory, progress
         self.coulomb, self.saved = Coulomb(system, COULOMB_SHARE * memory, self._tell), SavedSums()
         self.spare_memory = memory - self.coulomb.stored_bytes
         self._radial: dict[tuple[int, float], RadialQuadrature] = {}
-        self._becke: dict[bool, BeckeQuadrature] = {}
+        self._becke: dict[bool, BeckeQuadrature] = {}  # by whether the cores have fine grids
         self._maps: Maps | None = None
         self._added: tuple[Correlator, AddedTerms] | None = None
 
     def _tell(self, label: str, done: int, total: int) -> None:
         self.progress(label, done, total)  # the listener changes from one job of a scan to the next
 
-    def _becke_quadrature(self, factorised: bool) -> "BeckeQuadrature":
-        from tccli.quadrature.becke import BeckeQuadrature  # loads numba
-
-        if factorised not in self._becke:
-            self._becke[factorised] = BeckeQuadrature(self.system, self.grid.level, factorised)
-        return self._becke[factorised]
-
-    def quadrature(self, form: Form, four_virtual: bool = False, tables: bool = False) -> Quadrature:
+    def quadrature(self, form: Form, four_virtual: bool = False) -> Quadrature:
         if self.grid.method == "becke":
-            return self._becke_quadrature(is_factorised(form, self.grid) and not tables)
+            from tccli.quadrature.becke import BeckeQuadrature  # loads numba
+
+            if (fine_cores := form.transferable) not in self._becke:
+                self._becke[fine_cores] = BeckeQuadrature.of_level(self.system, self.grid.level, fine_cores)
+            return self._becke[fine_cores]
         key = angular_degree(self.system, form, four_virtual), form.cutoff
         if key not in self._radial:
             self._radial[key] = RadialQuadrature(self.system, self.grid.level, *key)
@@ -67,31 +61,21 @@ class Discretisation:
     def maps(self, correlator: Correlator) -> Maps:
         if self._maps is None or self._maps.correlator != correlator:
             self.release_tables()
-            quadrature = self.quadrature(correlator.form, tables=True)
+            quadrature = self.quadrature(correlator.form)
             self._maps = Maps(quadrature, correlator, self.spare_memory, self._tell)
         return self._maps
 
     def hamiltonian(self, correlator: Correlator | None) -> Transcorrelated:
         if correlator is None:
             return Transcorrelated(self.coulomb, None)
-        if self._added is None or self._added[0] != correlator:
-            self._added = None
-            self._added = correlator, self._added_terms(correlator)
-        return Transcorrelated(self.coulomb, self._added[1])
-
-    def _added_terms(self, correlator: Correlator) -> AddedTerms:
-        if is_factorised(correlator.form, self.grid):
-            from tccli.hamiltonian.factorised.terms import Factorised  # loads numba
-
-            return Factorised(
-                self._becke_quadrature(True), correlator, self.spare_memory, self._tell, lambda: self.saved
-            )
 
         def finer() -> Maps:  # its tables are read once, so none is kept
             return Maps(self.quadrature(correlator.form, four_virtual=True), correlator, None, self._tell)
 
-        return Tabulated(self.system, self.maps(correlator), finer if self.grid.method == "radial" else None)
+        if self._added is None or self._added[0] != correlator:
+            added = Tabulated(self.system, self.maps(correlator), finer if self.grid.method == "radial" else None)
+            self._added = correlator, added
+        return Transcorrelated(self.coulomb, self._added[1])
 
     def release_tables(self) -> None:
         self._maps = self._added = None
-        self._becke.pop(True, None)  # the basis on a large molecule's grids is large too

@@ -1,15 +1,14 @@
 """The transcorrelated Hamiltonian of a system, for one correlator."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol, runtime_checkable
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from tccli.arrays import Array
 from tccli.correlator.contract import GRADIENT, Correlator
+from tccli.hamiltonian.coulomb.on_demand import OnDemand
 from tccli.hamiltonian.coulomb.repulsion import Coulomb
-from tccli.hamiltonian.factorised.on_demand import OnDemand
-from tccli.hamiltonian.factorised.pair_factors import PairFactors
 from tccli.hamiltonian.interface import MeanField
 from tccli.hamiltonian.mean_field.fock import one_body_term
 from tccli.hamiltonian.two_body.normal_ordered import NormalOrdered
@@ -29,21 +28,6 @@ class AddedTerms(Protocol):
 
     def add_two_body(self, determinant: Determinant, two_body: PairMatrices) -> tuple[Array, Array]:
         """Add the normal-ordered integrals for the distinct pairs of spins."""
-
-
-@runtime_checkable
-class InFactors(Protocol):
-    def factors(self, determinant: Determinant, doubles_only: bool) -> tuple[tuple[Array, Array], PairFactors]: ...
-
-
-class Blocks(NamedTuple):
-    """A request for two-body integrals that are built on demand."""
-
-    memory: float  # bytes for what could go to a scratch file
-    doubles_only: bool = False  # whether only (ia|jb) and (ai|bj) will be asked for
-    frozen: int = 0  # the first orbitals, which no block will have
-    precision: type = float  # that will do for them. A route may give more
-    added_precision: type = float  # that will do for the correlator's part of them, and for a stored ladder
 
 
 def one_body_matrix(correlator: Correlator, blocks: list[Points]) -> Array:
@@ -69,20 +53,17 @@ class Transcorrelated:
     def mean_field(self, determinant: Determinant, strength: float = 1.0) -> MeanField:
         return self._joined(determinant, self.added.mean_field(determinant) if self.added else None, strength)
 
-    def normal_ordered(self, determinant: Determinant, blocks: Blocks | None = None) -> NormalOrdered:
-        """H̄ over the orbitals, without the part of L that stays three-body in normal order (xTC).
-
-        All n⁴ integrals are built at once, unless `blocks` are asked for and the correlator's terms allow them.
-        """
-        if blocks and (self.added is None or isinstance(self.added, InFactors)):
-            terms, factors = self.added.factors(determinant, blocks.doubles_only) if self.added else (None, None)
-            factors = factors and replace(factors, precision=blocks.added_precision)
-            on_demand = OnDemand(self.coulomb, determinant, factors, blocks.memory)
-            return NormalOrdered.of(determinant, self._joined(determinant, terms, 1.0), on_demand)
+    def normal_ordered(self, determinant: Determinant) -> NormalOrdered:
+        """H̄ over the orbitals, without the part of L that stays three-body in normal order (xTC)."""
         two_body = self.coulomb.over_orbitals(determinant)
         terms = self.added.add_two_body(determinant, two_body) if self.added else None
         two_body.mirror_unlike_spins()
         return NormalOrdered.of(determinant, self._joined(determinant, terms, 1.0), two_body)
+
+    def in_blocks(self, determinant: Determinant, memory: float) -> NormalOrdered:
+        """The same for u = 0, with no array of n⁴ numbers. Beyond `memory` bytes it uses a scratch file."""
+        assert self.added is None
+        return NormalOrdered.of(determinant, self.mean_field(determinant), OnDemand(self.coulomb, determinant, memory))
 
     def _joined(self, determinant: Determinant, terms: tuple[Array, Array] | None, strength: float) -> MeanField:
         plain = self.coulomb.mean_field(determinant)

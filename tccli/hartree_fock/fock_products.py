@@ -18,7 +18,7 @@ from tccli.hartree_fock.shell_groups import runs_of_shells, with_shells
 from tccli.hartree_fock.three_index import STRIP, ThreeIndex, shell_groups
 from tccli.pieces import fingerprint
 from tccli.scratch import Shelf, scratch_room
-from tccli.spread import Result, Site, Spread
+from tccli.spread import Host, Result, Spread
 from tccli.system.system import System
 
 _KEPT_FREE = 0.5  # of a worker's scratch folder. Slices that do not fit are computed again for each product
@@ -30,23 +30,23 @@ class _Slice:
     fitting: System
     shells: range
 
-    def _integrals(self, site: Site) -> ThreeIndex:
-        kept = site.kept("slices", dict[range, ThreeIndex])
+    def _integrals(self, host: Host) -> ThreeIndex:
+        kept = host.kept("slices", dict[range, ThreeIndex])
         if self.shells in kept:
             return kept[self.shells]
-        least_room = _KEPT_FREE * site.kept("room", scratch_room)
-        groups = site.kept("groups", lambda: shell_groups(self.system.mol))
-        integrals = ThreeIndex(groups, with_shells(self.fitting.mol, self.shells), Shelf(0.0), site.progress)
+        least_room = _KEPT_FREE * host.kept("room", scratch_room)
+        groups = host.kept("groups", lambda: shell_groups(self.system.mol))
+        integrals = ThreeIndex(groups, with_shells(self.fitting.mol, self.shells), Shelf(0.0), host.progress)
         if scratch_room() > least_room:
             kept[self.shells] = integrals
         return integrals
 
-    def half_transformed(self, orbitals: Array, site: Site) -> list[Array]:
+    def half_transformed(self, orbitals: Array, host: Host) -> list[Array]:
         """(mi|P)"""
-        return [self._integrals(site).half_transformed(orbitals, 0)]
+        return [self._integrals(host).half_transformed(orbitals, 0)]
 
-    def potential(self, charges: Array, site: Site) -> list[Array]:
-        return list(self._integrals(site).potentials(charges[None]))
+    def potential(self, charges: Array, host: Host) -> list[Array]:
+        return list(self._integrals(host).potentials(charges[None]))
 
 
 class FockProducts:
@@ -58,7 +58,7 @@ class FockProducts:
         self._inverse, self._spread, self._memory = root.T @ root, spread, memory
         self._topic = fingerprint([system.mol._bas, system.mol._env])
 
-    def _on_slices(self, work: Callable[[slice, _Slice], Callable[[Site], list[Array]]]) -> list[Result]:
+    def _on_slices(self, work: Callable[[slice, _Slice], Callable[[Host], list[Array]]]) -> list[Result]:
         parts = [partial(work, *each) for each in self._slices]
         return self._spread.run("Reference basis, slices", parts, topic=self._topic, shelf=Shelf(self._memory))
 

@@ -4,18 +4,18 @@ A pseudopotential holds its atom's relativity already. So X2C sees only the othe
 one-electron Hamiltonian is dropped between any two functions of such atoms.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 from pyscf import gto
 
-from tccli.arrays import Array
+from tccli.arrays import Array, strips
 from tccli.hartree_fock.density_fitting import DensityFitting
 from tccli.hartree_fock.same_state import NoCorrection, SameState
 from tccli.hartree_fock.solvers import by_spin
+from tccli.mp2 import ordinary_doubles
 from tccli.system.elements import by_last_element
 from tccli.system.geometry import Centre, Geometry
 from tccli.system.library import Shells, named_shells
@@ -70,17 +70,13 @@ def x2c_change(system: System) -> Array:
 
 
 def _with_mp2(solver: Any, fitting: DensityFitting, tick: Callable[[], None]) -> float:
-    spins = [each for each in by_spin(solver) if each[2].any()]
+    spins = list(by_spin(solver))
     factors = [fitting.factors(orbitals[:, occupied], orbitals[:, ~occupied]) for orbitals, _, occupied in spins]
-    gaps = [energies[occupied, None] - energies[~occupied] for _, energies, occupied in spins]  # [i, a]
-    is_restricted, energy = np.ndim(solver.mo_occ) == 1, solver.e_tot
-    for s, t in combinations_with_replacement(range(len(spins)), 2):
-        for of_hole, gap in zip(factors[s], gaps[s], strict=True):
+    gaps = [energies[occupied, None] - energies[~occupied] for _, energies, occupied in spins]
+
+    def integrals(s: int, t: int) -> Iterator[tuple[slice, Array]]:
+        for at in strips(len(gaps[s]), 1):
             tick()
-            direct = factors[t] @ of_hole.T  # [j, b, a]
-            if is_restricted:
-                weighted = 2 * direct - direct.swapaxes(1, 2)
-            else:
-                weighted = (direct - direct.swapaxes(1, 2)) / 2 if s == t else direct
-            energy += np.sum(direct * weighted / np.add.outer(gaps[t], gap))
-    return float(energy)
+            yield at, factors[s][at, None] @ factors[t].swapaxes(1, 2)
+
+    return float(solver.e_tot + ordinary_doubles(gaps, integrals))

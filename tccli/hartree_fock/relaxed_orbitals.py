@@ -1,4 +1,4 @@
-"""Hartree–Fock near a known determinant, for a basis too large for many whole Fock matrices.
+"""Hartree–Fock near a known determinant, in a basis so large that whole Fock matrices would cost too much.
 
 The occupied orbitals are (C + V X)(1 + XᵀX)^(−1/2), where V are the virtual ones of the start. DIIS finds X, and no
 orbital ever changes its occupation.
@@ -20,12 +20,13 @@ from tccli.linalg import eigh
 from tccli.pieces import Pieces, fingerprint
 from tccli.system.system import System
 
-_TOLERANCE = 5e-9  # Eh that the next step would gain, for each occupied orbital
 _LEAST_GAP = 0.2  # Eh
 _MOST_ITERATIONS = 40
 
 
-class Point(NamedTuple):
+class Applied(NamedTuple):
+    """The Fock matrix on the occupied orbitals."""
+
     energy: float
     charges: Array  # the fit of the density
     exchange: list[Array]  # [spin][m, i] K C
@@ -33,12 +34,12 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Relaxation:
+class NearbyHartreeFock:
     system: System
     products: FockProducts
     pieces: Pieces
 
-    def at(self, orbitals: list[Array]) -> Point:
+    def at(self, orbitals: list[Array]) -> Applied:
         """Of the occupied orbitals [spin][m, i]."""
         charges, *by_spin = self.pieces.get(fingerprint(orbitals), lambda: self.products(orbitals))
         cores = [self.system.core_hamiltonian @ own for own in orbitals]
@@ -46,30 +47,32 @@ class Relaxation:
         electronic = sum(np.vdot(own, core + f) for own, core, f in zip(orbitals, cores, fock, strict=True)) / len(
             orbitals
         )
-        return Point(float(electronic + self.system.mol.energy_nuc()), charges, [both[1] for both in by_spin], fock)
+        return Applied(float(electronic + self.system.mol.energy_nuc()), charges, [both[1] for both in by_spin], fock)
 
-    def relaxed(self, start: list[Array], counted: Callable[[int], None]) -> tuple[float, list[Array]]:
+    def relaxed(
+        self, start: list[Array], tolerance: float, counted: Callable[[int], None]
+    ) -> tuple[float, list[Array]]:
         """The energy and the occupied orbitals. Raises `NoCorrection`."""
-        point, diis, overlap = self.at(start), Diis(), self.system.overlap
-        (coulomb,) = self.pieces.get(fingerprint([point.charges]), lambda: [self.products.coulomb(point.charges)])
+        applied, diis, overlap = self.at(start), Diis(), self.system.overlap
+        (coulomb,) = self.pieces.get(fingerprint([applied.charges]), lambda: [self.products.coulomb(applied.charges)])
         frames = [
-            _Frame.of(self.system, *each, coulomb) for each in zip(start, point.fock, point.exchange, strict=True)
+            _Frame.of(self.system, *each, coulomb) for each in zip(start, applied.fock, applied.exchange, strict=True)
         ]
         del coulomb
         orbitals, turns = start, np.zeros(sum(frame.gaps.size for frame in frames))
         for iteration in count(1):
             counted(iteration)
-            residuals = (f - overlap @ (own @ (own.T @ f)) for own, f in zip(orbitals, point.fock, strict=True))
+            residuals = (f - overlap @ (own @ (own.T @ f)) for own, f in zip(orbitals, applied.fock, strict=True))
             gradient = np.concatenate([frame.gradient(each) for frame, each in zip(frames, residuals, strict=True)])
             step = -gradient / np.concatenate([frame.gaps.ravel() for frame in frames])
-            if -(gain := 2 / len(start) * gradient @ step) < _TOLERANCE * start[0].shape[1]:
-                return point.energy + float(gain), orbitals
+            if -(gain := 2 / len(start) * gradient @ step) < tolerance * start[0].shape[1]:
+                return applied.energy + float(gain), orbitals
             if iteration == _MOST_ITERATIONS:
                 break
             turns = diis.extrapolate(turns + step, gradient)
             by_spin = np.split(turns, [frames[0].gaps.size])
             orbitals = [frame.turned(x) for frame, x in zip(frames, by_spin, strict=False)]
-            point = self.at(orbitals)
+            applied = self.at(orbitals)
         raise NoCorrection("did not converge")
 
 

@@ -17,18 +17,21 @@ from tccli.pipeline.control import Checkpoints, Monitor
 from tccli.pipeline.determinant import with_determinant, with_reference
 from tccli.pipeline.memory import plan_memory
 from tccli.pipeline.plan import planned_steps
+from tccli.pipeline.preflight import inner_jobs
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import read_run, write_run
+from tccli.pipeline.upgrade import is_upgrade, upgraded
+from tccli.routes.choice import route_of
+from tccli.routes.costs.stage import Memory
+from tccli.routes.workspace import Workspace
 from tccli.scratch import scratch_error
 from tccli.spread import Spread
 from tccli.states.determinant import UNDESCRIBED, mixes_terms
 from tccli.steps.contract import Inputs, Reporter, Step
-from tccli.steps.costs.estimate import Memory
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.result import Results, StepResult
 from tccli.steps.symmetry import Symmetry
-from tccli.steps.workspace import Workspace
-from tccli.store.files import check_output, claiming
+from tccli.store.files import check_output, claiming, kept_copy
 from tccli.store.sums_file import discard_all_sums
 from tccli.system.identity import digest
 from tccli.system.system import System
@@ -50,7 +53,8 @@ def earlier_record(job: Job, output: Path, resume: bool, force: bool) -> Record 
     if not (resume and exists(output)):
         return None
     record = read_run(output)
-    restart.check_same_identity(record, job, str(output))
+    if not is_upgrade(record, job):
+        restart.check_same_identity(record, job, str(output))
     return record
 
 
@@ -69,6 +73,8 @@ def run_to_file(
         record = earlier_record(job, output, resume, force)
         if record is None:
             write_run(output, record := restart.new_record(job))
+        elif is_upgrade(record, job):
+            write_run(output, record := upgraded(record, job, kept_copy(output) if record.total else None))
         if restart.is_complete(record, job):
             begin(record)
             return record
@@ -163,6 +169,7 @@ class _Calculation:
             self.workspace.keep_only((*planned.uses, *used_later))
             inputs = Inputs(
                 job=self.job,
+                route=route_of(self.job),
                 earlier=Results(earlier),
                 start=self.record.start,
                 starting_orbitals=self.record.starting_orbitals,
@@ -170,6 +177,7 @@ class _Calculation:
                 executor=self.executor,
                 spread=Spread(self.executor, self._progress, lambda: self.checkpoints.has_advanced),
                 tick=self.checkpoints.check,
+                calculate=self._inner,
                 uses=planned.uses,
                 used_later=used_later,
             )
@@ -215,11 +223,33 @@ class _Calculation:
         """That of the Hartree–Fock solution, which can be less than the nuclei's."""
         found = self.record.results.get(HartreeFockResult)
         lower = self.job.without_planes(found.solution.given_up if found else ())
-        if (symmetry := self.record.results.get(Symmetry)) and symmetry.state and symmetry.state != lower.group:
+        if (
+            (symmetry := self.record.results.get(Symmetry))
+            and symmetry.state
+            and symmetry.state != route_of(lower).group
+        ):
             lower = replace(lower, state_group=symmetry.state)
         if lower is not self.job:
             self.job, self.memory = lower, plan_memory(lower, limit=self.memory.limit)
             self.record = replace(self.record, starting_orbitals=None)
         system, start = self.job.system, self.record.start
         self.record = replace(self.record, system=system, start=start.on(system) if start and system else None)
-        self.workspace.begin(self.job, self.memory, self._progress, self.checkpoints.sums)
+        route_of(self.job).set_up(self.workspace, self.memory, self._progress, self.checkpoints.sums)
+
+    def _inner(self, name: str) -> Results:
+        """A step's own calculation. It is saved within this record, and its failures show in its results."""
+        job, memory = inner_jobs(self.job, self.memory)[name]
+
+        def hold(record: Record) -> Record:
+            self.record = replace(self.record, inner={**self.record.inner, name: record})
+            return self.record
+
+        earlier = self.record.inner.get(name)
+        record = earlier if earlier and restart.is_same_calculation(earlier, job) else restart.new_record(job)
+        self.workspace.keep_only(())
+        self.workspace.release_tables()
+        checkpoints = self.checkpoints.within(hold)
+        hold(record := calculate(job, memory, record, Workspace(), self.monitor, checkpoints, self.executor.workers))
+        if not record.finished:
+            raise Stopped
+        return record.results

@@ -25,6 +25,9 @@ class Monitor:
     def progress(self, label: str, done: int, total: int) -> None:
         """Part of a long step. The total is zero where it is not known."""
 
+    def point(self, text: str, done: int, total: int) -> None:
+        """A line of news from a scan, how many of its points have ended, and how many there are to run."""
+
 
 class Checkpoints:
     """Saves a record as often as a twentieth of the time allows, and at least `spacing` seconds apart.
@@ -79,3 +82,9 @@ class Checkpoints:
     def check(self) -> None:
         if self.stop.due(self.has_advanced):
             raise Stopped
+
+    def within(self, outer: Callable[["Record"], "Record"]) -> "Checkpoints":
+        """For a calculation whose record is saved as a part of the `outer` one."""
+        inner = Checkpoints(lambda record: self.offer(outer(record)), self.stop)
+        inner.sums = self.sums
+        return inner

@@ -1,21 +1,32 @@
 """Orbitals and integrals of a saved calculation, for other programs."""
 
+from dataclasses import replace
+
+import msgspec
+
 from tccli import resources
 from tccli.correlator.contract import Correlator
 from tccli.deck.geometry import saved_geometry
+from tccli.deck.job import Job
+from tccli.deck.schema import Deck
 from tccli.deck.source import DeckSource
 from tccli.errors import InputError
-from tccli.hamiltonian.discretisation import Discretisation
-from tccli.hamiltonian.transcorrelated import Blocks
+from tccli.hamiltonian.two_body.normal_ordered import NormalOrdered, Wanted
 from tccli.hamiltonian.two_body.strips import NormalOrderedStrips, Strips
-from tccli.options import GridOptions
-from tccli.pipeline.memory import export_memory
+from tccli.methods import CCSD
+from tccli.options import CorrelationOptions
 from tccli.pipeline.preflight import resolve_job
 from tccli.pipeline.record import Record
 from tccli.pipeline.restart import check_same_identity
+from tccli.quadrature.sums import SavedSums
+from tccli.routes.choice import route_of
+from tccli.routes.workspace import Workspace
+from tccli.steps.counter_term import CounterTerm
 from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.steps.open_shell import OpenShell
 from tccli.steps.optimisation import Optimisation
 from tccli.steps.scf import Scf
+from tccli.steps.symmetry import Symmetry
 from tccli.system.frame import in_frame
 from tccli.system.orbitals import Determinant
 from tccli.system.system import System
@@ -73,8 +84,26 @@ def saved_integrals(record: Record, which: str) -> Strips:
             if which == "hf"
             else NormalOrderedStrips(job.integrals.normal_ordered(saved_orbitals(record, which)))
         )
-    determinant, limit = saved_orbitals(record, which), resources.memory_limit()
-    correlator, grid = saved_correlator(record), GridOptions(**record.deck["grid"])
-    needed, on_demand = export_memory(record.system, correlator, grid, len(determinant) == 1, limit)
-    hamiltonian = Discretisation(record.system, grid, spare := (limit - needed) / 3).hamiltonian(correlator)
-    return NormalOrderedStrips(hamiltonian.normal_ordered(determinant, Blocks(spare) if on_demand else None))
+    return NormalOrderedStrips(_hamiltonian(record, which))
+
+
+def _hamiltonian(record: Record, which: str) -> NormalOrdered:
+    """Over all orbitals, with the integrals and the determinant of the run."""
+    determinant, open_shell = saved_orbitals(record, which), record.results.get(OpenShell)
+    if which == "hf" and open_shell and open_shell.pure:
+        determinant = open_shell.pure.determinant
+    deck, symmetry = msgspec.convert(record.deck, Deck), record.results.get(Symmetry)
+    whole = CorrelationOptions(method=CCSD.name, orbitals="hf" if which == "hf" else "tc")
+    job = Job(
+        "run",
+        msgspec.structs.replace(deck, correlation=whole, local=None),
+        record.system,
+        correlator=saved_correlator(record),
+        state_group=symmetry.state if symmetry else None,
+    )
+    route, workspace = route_of(job), Workspace()
+    route.set_up(workspace, route.plan_export(resources.memory_limit()), lambda *_: None, SavedSums())
+    hamiltonian = route.normal_ordered(workspace, job.correlator, route.labelled(determinant), Wanted())
+    if counter_term := record.results.get(CounterTerm):
+        return replace(hamiltonian, energy=route.determinant_energy(hamiltonian.energy, counter_term.at_hartree_fock))
+    return hamiltonian

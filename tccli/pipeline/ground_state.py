@@ -3,29 +3,26 @@
 import glob
 import math
 import os
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from tccli.deck.job import Job
+from tccli.deck.job import Job, Structure
 from tccli.deck.source import DeckSource
 from tccli.errors import InputError, Stopped
 from tccli.executor.executor import Executor
-from tccli.passing_faults import exists
-from tccli.pipeline.calculation import EXISTS_FIX, run_to_file
+from tccli.pipeline.calculation import run_to_file
 from tccli.pipeline.control import Monitor
-from tccli.pipeline.preflight import prepare
+from tccli.pipeline.preflight import prepare_alone
 from tccli.pipeline.record import Record
-from tccli.pipeline.record_file import read_run, write_run
-from tccli.pipeline.restart import check_same_identity, identity
+from tccli.pipeline.restart import identity
 from tccli.states.determinant import UNDESCRIBED
 from tccli.states.spin import BY_THE_FUNCTIONAL, BY_THE_RECIPE, contenders, judged_states, spin_note
-from tccli.steps.costs.estimate import Memory
-from tccli.store.files import beside, check_output, claiming
+from tccli.store.files import beside
 from tccli.system.elements import multiplicity_name
+from tccli.system.geometry import Geometry
 from tccli.system.identity import digest
 
 
@@ -43,18 +40,35 @@ class Undecided(InputError):
         return f"There is no result, since {self.cause}. {self.fix}"
 
 
+class Placed(NamedTuple):
+    """The molecule of a SMILES string, at a functional's structure."""
+
+    structure: Structure
+    geometry: Geometry
+    charge: int
+
+    def of(self, source: DeckSource) -> DeckSource:
+        return source.changed({"charge": self.charge}).with_geometry(self.geometry)
+
+
 @dataclass(frozen=True)
 class GroundState:
     multiplicity: int
     note: str = ""  # empty if no other state was looked at
     trial: Record | None = None  # its finished run, if it took one to decide
+    placed: Placed | None = None
 
     def of(self, source: DeckSource) -> DeckSource:
-        return source.changed({"multiplicity": self.multiplicity})
+        return (self.placed.of(source) if self.placed else source).changed({"multiplicity": self.multiplicity})
 
     def settled(self, job: Job) -> Job:
-        """Of one that has this multiplicity."""
-        return replace(job, other_multiplicities=None, ground_state=self.note)
+        """Of one that has this multiplicity and this geometry."""
+        job = replace(job, other_multiplicities=None, ground_state=self.note)
+        if self.placed is None:
+            return job
+        found = self.placed.structure
+        notes = (*job.notes, f"The geometry is that of {found.method}.", *found.notes)
+        return replace(job, structure=found, notes=notes, warnings=(*job.warnings, *found.warnings))
 
 
 @dataclass(frozen=True)
@@ -74,7 +88,7 @@ class Trials:
         return beside(self.output, f"{digest(identity(job))}.trial")
 
     def run(self, source: DeckSource) -> Record:
-        job, memory = prepare(source, "run", self.executor.shares)
+        job, memory = prepare_alone(source, "run", self.executor)
         record = run_to_file(job, memory, self._path(job), self.resume, True, self.executor, lambda _: self.monitor)
         if not record.finished:
             raise Stopped
@@ -93,14 +107,20 @@ def ground_state(sources: Sequence[DeckSource], jobs: Sequence[Job], trials: Tri
     if not (states := judged_states(systems, jobs[0].other_multiplicities or (), trials.tick)):
         return GroundState(systems[0].multiplicity)
     energies = {multiplicity: state.energy for multiplicity, state in states.items()}
+    return lowest_state(energies, lambda own: GroundState(own).of(sources[states[own].place]), jobs[0], trials)
+
+
+def lowest_state(
+    energies: dict[int, float], source_of: Callable[[int], DeckSource], job: Job, trials: Trials
+) -> GroundState:
+    """From a functional's energies, by multiplicity."""
     likeliest, *rivals = contenders(energies)
-    if not (rivals and jobs[0].method.coupled_cluster):  # a lower method is no better a judge than the functional
+    if not (rivals and job.method.coupled_cluster):  # a lower method is no better a judge than the functional
         return GroundState(likeliest, spin_note(likeliest, energies, BY_THE_FUNCTIONAL))
-    records = {own: trials.run(GroundState(own).of(sources[states[own].place])) for own in (likeliest, *rivals)}
+    records = {own: trials.run(source_of(own)) for own in (likeliest, *rivals)}
     totals = {own: comparable_energy(own, record) for own, record in records.items()}
     lowest = min(totals, key=totals.__getitem__)
-    note = spin_note(lowest, totals, BY_THE_RECIPE)
-    return GroundState(lowest, note, replace(records[lowest], ground_state=note))
+    return GroundState(lowest, spin_note(lowest, totals, BY_THE_RECIPE), records[lowest])
 
 
 def found_in(summary: Mapping[str, Any]) -> GroundState | None:
@@ -115,43 +135,3 @@ def comparable_energy(multiplicity: int, record: Record | str) -> float:
     if isinstance(record, str) or record.total is None:
         raise Undecided(multiplicity, record)
     return record.total
-
-
-def passing_ground_state(source: DeckSource, job: Job) -> GroundState:
-    """For a calculation that has no file."""
-    with tempfile.TemporaryDirectory(prefix="tc-") as folder:
-        return ground_state([source], [job], Trials(Path(folder, "run"), False, Executor(), Monitor()))
-
-
-def without_a_result(problem: Undecided) -> Record:
-    assert isinstance(problem.record, Record)
-    return replace(problem.record, warnings=(problem.warning,))
-
-
-def run_in_ground_state(
-    source: DeckSource, job: Job, memory: Memory, force: bool, trials: Trials, begin: Callable[[Record, Job], Monitor]
-) -> Record:
-    """As `run_to_file`. If it is stopped before the state is known, it raises `Stopped` and leaves no output."""
-    output, resume = trials.output, trials.resume
-    if job.seeks_ground_state:
-        check_output(output, resume or force, EXISTS_FIX)
-        with claiming(output):
-            earlier = read_run(output) if resume and exists(output) else None
-            if earlier:
-                check_same_identity(earlier, job, str(output))
-            try:
-                state = (earlier and found_in(earlier.summary())) or ground_state([source], [job], trials)
-            except Undecided as problem:
-                if earlier is None or earlier.total is None:
-                    write_run(output, without_a_result(problem))
-                return without_a_result(problem)
-            if state.multiplicity != job.deck.multiplicity:
-                job, memory = prepare(state.of(source), job.task, trials.executor.shares)
-            job = state.settled(job)
-            if earlier and earlier.total is not None:  # a result of another state is not to be lost
-                check_same_identity(earlier, job, str(output))
-            if state.trial:
-                write_run(output, state.trial)
-                resume = True
-            trials.discard()
-    return run_to_file(job, memory, output, resume, force, trials.executor, lambda record: begin(record, job))

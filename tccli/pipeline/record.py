@@ -5,12 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from pyscf.data.nist import BOHR
+
 from tccli.correlator.contract import Correlator
-from tccli.deck.recipes import FULL
+from tccli.deck.geometry import saved_geometry
+from tccli.deck.job import Structure
 from tccli.steps.optimisation import Optimisation
-from tccli.steps.order import STEPS, quantities
+from tccli.steps.order import kinds, quantities
 from tccli.steps.result import UNDER_ENERGY, Results, Role, StepResult
 from tccli.steps.scf import Scf
+from tccli.system.isotopes import spelling
 from tccli.system.orbitals import Determinant
 from tccli.system.system import System
 
@@ -28,7 +32,10 @@ class Record:
     versions: dict[str, str]
     starting_orbitals: Determinant | None = None  # from the point before, in a chained scan
     ground_state: str = ""  # as a job's
+    structure: Structure | None = None  # as a job's
+    redone: str = ""  # what a restart could not keep of an earlier release's work
     results: Results = _NO_RESULTS
+    inner: Mapping[str, "Record"] = field(default_factory=dict)  # the calculations that its steps ran, by name
     status: str = "running"  # or stopped, converged, unconverged
     warnings: tuple[str, ...] = ()
     timings: Mapping[str, float] = field(default_factory=dict)
@@ -39,7 +46,7 @@ class Record:
     @property
     def in_order(self) -> list[StepResult]:
         """The results, in the order of the steps."""
-        return [result for step in STEPS if (result := self.results.get(step.gives))]
+        return [result for kind in kinds() if (result := self.results.get(kind))]
 
     @property
     def finished(self) -> bool:
@@ -52,7 +59,7 @@ class Record:
     @property
     def recipe(self) -> dict[str, Any]:
         """Its name and version."""
-        return self.deck.get("recipe", {"name": FULL, "version": 1})
+        return self.deck["recipe"]
 
     @property
     def correlator(self) -> Correlator | None:
@@ -105,6 +112,13 @@ class Record:
         }
         for result in self.in_order:
             summary |= result.entries
+        if self.structure:
+            atoms = saved_geometry(self.deck)
+            rows = zip(atoms.centres, (BOHR * atoms.coordinates).round(10).tolist(), strict=True)
+            summary["geometry"] = [[spelling(centre), *position] for centre, position in rows]
+            summary |= {"geometry_method": self.structure.method, "smiles": self.structure.smiles}
+        if self.redone:
+            summary["redone"] = self.redone
         if self.task == "som" and self.start:
             stages = (self.results.get(Optimisation) or Optimisation()).stages
             summary["start"] = self.start.as_mapping()

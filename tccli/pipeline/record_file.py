@@ -5,11 +5,14 @@ import json
 from pathlib import Path
 
 import h5py
+import msgspec
 
+from tccli.deck.job import Structure
+from tccli.deck.schema import Deck, as_settings, merged
 from tccli.errors import InputError
 from tccli.passing_faults import patiently
 from tccli.pipeline.record import Record
-from tccli.steps.order import STEPS
+from tccli.steps.order import kinds
 from tccli.steps.result import Results
 from tccli.store.equilibrium import Equilibrium
 from tccli.store.files import replacing
@@ -25,9 +28,16 @@ from tccli.store.layout import (
 from tccli.store.run_file import reading_run, run_tree
 from tccli.store.scan_file import ScanReader, finished_search, read_search, reading_scan
 
+# A key that the deck in a file lacks is newer than that file, and its default is what was done before it.
+_UNSTATED = {key: value for key, value in as_settings(Deck()).items() if key != "optimiser"}
+
 
 def to_image(record: Record) -> bytes:
     """The bytes of a whole HDF5 file."""
+    return tree_image(_tree(record), record.task)
+
+
+def _tree(record: Record) -> Tree:
     tree = {
         "task": record.task,
         "status": record.status,
@@ -37,6 +47,9 @@ def to_image(record: Record) -> bytes:
         "system": record.system and system_tree(record.system),
         "parameters": parameters_tree(record.start, record.correlator) | {"sources": list(record.sources)},
         "ground_state": record.ground_state or None,
+        "structure": record.structure and msgspec.json.encode(record.structure).decode(),
+        "redone": record.redone or None,
+        "inner": {name: _tree(inner) for name, inner in record.inner.items()},
         "warnings": list(record.warnings),
         "timings": json.dumps(record.timings),
         "restart/physics": json.dumps(record.identity),
@@ -45,22 +58,25 @@ def to_image(record: Record) -> bytes:
     }
     for result in record.in_order:
         tree |= {quantity.path: value for quantity, value in result.numbers.items()} | result.tree()
-    return tree_image(tree, record.task)
+    return tree
 
 
 def _record(tree: Tree) -> Record:
     system = read_system(tree["system"]) if "system" in tree else None
     return Record(
         task=tree["task"],
-        deck=json.loads(tree["deck"]),
+        deck=merged(_UNSTATED, json.loads(tree["deck"])),
         identity=json.loads(tree["restart"]["physics"]),
         system=system,
         start=read_starting_correlator(tree["parameters"], system),
         sources=tuple(tree["parameters"]["sources"]),
         versions=json.loads(tree["versions"]),
         starting_orbitals=read_orbitals(at(tree, "restart/starting_orbitals")) or None,
-        results=Results({step.gives: result for step in STEPS if (result := step.gives.read(tree))}),
+        results=Results({kind: result for kind in kinds() if (result := kind.read(tree))}),
         ground_state=tree.get("ground_state", ""),
+        structure=msgspec.json.decode(tree["structure"], type=Structure) if "structure" in tree else None,
+        redone=tree.get("redone", ""),
+        inner={name: _record(inner) for name, inner in tree.get("inner", {}).items()},
         status=tree["status"],
         warnings=tuple(tree["warnings"]),
         timings=json.loads(tree["timings"]),

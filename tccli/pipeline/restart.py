@@ -21,20 +21,18 @@ from tccli.version import VERSION
 _MOST_NAMED = 3  # differences, in a refusal
 _OF_THE_SYSTEM = {"atom", "molecule", "fcidump", "unit", "charge", "multiplicity", "basis", "pseudopotential"}
 _OF_THE_IDENTITY = _OF_THE_SYSTEM | {"parameters", "grid"}
-_UNSTATED = {"integrals": "exact", "the recipe": "full 1"}  # what an identity without these entries means
 _OF_NO_CONSEQUENCE = {"title", "max_memory"}
 
 
 def identity(job: Job) -> dict[str, str]:
     """What makes this calculation the one that it is, by the name under which a change is refused.
 
-    Files hold these names and values, and a scan's keys are their digest. A new entry must be absent for the decks that
-    could be written before it.
+    Files hold these names and values, so a new entry needs its earlier value in `store/migration.py`.
     """
     deck, correlator = job.deck, job.correlator
     entries: dict[str, Any] = {"the command": job.task, "the FCIDUMP's checksum": job.checksum[:16] or None}
-    entries["the recipe"] = deck.recipe and f"{deck.recipe.name} {deck.recipe.version}"
-    entries["integrals"] = "fitted" if job.is_fitted else None
+    entries["the recipe"] = f"{deck.recipe.name} {deck.recipe.version}"
+    entries["integrals"] = deck.integrals
     entries["the occupation"] = job.occupation
     if job.system:
         entries |= system_identity(job.system)
@@ -45,7 +43,7 @@ def identity(job: Job) -> dict[str, str]:
         for label, value in zip(correlator.form.short_labels, correlator.values, strict=True):
             entries[f"coefficient {label}"] = value
     entries |= {"scf.reference": "rhf" if job.restricted else "uhf", "scf.occupation": deck.scf.occupation}
-    entries["scf.open_shell"] = "restricted" if deck.scf.open_shell == "restricted" else None
+    entries["scf.open_shell"] = deck.scf.open_shell
     if job.task == "som":
         names = ("objective", "method", *(("stages",) if deck.optimiser.objective == "som" else ("samples", "seed")))
         entries |= {f"optimiser.{name}": getattr(deck.optimiser, name) for name in names}
@@ -60,40 +58,40 @@ def solver_settings(deck: dict[str, Any], job: Job) -> dict[str, Any]:
     """
     declared = {key for planned in planned_steps(job) for key in planned.keys}
     left_out = (_OF_THE_IDENTITY - declared) | _OF_NO_CONSEQUENCE
-    return _as_released({key: value for key, value in deck.items() if key not in left_out})
-
-
-def _as_released(settings: dict[str, Any]) -> dict[str, Any]:
-    """The keys in the files of scans are digests of this spelling."""
-    optimiser = {name: settings.get("optimiser", {}).get(name) for name in ("tolerance", "max_steps")}
-    scf = {name: value for name, value in settings["scf"].items() if (name, value) != ("stability", "follow")}
-    rest = {key: value for key, value in settings.items() if (key, value) != ("unit", "angstrom")}
-    return rest | {"optimiser": optimiser, "scf": scf, "vmc": settings.get("vmc")}
+    return {key: value for key, value in deck.items() if key not in left_out}
 
 
 def new_record(job: Job) -> Record:
     libraries = {module.__name__: module.__version__ for module in (numpy, scipy, pyscf, h5py)}
     versions = {"tc": VERSION, "python": platform.python_version()} | libraries
     record = Record(job.task, job.settings, identity(job), job.system, job.correlator, job.sources, versions)
-    return replace(record, ground_state=job.ground_state)
+    return replace(record, ground_state=job.ground_state, structure=job.structure)
 
 
-def check_same_identity(record: Record, job: Job, file: str) -> None:
+def _identity_beside(record: Record, job: Job) -> dict[str, str]:
+    """What is still to be chosen cannot differ yet."""
     own = identity(job)
-    # What is still to be chosen cannot differ yet.
     if job.deck.scf.reference == "auto" or job.seeks_ground_state:
         own["scf.reference"] = record.identity["scf.reference"]
     if job.seeks_ground_state and own["the species"] == record.identity.get("the species"):
         own["multiplicity"] = record.identity["multiplicity"]
-    check_same_physics(record.identity, own, file, record.deck, job.settings)
+    if job.needs_structure and record.structure:
+        own |= {name: record.identity[name] for name in ("the geometry", "multiplicity", "scf.reference")}
+    return own
+
+
+def is_same_calculation(record: Record, job: Job) -> bool:
+    return _identity_beside(record, job) == record.identity
+
+
+def check_same_identity(record: Record, job: Job, file: str) -> None:
+    check_same_physics(record.identity, _identity_beside(record, job), file, record.deck, job.settings)
 
 
 def check_same_physics(
     old: dict[str, str], new: dict[str, str], file: str, old_deck: dict[str, Any], new_deck: dict[str, Any]
 ) -> None:
     """Of two identities. The decks, where they are known, spell out what those hold only as a digest."""
-    for name, unstated in _UNSTATED.items():
-        old, new = {name: unstated} | old, {name: unstated} | new
     shown = {"the basis": "basis", "the geometry": "molecule"}
     differences = []
     for name in dict.fromkeys([*new, *old]):
@@ -143,7 +141,9 @@ def is_complete(record: Record, job: Job) -> bool:
 
 
 def resumed(record: Record, job: Job) -> Record:
-    kept = kept_results(record, job)
-    return replace(
-        record, deck=job.settings, ground_state=job.ground_state, results=kept, status="running", warnings=()
-    )
+    kept, redone = kept_results(record, job), record.redone
+    if any(result.is_outdated for result in record.in_order):
+        again = (each.step.title for each in planned_steps(job) if kept.get(each.step.gives) is None)
+        redone = f"This release has a better way, so it does these steps again: {', '.join(dict.fromkeys(again))}."
+    changes: dict[str, Any] = {"deck": job.settings, "ground_state": job.ground_state, "redone": redone}
+    return replace(record, **changes, results=kept, status="running", warnings=())

@@ -1,4 +1,4 @@
-"""How the shipped universal tables are made: their forms, their training sets, and the joint variance fit."""
+"""How the shipped universal table is made: its form, its training set, and the joint variance fit."""
 
 from collections.abc import Callable
 from functools import partial
@@ -36,7 +36,6 @@ def _molecules(**geometries: str) -> dict[str, Deck]:
     return {name: Deck(molecule=geometry) for name, geometry in geometries.items()}
 
 
-_FACTORS = {"densities": [0.02, 0.15, 1.0, 7.0, 50.0], "core_densities": [0.03, 1.0], "steepness": 0.7}
 _LIGHT = _atoms("He Li Be C N O F Ne Mg Si Ar") | _molecules(
     H2="H 0 0 0; H 0 0 0.741",
     HF="F 0 0 0; H 0 0 0.917",
@@ -50,12 +49,14 @@ _WIDER = _atoms("B Al P S Cl Li+ Na+ C- O- F-") | _molecules(
     HCl="Cl 0 0 0; H 0 0 1.275",
     LiF="Li 0 0 0; F 0 0 1.564",
 )
-# By the version of the table. Version 1 came from a prototype.
-FITS = {
-    2: Fit({"range": 3.5} | _FACTORS, 24_000, _LIGHT),
-    3: Fit({"range": 2.5} | _FACTORS | {"model": 2}, 16_000, _LIGHT | _WIDER),
+_SETTINGS = {
+    "range": 2.5,
+    "densities": [0.02, 0.15, 1.0, 7.0, 50.0],
+    "core_densities": [0.03, 1.0],
+    "steepness": 0.7,
+    "model": 2,
 }
-
+FIT = Fit(_SETTINGS, 16_000, _LIGHT | _WIDER)
 _WIDTH = 1.0  # Eh
 _RIDGE = 2e-6  # for each system
 _GRID_LEVEL = 1  # of the counter-terms

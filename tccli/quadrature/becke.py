@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from tccli.arrays import Array, boxes
 from tccli.correlator.contract import VALUE, Correlator
 from tccli.quadrature import pair_kernel
-from tccli.quadrature.interpolation import Interpolation, interpolate
-from tccli.quadrature.maps import Points, Progress
-from tccli.quadrature.molecular_grid import FACTORISED_BLOCK, Grid, electron_grid, points_per_block
+from tccli.quadrature.maps import Points
+from tccli.quadrature.molecular_grid import FITTED_BLOCK, Grid, electron_grid, points_per_block
 from tccli.quadrature.pair_densities import PairDensities, compress, largest_rank
 from tccli.quadrature.short_range import ShortRangeKernel, flushed
 from tccli.system.system import System
@@ -24,30 +24,28 @@ class BeckeQuadrature:
     shares: tuple[float, ...] = ()
     precision: type = float  # of the fields of orbitals
 
-    def __init__(self, system: System, level: int, factorised: bool, grids: tuple[Grid, Grid] | None = None) -> None:
+    def __init__(self, system: System, level: int, grids: tuple[Grid, Grid], block: int) -> None:
         self._system, self._level, self.size = system, level, system.mol.nao
-        self._first, self.second = grids or (electron_grid(system, level, electron, factorised) for electron in (1, 2))
+        self._first, self.second = grids
         self.second_basis = np.ascontiguousarray(system.mol.eval_gto("GTOval_sph", self.second.coordinates))  # [j, m]
         self.blocks = [
             Points.of(system.mol, self._first.coordinates[box], self._first.weights[box])
-            for box in boxes(self._first.coordinates, FACTORISED_BLOCK if factorised else points_per_block(self.size))
+            for box in boxes(self._first.coordinates, block)
         ]
-        self._interpolation: Interpolation | None = None
         self.lower = np.tril_indices(self.size)
         self.packed = np.zeros((self.size, self.size), dtype=int)  # [m, n] -> place among the m ≥ n
         self.packed[self.lower] = self.packed.T[self.lower] = np.arange(len(self.lower[0]))
+
+    @classmethod
+    def of_level(cls, system: System, level: int, fine_cores: bool = False) -> Self:
+        first, second = (electron_grid(system, level, electron, fine_cores) for electron in (1, 2))
+        return cls(system, level, (first, second), points_per_block(system.functions))
 
     @cached_property
     def products(self) -> PairDensities:
         """For tables."""
         most = largest_rank(self.size, self._level)
         return compress(self.second_basis, self.second.weights, _RANK_TOLERANCE[self._level], most)
-
-    def interpolation(self, progress: Progress) -> Interpolation:
-        """For the factorised Hamiltonian."""
-        if self._interpolation is None:
-            self._interpolation = interpolate(self._system, self._first, self._level, progress)
-        return self._interpolation
 
     def kernel(self, correlator: Correlator) -> "BeckeKernel":
         return BeckeKernel(self, correlator)
@@ -64,7 +62,7 @@ class SingleQuadrature(BeckeQuadrature):
     precision = np.float32
 
     def __init__(self, system: System, grids: tuple[Grid, Grid]) -> None:
-        super().__init__(system, 0, True, grids)  # with its grids given, a level serves only the tables
+        super().__init__(system, 0, grids, FITTED_BLOCK)  # a level serves only the tables
 
 
 class BeckeKernel:

@@ -26,7 +26,7 @@ _RADII_BY_PERIOD = {2: 0.7, 10: 1.0, 18: 1.4, 36: 1.9, 54: 2.3}  # times as many
 _FINE_CORES = (1.37, 1.48)  # times as many radii, for electrons 1 and 2
 _TURN = Rotation.from_rotvec([0.37, 0.53, 0.21])  # about no symmetry axis of a Lebedev grid
 _BLOCK_BYTES = 2e7  # of a block's table
-FACTORISED_BLOCK = 384  # points: enough that adding up the blocks' n²k numbers is a small part of the work
+FITTED_BLOCK = 384  # points: enough that adding up the blocks' n²k numbers is a small part of the work
 _NEGLIGIBLE = 1e-11  # of a point's weight times the largest product of basis functions there
 
 

@@ -5,18 +5,18 @@ from typing import Any, NamedTuple, Self
 from pyscf.data.nist import HARTREE2WAVENUMBER
 from scipy.constants import N_A, calorie, physical_constants
 
+from tccli.gas.parts import KELVIN, over_levels
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import found_species, point_record
 from tccli.reactions.likeness import unbalanced_cores
 from tccli.reactions.rates import rate
-from tccli.scan.table import Summary
+from tccli.scans.table import Summary
 from tccli.steps.mp2 import Mp2
 from tccli.steps.order import quantities
 from tccli.steps.relativity import SCALAR, SPIN_ORBIT
 from tccli.steps.result import Role
 from tccli.store.reactions import Reaction, Thermal
 from tccli.store.scan_file import Plan, ScanReader
-from tccli.structure.ideal_gas import KELVIN, over_levels
 
 _JOULE = physical_constants["Hartree energy"][0]
 # By key in the JSON: one hartree in that unit, its name, and the decimals shown.

@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from tccli.deck.job import Job
-from tccli.deck.recipes import FULL, recipe_of
 from tccli.deck.schema import Deck
 from tccli.errors import InputError
 from tccli.steps.order import STEPS
@@ -82,10 +81,12 @@ def uncancelled(species: Mapping[str, Treated]) -> list[str]:
 def ionisation_warnings(counts: Counts, jobs: Mapping[str, Job]) -> list[str]:
     """The error of the correlator for pairs of like spin does not cancel where a cation is made."""
     own = [(count, jobs[name]) for count, name in counts if name in jobs]
-    is_measured = all(job.transferable and recipe_of(job.deck).name != FULL for _, job in own)
+    is_measured = all(job.transferable for _, job in own)
     has_cation = any(job.system and job.system.charge > 0 for _, job in own)
     if is_measured and has_cation and abs(sum(count * sum(job.electrons_by_spin) for count, job in own)) > _BALANCED:
-        return ["Ionisation energies from this recipe tend to be too large: by 0.8 kcal/mol on average, and up to 1.6."]
+        return [
+            "Ionisation energies from this correlator tend to be too large: by 0.8 kcal/mol on average, and up to 1.6."
+        ]
     return []
 
 

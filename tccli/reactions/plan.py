@@ -11,13 +11,14 @@ from tccli.deck.recipes import WITH_AN_ENTHALPY
 from tccli.deck.schema import Counterpoise, Scan
 from tccli.deck.source import DeckSource, at_key
 from tccli.errors import InputError
+from tccli.functionals.functional import default_functional
 from tccli.reactions.equation import BARE, FRAGMENTS, Equation, Terms, parse_equation, steps_of
 from tccli.reactions.fragments import MARK_THEM
 from tccli.reactions.likeness import Treated, check_frozen_count, ionisation_warnings, uncancelled
 from tccli.reactions.species import AllSpecies, common_keys
 from tccli.reactions.thermal import saved_gas, thermal_changes
 from tccli.resources import Share
-from tccli.scan.plan import CheckedScan, check_points
+from tccli.scans.plan import CheckedScan, check_points
 from tccli.store.equilibrium import Thermochemistry
 from tccli.store.reactions import Counts, Reaction
 from tccli.text import quoted
@@ -39,6 +40,11 @@ def read_reactions(source: DeckSource) -> ReactionDeck:
         for name, entry in source.entries["species"].items():
             if not (name in BARE and entry == name):
                 species.add_entry(name, entry)
+        if any("smiles" in own.entries for own in species.sources.values()):
+            by_a_functional = {"geometry": {"method": default_functional(any(map(species.is_saddle, species.sources)))}}
+            species.sources = {name: own.over(by_a_functional) for name, own in species.sources.items()}
+            species.common = species.common.over(by_a_functional)
+        species.give_one_recipe()
         with at_key("reactions"):
             texts = {text: steps_of(text) for text in deck.reactions}
             equations = {step: parse_equation(step, species.compositions) for own in texts.values() for step in own}

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from tccli.deck.demands import Demands
 from tccli.deck.geometry import read_molecule
 from tccli.deck.job import Job
 from tccli.deck.reader import Section
 from tccli.deck.source import DeckSource, at_key
 from tccli.deck.species import BareNucleus
 from tccli.errors import InputError
-from tccli.pipeline.preflight import resolve_job
+from tccli.pipeline.preflight import resolve_job, settled_for_a_search
 from tccli.reactions.equation import ATOMS, Composition
 from tccli.reactions.fragments import Fragment, fragments_of
 from tccli.steps.order import STEPS
@@ -58,6 +59,23 @@ class AllSpecies:
         assert job.system is not None
         self.sources[name], self.jobs[name] = source, job
         self.compositions[name] = Composition(Counter(map(nuclide, job.system.nuclei.centres)), job.system.charge)
+
+    def change(self, name: str, source: DeckSource) -> None:
+        """In what bears on its recipe or on its search."""
+        before = self.sources[name].with_demands(self.jobs[name].demands).recipe
+        self.sources[name] = source
+        if source.recipe != before:
+            self.add(name, source)
+
+    def give_one_recipe(self) -> None:
+        """To all the species so far, and to the atoms and pieces that follow."""
+        if self.need_structures:
+            demands = Demands.pooled(settled_for_a_search(source).demands for source in self.sources.values())
+        else:
+            demands = Demands.pooled(job.demands for job in self.jobs.values())
+        self.common = self.common.with_demands(demands)
+        for name, source in self.sources.items():
+            self.change(name, source.with_demands(demands))
 
     def add_atom(self, atom: str, like: str | None = None) -> str:
         """Its name. It has the deck's keys, or those of the species that it is `like`. One of the same keys serves."""

@@ -10,6 +10,9 @@ from pyscf.data.nist import AMU2AU, BOHR
 
 from tccli.arrays import Array
 from tccli.errors import InputError
+from tccli.gas.mirror_images import hands, has_both_hands, is_chiral_compound
+from tccli.gas.parts import KELVIN, PASCAL, translation
+from tccli.gas.rotors import conformer_weight
 from tccli.options import GeometryOptions
 from tccli.pipeline.record import Record
 from tccli.reactions.equation import BARE, Composition
@@ -19,14 +22,10 @@ from tccli.reactions.rates import wigner_factor
 from tccli.store.equilibrium import Equilibrium
 from tccli.store.reactions import Reaction, Thermal
 from tccli.store.scan_file import Plan
-from tccli.structure.constitution import skeleton
-from tccli.structure.functional import default_functional
-from tccli.structure.ideal_gas import KELVIN, PASCAL, translation
-from tccli.structure.mirror_images import hands, has_both_hands, is_chiral_compound
-from tccli.structure.rotors import conformer_weight
 from tccli.structure.search import EquilibriumSearch
 from tccli.structure.search_file import SearchFile
 from tccli.structure.searches import Searches
+from tccli.surfaces.constitution import skeleton
 from tccli.system.bonds import bonds_of
 from tccli.system.isotopes import isotope, mass
 
@@ -35,11 +34,7 @@ _ELECTRON_STATES = 2
 
 
 def reaction_searches(deck: ReactionDeck, file: SearchFile) -> Searches:
-    sources = deck.species.sources
-    if any("smiles" in source.entries for source in sources.values()):
-        method = default_functional(any(map(deck.species.is_saddle, sources)))
-        sources = {name: source.over({"geometry": {"method": method}}) for name, source in sources.items()}
-    each = {name: EquilibriumSearch(source, file, name) for name, source in sources.items()}
+    each = {name: EquilibriumSearch(source, file, name) for name, source in deck.species.sources.items()}
     conditions = {(search.approach.options.temperature, search.approach.options.pressure) for search in each.values()}
     if len(conditions) > 1:
         with deck.source.locating():

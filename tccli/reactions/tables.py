@@ -3,7 +3,7 @@
 from typing import Any
 
 from tccli.reactions.energies import KCAL_MOL, SHARES, UNITS, level_labels
-from tccli.scan.table import Summary
+from tccli.scans.table import Summary
 from tccli.text import Table
 
 _ENTHALPIES = ("enthalpy_0k", "enthalpy")

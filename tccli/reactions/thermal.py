@@ -2,11 +2,15 @@
 
 import os
 
-from pyscf.data.nist import BOLTZMANN, HARTREE2J
+import numpy as np
+from pyscf.data.nist import BOHR
 
 from tccli.deck.geometry import is_search_file
 from tccli.deck.job import Job
 from tccli.deck.source import DeckSource
+from tccli.gas.model import gas_of
+from tccli.gas.parts import KELVIN
+from tccli.options import GeometryOptions
 from tccli.store.equilibrium import Thermochemistry
 from tccli.store.reactions import Thermal
 from tccli.store.scan_file import finished_search
@@ -19,7 +23,17 @@ def saved_gas(source: DeckSource, job: Job) -> Thermochemistry | None:
         return None
     state = finished_search(path)
     alike = (state.charge, state.multiplicity) == (job.deck.charge, job.deck.multiplicity)
-    return state.vibrations.thermochemistry if alike and state.vibrations else None
+    if not (alike and (found := state.vibrations)):
+        return None
+    heat = found.thermochemistry
+    if state.gas:
+        return heat
+    positions, levels = (
+        np.array(state.positions) / BOHR,
+        [(0.0, float(heat.electronic_degeneracy or state.multiplicity))],
+    )
+    conditions = GeometryOptions(temperature=heat.temperature, pressure=heat.pressure)
+    return gas_of(state, positions, np.array(found.hessian), levels, found.scale, conditions).vibrations.thermochemistry
 
 
 def thermal_changes(
@@ -34,7 +48,7 @@ def thermal_changes(
     if len(temperatures) > 1:
         return None, ["There is no enthalpy, since the species' files are for different temperatures."]
     temperature = temperatures.pop()
-    bare = 2.5 * BOLTZMANN / HARTREE2J * temperature
+    bare = 2.5 * KELVIN * temperature
     zero_point = sum(count * gases[name].zero_point_energy for count, name in counts if name in gases)
     enthalpy = sum(count * (gases[name].enthalpy_correction if name in gases else bare) for count, name in counts)
     atoms = [(count, name) for count, name in counts if name in jobs and name not in gases]

@@ -9,10 +9,9 @@ import numpy as np
 from tccli.arrays import Array
 from tccli.deck.job import Job
 from tccli.diis import Diis
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.stage import Stage
 from tccli.steps.contract import Inputs, Reporter, SharedWork, Step
-from tccli.steps.costs.correlation import CorrelationCosts
-from tccli.steps.costs.estimate import Estimate, Stage
-from tccli.steps.mp2 import Mp2
 from tccli.steps.orbital_integrals import INTEGRALS
 from tccli.steps.result import Curve, Log, StepResult, iteration_log
 from tccli.store.hdf5 import Tree, at
@@ -111,12 +110,12 @@ A = TypeVar("A", bound=Amplitudes)
 class _Solver(SharedWork["CoupledCluster"]):
     """The Hamiltonian's matrices, arranged for the equations of CCSD and of Λ."""
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        peak = CorrelationCosts(estimate).solving
-        yield estimate.after_grid(peak.needed, peak.storable)
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        peak = costs.correlation.solving
+        yield costs.after_grid(peak.needed, peak.storable)
 
-    def operations(self, estimate: Estimate) -> float:
-        return CorrelationCosts(estimate).building_the_ladder
+    def operations(self, costs: Costs) -> float:
+        return costs.correlation.building_the_ladder
 
     def build(self, inputs: Inputs) -> "CoupledCluster":
         from tccli.correlation.ground.ccsd import CoupledCluster
@@ -129,7 +128,7 @@ SOLVER = _Solver()
 
 def base_energy(inputs: Inputs) -> float:
     """What the amplitudes' energy is added to."""
-    return inputs.shared(INTEGRALS).hamiltonian.energy + (inputs.result(Mp2).dropped_energy or 0.0)
+    return inputs.shared(INTEGRALS).hamiltonian.energy
 
 
 class AmplitudeStep(Step[A]):
@@ -156,7 +155,7 @@ class AmplitudeStep(Step[A]):
         if result.amplitudes is not None and result.history[-1][1] < self.tolerance(job):
             return Solution(result.amplitudes, result.history[-1][0] - base, True), result  # stopped after the last one
         # A loose tolerance leaves an error that depends on the path, so a restart must find the whole of DIIS's past.
-        keeps_path = job.is_single_precision
+        keeps_path = inputs.route.precision is not float
         diis = Diis(_SAVED_STEPS, result.subspace) if keeps_path else Diis()
 
         def stepped(energy: float, error: float, amplitudes: Array) -> None:

@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tccli.deck.job import Job
+from tccli.routes.choice import IN_ONE_PIECE
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.units import iterations_to
 from tccli.steps.amplitudes import SOLVER, Amplitudes, AmplitudeStep, base_energy
 from tccli.steps.contract import Inputs, Reporter, SharedWork, Uses
-from tccli.steps.costs.correlation import CorrelationCosts
-from tccli.steps.costs.estimate import Estimate
-from tccli.steps.costs.units import iterations_to
 from tccli.steps.mp2 import Mp2
 from tccli.steps.orbital_integrals import INTEGRALS
 from tccli.steps.result import Kinds, Quantity, Role
@@ -26,10 +26,10 @@ class Ccsd(Amplitudes):
 
 
 class CcsdStep(AmplitudeStep[Ccsd]):
-    gives, title = Ccsd, "CCSD"
+    gives, title, routes = Ccsd, "CCSD", IN_ONE_PIECE
 
     def wanted(self, job: Job) -> bool:
-        return job.has_whole_amplitudes
+        return job.method.coupled_cluster
 
     def needs(self, job: Job) -> Kinds:
         return (Mp2,)
@@ -37,8 +37,8 @@ class CcsdStep(AmplitudeStep[Ccsd]):
     def uses(self, job: Job) -> Uses:
         return INTEGRALS, SOLVER
 
-    def operations(self, estimate: Estimate) -> float:
-        return iterations_to(estimate.job.deck.correlation.tolerance) * CorrelationCosts(estimate).iteration()
+    def operations(self, costs: Costs) -> float:
+        return iterations_to(costs.job.deck.correlation.tolerance) * costs.correlation.iteration()
 
     def run(self, inputs: Inputs, partial: Ccsd | None, report: Reporter[Ccsd]) -> Ccsd:
         from tccli.correlation.ground.diagnostics import largest_double

@@ -1,7 +1,7 @@
 """What a step declares. The plan of a job, its estimates and what a restart keeps all follow from that."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -11,10 +11,13 @@ from tccli.deck.schema import Deck
 from tccli.executor.executor import Executor
 from tccli.hamiltonian.given.integrals import Integrals
 from tccli.hamiltonian.transcorrelated import Transcorrelated
+from tccli.routes.choice import EVERY_ROUTE, Routes
+from tccli.routes.contract import Route
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.stage import Stage
+from tccli.routes.workspace import Workspace
 from tccli.spread import Spread
-from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.result import Kinds, R, Results
-from tccli.steps.workspace import Workspace
 from tccli.system.orbitals import Determinant
 from tccli.system.system import System
 
@@ -31,11 +34,11 @@ class Declared:
         """The earlier results that it builds on, where the job has them."""
         return ()
 
-    def memory(self, estimate: Estimate) -> Iterable[Stage]:
+    def memory(self, costs: Costs) -> Iterable[Stage]:
         """The peaks that it goes through."""
         return ()
 
-    def operations(self, estimate: Estimate) -> float:
+    def operations(self, costs: Costs) -> float:
         """Its time, as a count of multiply-adds in double precision."""
         return 0.0
 
@@ -56,6 +59,7 @@ Uses = tuple[SharedWork[Any], ...]
 @dataclass(frozen=True)
 class Inputs:
     job: Job
+    route: Route
     earlier: Results  # only those that the step needs
     start: Correlator | None
     starting_orbitals: Determinant | None
@@ -63,6 +67,7 @@ class Inputs:
     executor: Executor  # for the step's own tasks
     spread: Spread  # for those that only give arrays, which a restart finds among its pieces
     tick: Callable[[], None]  # raises to stop the job, so long work calls it now and then
+    calculate: Callable[[str], Results]  # one of the step's `calculations`, by its name
     uses: Uses
     used_later: Uses  # by the steps after this one
 
@@ -99,7 +104,7 @@ class Inputs:
 
     @property
     def hamiltonian(self) -> Transcorrelated | Integrals:
-        return self.job.integrals or self.workspace.discretisation.hamiltonian(self.correlator)
+        return self.route.hamiltonian(self.workspace, self.correlator)
 
 
 @dataclass(frozen=True)
@@ -116,11 +121,10 @@ class Step(Declared, ABC, Generic[R]):
     gives: type[R]
     title: str  # in the timings
     limits: tuple[str, ...] = ()  # deck keys whose change lets it go on from where it ended
-    revision = 1  # it rises when the numbers get better, and a scan's restart then looks at its points again
+    routes: Routes = EVERY_ROUTE  # on which it is taken
     only_if_needed = False  # whether it runs only for a later step that needs its result
     # The deck key that asks for a step on which `total` does not depend. A geometry leaves it out until the end.
     optional_key: str | None = None
-    needs_exact_route = False  # whether fitted integrals or an embedding would spoil it
 
     def with_defaults(self, deck: Deck) -> Deck:
         """The deck with whatever the step's own keys imply for other keys. It is called for every deck."""
@@ -131,6 +135,13 @@ class Step(Declared, ABC, Generic[R]):
 
     def uses(self, job: Job) -> Uses:
         return ()
+
+    def calculations(self, job: Job) -> Mapping[str, Mapping[str, Any]]:
+        """Whole calculations that it runs, by name, each as its changes to the job's deck.
+
+        They are checked, priced, saved and restarted with the job. None may ask for this step again.
+        """
+        return {}
 
     def check(self, job: Job) -> None:
         """Raises `InputError` if it cannot serve the job. It must be quick, and build no matrix."""

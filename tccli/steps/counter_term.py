@@ -6,22 +6,18 @@ from typing import Self
 
 import numpy as np
 
-from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job
-from tccli.hamiltonian.fitted.discretisation import FittedDiscretisation
-from tccli.hamiltonian.mean_field.counter_term import counter_term_sums, solved_counter_term
-from tccli.quadrature.maps import Progress
-from tccli.scratch import Shelf
+from tccli.hamiltonian.mean_field.counter_term import solved_counter_term
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.stage import Stage
 from tccli.steps.contract import Inputs, Reporter, Step
-from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.open_shell import OpenShell, reference_solution
 from tccli.steps.optimisation import Optimisation
 from tccli.steps.result import Kinds, Quantity, Role, StepResult
 from tccli.steps.symmetry import Symmetry
 from tccli.store.hdf5 import Tree, at
-from tccli.system.adapted_orbitals import adapted_orbitals
 
 AT_HARTREE_FOCK = Quantity("tc_at_hf", "TC at the starting orbitals", Role.ENERGY)
 
@@ -58,32 +54,16 @@ class CounterTermStep(Step[CounterTerm]):
     def needs(self, job: Job) -> Kinds:
         return HartreeFockResult, Symmetry, OpenShell, Optimisation
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        if estimate.local:
-            yield estimate.local.counter_term
-        else:
-            yield Stage(estimate.fitted.counter_term) if estimate.fitted else estimate.beside_grid()
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        yield costs.counter_term_memory()
 
-    def operations(self, estimate: Estimate) -> float:
-        costs = estimate.local or estimate.fitted
-        return costs.counter_term_operations if costs else 0.0  # else it is among the grid's
+    def operations(self, costs: Costs) -> float:
+        return costs.counter_term_operations()
 
     def run(self, inputs: Inputs, partial: CounterTerm | None, report: Reporter[CounterTerm]) -> CounterTerm:
-        bare, solution = inputs.correlator, reference_solution(inputs)
+        bare, solution, route = inputs.correlator, reference_solution(inputs), inputs.route
         assert bare is not None
-        determinant, folded_by = solution.determinant, None
-        if inputs.job.is_fitted:  # a folded grid needs a density that is exactly symmetric
-            determinant, folded_by = adapted_orbitals(inputs.system, inputs.job.group, determinant), inputs.job.group
-        sums = _sums(inputs, bare, [o.holes for o in determinant], report.progress)
-        correlator, energy = solved_counter_term(bare, sums, folded_by)
+        determinant = route.labelled(solution.determinant)  # a folded grid needs a density that is exactly symmetric
+        sums = route.counter_term_sums(inputs.workspace, inputs.spread, bare, [o.holes for o in determinant])
+        correlator, energy = solved_counter_term(bare, sums, route.group)
         return CounterTerm(correlator.counter_term, solution.energy + energy)
-
-
-def _sums(inputs: Inputs, bare: Correlator, orbitals: list[Array], progress: Progress) -> list[Array]:
-    space = inputs.workspace.discretisation
-    if not (inputs.job.is_local and isinstance(space, FittedDiscretisation)):
-        return counter_term_sums(space.quadrature(bare.form), bare, orbitals, progress, space.saved)
-    from tccli.hamiltonian.local.counter_term import sums_by_regions  # loads numba
-
-    grids, cutoff = space.grids_for_a_determinant(), inputs.job.local_thresholds.cutoff
-    return sums_by_regions(grids, bare, orbitals, cutoff, inputs.spread, space.saved.pieces, Shelf(space.spare_memory))

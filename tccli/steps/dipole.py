@@ -14,24 +14,23 @@ from pyscf.data.nist import AU2DEBYE
 
 from tccli.arrays import Array
 from tccli.deck.job import Job
-from tccli.deck.recipes import VALENCE
 from tccli.errors import InputError
-from tccli.hartree_fock.basis_limit import basis_correction
 from tccli.hartree_fock.same_state import NoCorrection
 from tccli.methods import CCSD, CCSD_T, MP2, UNCORRELATED
+from tccli.routes.choice import route_of
+from tccli.routes.contract import Route
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.correlation import LAMBDA_OVER_CCSD
+from tccli.routes.costs.units import ITERATIONS
+from tccli.steps.active_space import ActiveSpace
 from tccli.steps.amplitudes import AMPLITUDE_LIMITS
 from tccli.steps.ccsd import GROUND_STATE, Ccsd
 from tccli.steps.contract import Inputs, Reporter, Step, Uses
 from tccli.steps.correlated_orbitals import correlated_orbitals, position_operator
-from tccli.steps.costs.correlation import LAMBDA_OVER_CCSD, CorrelationCosts
-from tccli.steps.costs.estimate import Estimate
-from tccli.steps.costs.units import ITERATIONS
-from tccli.steps.embedding import ActiveSpace
-from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.left_amplitudes import LeftAmplitudes
 from tccli.steps.mp2 import Mp2
-from tccli.steps.natural_orbitals import require_all_virtuals
 from tccli.steps.orbital_integrals import INTEGRALS
+from tccli.steps.reference_correction import in_the_reference_basis
 from tccli.steps.result import Kinds, Role, StepResult
 from tccli.steps.scf import Scf, on_orbitals
 from tccli.steps.triples import Triples
@@ -128,18 +127,13 @@ class DipoleStep(Step[Dipole]):
     def check(self, job: Job) -> None:
         if job.system is None:
             raise InputError("an FCIDUMP has no dipole integrals", "Remove `dipole`.", key="properties")
-        if job.is_local:
-            raise InputError("fragments give no dipole", f"Remove it, or use `recipe: {VALENCE}`.", key="properties")
-        if not job.is_embedded:
-            require_all_virtuals(job, "dipoles")
 
-    def operations(self, estimate: Estimate) -> float:
-        if not estimate.job.method.triples:
+    def operations(self, costs: Costs) -> float:
+        if not costs.job.method.triples:
             return 0.0
-        costs, fields = CorrelationCosts(estimate), 2 * len(_polar_axes(estimate.job))
-        return fields * (
-            costs.triples + _ITERATIONS_IN_A_FIELD * (costs.iteration() + costs.iteration(LAMBDA_OVER_CCSD))
-        )
+        solver, fields = costs.correlation, 2 * len(_polar_axes(route_of(costs.job)))
+        iteration = solver.iteration() + solver.iteration(LAMBDA_OVER_CCSD)
+        return fields * (solver.triples + _ITERATIONS_IN_A_FIELD * iteration)
 
     def within_limits(self, result: Dipole, job: Job) -> bool:
         return result.usable
@@ -162,34 +156,25 @@ class DipoleStep(Step[Dipole]):
         return Dipole(levels, correction, charged=system.charge != 0)
 
 
-def _polar_axes(job: Job) -> list[int]:
+def _polar_axes(route: Route) -> list[int]:
     """Along an axis that a symmetry reverses, the dipole is zero."""
-    assert job.system is not None
-    if job.is_fitted:
-        return [axis for axis in range(3) if job.group.labels(np.array(1 << axis)) == 0]
-    return [axis for axis in range(3) if axis not in job.system.mirrors]
+    return [axis for axis, label in enumerate(route.labels_of_axes) if not label]
 
 
 def _moved_in_the_reference_basis(inputs: Inputs) -> Array | None:
     """The change of Hartree–Fock's <Σ r>."""
-    if (basis := inputs.job.reference_basis) is None:
+    if inputs.job.reference_basis is None:
         return None
     for work in inputs.uses:
         inputs.release(work)
-    inputs.workspace.release_tables()
-    solution, memory = inputs.result(HartreeFockResult).solution, inputs.workspace.spare_memory
-    replay = inputs.workspace.replay("Reference basis")
-    may_confine = inputs.job.deck.scf.unbound == "confine"
-    return basis_correction(
-        inputs.system, solution, basis, memory, inputs.tick, replay, for_density=True, may_confine=may_confine
-    ).position
+    return in_the_reference_basis(inputs, for_density=True).position
 
 
 class _Electrons:
     """<Σ r> at each level, in the standard frame."""
 
     def __init__(self, inputs: Inputs, partial: Dipole | None, report: Reporter[Dipole]) -> None:
-        self._inputs, self._report, self._axes = inputs, report, _polar_axes(inputs.job)
+        self._inputs, self._report, self._axes = inputs, report, _polar_axes(inputs.route)
         self._active = active.determinant if (active := inputs.earlier.get(ActiveSpace)) else None
         self.in_fields = partial.in_fields if partial else ()
 

@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING
 
 from tccli.deck.job import Job
+from tccli.routes.fitted import fitted_space
 from tccli.scratch import Shelf
 from tccli.steps.contract import Inputs, SharedWork
-from tccli.steps.correlated_orbitals import ORBITAL_KEYS, correlated_orbitals, fitted_space
+from tccli.steps.correlated_orbitals import ORBITAL_KEYS, correlated_orbitals
 from tccli.steps.result import Kinds
 from tccli.steps.scf import on_orbitals
 
@@ -22,7 +23,7 @@ class _Doubles(SharedWork["Doubles"]):
     def build(self, inputs: Inputs) -> "Doubles":
         from tccli.hamiltonian.local.doubles import DoublesBuilder  # loads numba
 
-        space, workspace = fitted_space(inputs), inputs.workspace
+        space, workspace = fitted_space(inputs.workspace), inputs.workspace
         builder = DoublesBuilder(
             space.coulomb, space.group, correlated_orbitals(inputs)[0], Shelf(workspace.spare_memory)
         )

@@ -14,19 +14,21 @@ from tccli.correlation.excited.davidson import Roots, subspace_size
 from tccli.correlation.excited.guesses import most_guesses
 from tccli.correlation.excited.states import ExcitedState, nearest_multiplicity
 from tccli.correlator.contract import Correlator
+from tccli.deck.demands import Unserved
 from tccli.deck.job import Job
+from tccli.deck.recipes import FULL, refusal
 from tccli.deck.schema import Deck
 from tccli.errors import InputError
 from tccli.methods import CCSD, METHODS
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.correlation import LAMBDA_OVER_CCSD, SPIN_FREE, WITH_SPIN
+from tccli.routes.costs.stage import Stage
+from tccli.routes.costs.units import ITERATIONS
 from tccli.steps.amplitudes import AMPLITUDE_LIMITS
 from tccli.steps.ccsd import GROUND_STATE
 from tccli.steps.contract import Inputs, Reporter, Step, Uses
 from tccli.steps.correlated_orbitals import correlated_orbitals, position_operator
-from tccli.steps.costs.correlation import LAMBDA_OVER_CCSD, SPIN_FREE, WITH_SPIN, CorrelationCosts
-from tccli.steps.costs.estimate import Estimate, Stage
-from tccli.steps.costs.units import ITERATIONS
 from tccli.steps.left_amplitudes import LeftAmplitudes
-from tccli.steps.natural_orbitals import require_all_virtuals
 from tccli.steps.orbital_integrals import INTEGRALS
 from tccli.steps.result import Citation, Kinds, StepResult
 from tccli.store.hdf5 import Tree
@@ -155,7 +157,6 @@ class ExcitedStateStep(Step[ExcitedStates]):
     gives, title = ExcitedStates, "excited states"
     keys, limits = ("excited_states",), AMPLITUDE_LIMITS
     optional_key = "excited_states"
-    needs_exact_route = True
 
     def with_defaults(self, deck: Deck) -> Deck:
         if not _counts(deck):
@@ -175,7 +176,12 @@ class ExcitedStateStep(Step[ExcitedStates]):
         return INTEGRALS, GROUND_STATE
 
     def check(self, job: Job) -> None:
-        require_all_virtuals(job, "excited states")
+        if job.deck.recipe.name != FULL:
+            raise refusal(job.deck, Unserved("excited_states", "excited states"))
+        if job.has_active_space:
+            cause = "an active space is chosen for the ground state's energy, and spoils excited states"
+            key = "correlation.fno" if job.deck.correlation.fno else "correlation.embedding"
+            raise InputError(cause, "Remove it.", key=key)
         if not job.method.coupled_cluster:
             raise InputError("excited states are built on CCSD", "Use ccsd or ccsd(t).", key="correlation.method")
         kinds = set(_counts(job.deck))
@@ -187,26 +193,24 @@ class ExcitedStateStep(Step[ExcitedStates]):
             cause = "an unrestricted determinant's excited states cannot be sought by their spin"
             raise InputError(cause, "Ask for `states`.", key=f"excited_states.{pure[0]}")
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        costs, even = CorrelationCosts(estimate), estimate.orbitals.even
-        for kind, count in _counts(estimate.job.deck).items():
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        solver, even = costs.correlation, costs.orbitals.even
+        for kind, count in _counts(costs.job.deck).items():
             formulation, guesses = SPIN_FREE if kind == "singlets" else WITH_SPIN, most_guesses(count)
             vectors = 2 * subspace_size(guesses) + 4 * guesses  # the subspace and its image, the roots and residuals
             doubles = even * (formulation.jacobian_doubles + _VECTOR * vectors) + _VECTOR * guesses
-            products = costs.stacks + costs.read_back
+            products = solver.stacks + solver.read_back
             if kind == "triplets":
                 products *= _SPIN_OVER_SPATIAL
             if kind == "states":
                 doubles += _FOR_SPIN_SQUARED
-            needed = costs.integrals + costs.doubles * doubles + products + 2 * costs.block
-            yield estimate.after_grid(needed, costs.half_transformed + costs.matrices(formulation))
+            needed = solver.integrals + solver.doubles * doubles + products + 2 * solver.block
+            yield costs.after_grid(needed, solver.half_transformed + solver.matrices(formulation))
 
-    def operations(self, estimate: Estimate) -> float:
+    def operations(self, costs: Costs) -> float:
         """A state has a right and a left solution, or as a triplet twice their work. Spare roots add one more state."""
-        solutions = 2 + sum(
-            count * (4 if kind == "triplets" else 2) for kind, count in _counts(estimate.job.deck).items()
-        )
-        return solutions * 2 * ITERATIONS * CorrelationCosts(estimate).iteration(LAMBDA_OVER_CCSD)
+        solutions = 2 + sum(count * (4 if kind == "triplets" else 2) for kind, count in _counts(costs.job.deck).items())
+        return solutions * 2 * ITERATIONS * costs.correlation.iteration(LAMBDA_OVER_CCSD)
 
     def within_limits(self, result: ExcitedStates, job: Job) -> bool:
         return result.usable
@@ -245,8 +249,8 @@ def _strengths(inputs: Inputs, search: "RootSearch", kind: str, parity: int, rig
 
     if inputs.job.system is None:
         return [None for _ in right.values]
-    parity_of = [1 << axis if axis in inputs.system.mirrors else 0 for axis in range(3)]
-    axes = [] if kind == "triplets" else [axis for axis in range(3) if parity_of[axis] == parity]
+    labels = inputs.route.labels_of_axes
+    axes = [] if kind == "triplets" else [axis for axis, label in enumerate(labels) if label == parity]
     squares = np.zeros(len(right.values))
     if axes:
         lefts, ground_left = search.left_vectors(parity, right), inputs.result(LeftAmplitudes).amplitudes

@@ -4,17 +4,18 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import numpy as np
-
 from tccli.arrays import Array
 from tccli.correlation.local.shares import Shares
 from tccli.deck.job import Job
+from tccli.routes.choice import IN_FRAGMENTS
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.limit import held_throughout, require_memory
+from tccli.routes.costs.stage import Stage
+from tccli.routes.fitted import fitted_space
+from tccli.routes.local import Local
 from tccli.spread import Part
+from tccli.steps.active_space import ActiveSpace
 from tccli.steps.contract import Inputs, Reporter, Step
-from tccli.steps.correlated_orbitals import fitted_space
-from tccli.steps.costs.estimate import Estimate, Stage
-from tccli.steps.costs.limit import held_throughout, require_memory
-from tccli.steps.embedding import ActiveSpace
 from tccli.steps.fragment_energies import Fragment, Fragments, Whole
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.local_orbitals import LocalOrbitals, active_spins, nucleus_name
@@ -24,16 +25,16 @@ from tccli.steps.triples import left_tolerance
 from tccli.text import duration
 
 _FINE = 1e-6  # `local.particles`, up to which a fragment has the molecule's grid and not that of the level before
-_SMALLER = "`local: loose` needs less, and so do fewer workers on a machine. --restart keeps the work so far."
+_SMALLER = "`local: loose` needs less. --restart keeps the work so far."
 
 
 class FragmentStep(Step[Fragments]):
-    gives, title = Fragments, "fragments"
+    gives, title, routes = Fragments, "fragments", IN_FRAGMENTS
     keys = ("correlation.method", "correlation.left_amplitudes", "correlation.tolerance")
     limits = ("correlation.max_iterations",)
 
     def wanted(self, job: Job) -> bool:
-        return job.is_local and job.method.coupled_cluster
+        return job.method.coupled_cluster
 
     def needs(self, job: Job) -> Kinds:
         return *on_orbitals("hf"), ActiveSpace, LocalOrbitals
@@ -41,19 +42,16 @@ class FragmentStep(Step[Fragments]):
     def within_limits(self, result: Fragments, job: Job) -> bool:
         return result.usable
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        costs = estimate.local
-        assert costs is not None
-        yield costs.fragment(*costs.typical_fragment)
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        local = Local(costs.job).costs()
+        yield local.fragment(*local.typical_fragment)
 
-    def operations(self, estimate: Estimate) -> float:
-        costs = estimate.local
-        assert costs is not None
-        return costs.distinct_fragments * costs.fragment_operations(*costs.typical_fragment)
+    def operations(self, costs: Costs) -> float:
+        local = Local(costs.job).costs()
+        return local.distinct_fragments * local.fragment_operations(*local.typical_fragment)
 
     def run(self, inputs: Inputs, so_far: Fragments | None, report: Reporter[Fragments]) -> Fragments:
-        job, result, costs = inputs.job, so_far or _unsolved(inputs), Estimate(inputs.job, on_demand=True).local
-        assert costs is not None
+        job, result, costs = inputs.job, so_far or _unsolved(inputs), Local(inputs.job).costs()
         sizes = {place: (own.holes, own.particles) for place, own in enumerate(result.fragments) if not own.shares}
         share = min(inputs.executor.shares, key=lambda share: share.allowed(job.deck.max_memory))
         needed = held_throughout(job) + max(costs.fragment(*size).needed for size in sizes.values())
@@ -93,11 +91,11 @@ def _parts(inputs: Inputs, memory: float) -> Callable[[int], Part]:
     from tccli.hamiltonian.local.fragment_factors import Surroundings
 
     job, orbitals, (spins, partition) = inputs.job, inputs.result(LocalOrbitals).fragments, active_spins(inputs)
-    grids = fitted_space(inputs).grids_for_fragments(is_coarse=job.local_thresholds.particles > _FINE)
+    grids = fitted_space(inputs.workspace).grids_for_fragments(is_coarse=job.local_thresholds.particles > _FINE)
     around = Surroundings(inputs.system, fitting_system(inputs.system), grids, inputs.correlator)
     settings = FragmentSettings(
         integral_tolerance=job.local_thresholds.particles,
-        precision=np.float32 if job.is_single_precision else float,
+        precision=inputs.route.precision,
         tolerance=job.deck.correlation.tolerance,
         iterations=job.deck.correlation.max_iterations,
         with_triples=job.method.triples,

@@ -8,10 +8,9 @@ from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job
 from tccli.errors import InputError
 from tccli.hartree_fock.solvers import HartreeFock
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.stage import Stage
 from tccli.steps.contract import Inputs, Reporter, Step
-from tccli.steps.costs.determinant import doubles_memory
-from tccli.steps.costs.estimate import Estimate, Stage
-from tccli.steps.costs.units import ITERATIONS, coulomb_integral
 from tccli.steps.result import Citation, Quantity, Role, StepResult
 from tccli.store.hdf5 import Tree
 from tccli.store.layout import orbitals_tree, read_orbitals
@@ -84,20 +83,11 @@ class HartreeFockStep(Step[HartreeFockResult]):
             cause = f"the basis gives {orbitals} orbitals, too few for {needed} electrons of one spin"
             raise InputError(cause, "Use a larger basis.", key="basis")
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        job, system = estimate.job, estimate.systems[0]
-        if estimate.local:
-            yield estimate.local.hartree_fock
-        elif estimate.fitted:
-            yield Stage(estimate.fitted.hartree_fock)
-        elif not system.is_atom and job.deck.scf.stability != "off":
-            yield Stage(doubles_memory(system, job.restricted))
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        yield costs.mean_field_memory()
 
-    def operations(self, estimate: Estimate) -> float:
-        if costs := estimate.local or estimate.fitted:
-            return costs.coulomb_operations
-        distinct_integrals = estimate.orbitals.n**4 / 8
-        return distinct_integrals * coulomb_integral() + ITERATIONS * estimate.coulomb_pass / 2
+    def operations(self, costs: Costs) -> float:
+        return costs.mean_field_operations()
 
     def cautions(self, job: Job, result: HartreeFockResult) -> Iterator[str]:
         assert job.system is not None

@@ -7,8 +7,8 @@ not see: the interference effect of Nyden and Petersson, J. Chem. Phys. 75, 1843
 import numpy as np
 
 from tccli.deck.job import Job
+from tccli.steps.active_space import ActiveSpace
 from tccli.steps.contract import Inputs, Reporter, Step
-from tccli.steps.embedding import ActiveSpace
 from tccli.steps.result import Kinds, OneNumber, Quantity, Role
 
 # By `correlation.fno`, as measured against CCSD with every virtual orbital, with a correlator and without.
@@ -24,7 +24,7 @@ class InterferenceStep(Step[Interference]):
     gives, title = Interference, "CCSD"
 
     def wanted(self, job: Job) -> bool:
-        return job.is_embedded and job.method.coupled_cluster
+        return job.has_active_space and job.method.coupled_cluster
 
     def needs(self, job: Job) -> Kinds:
         return (ActiveSpace,)

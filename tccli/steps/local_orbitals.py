@@ -10,12 +10,15 @@ import numpy as np
 from tccli.arrays import Array, strips
 from tccli.correlation.local.shares import Losses
 from tccli.deck.job import Job
+from tccli.routes.choice import IN_FRAGMENTS
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.stage import Stage
+from tccli.routes.local import Local
 from tccli.spread import Part
+from tccli.steps.active_space import ActiveSpace
 from tccli.steps.contract import Inputs, Reporter, Step, Uses
 from tccli.steps.correlated_orbitals import correlated_orbitals
-from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.doubles import DOUBLES
-from tccli.steps.embedding import ActiveSpace
 from tccli.steps.result import Kinds, StepResult
 from tccli.store.hdf5 import Tree, at
 from tccli.system.system import System
@@ -85,11 +88,11 @@ def active_spins(inputs: Inputs) -> tuple[list["ActiveSpin"], "Partition"]:
 
 
 class LocalOrbitalStep(Step[LocalOrbitals]):
-    gives, title = LocalOrbitals, "local natural orbitals"
+    gives, title, routes = LocalOrbitals, "local natural orbitals", IN_FRAGMENTS
     keys = ("local.holes", "local.particles")
 
     def wanted(self, job: Job) -> bool:
-        return job.is_local and job.method.coupled_cluster
+        return job.method.coupled_cluster
 
     def needs(self, job: Job) -> Kinds:
         return (ActiveSpace,)
@@ -97,13 +100,11 @@ class LocalOrbitalStep(Step[LocalOrbitals]):
     def uses(self, job: Job) -> Uses:
         return (DOUBLES,)
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        assert estimate.local is not None
-        yield estimate.local.natural_orbitals
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        yield Local(costs.job).costs().natural_orbitals
 
-    def operations(self, estimate: Estimate) -> float:
-        assert estimate.local is not None
-        return estimate.local.natural_orbital_operations
+    def operations(self, costs: Costs) -> float:
+        return Local(costs.job).costs().natural_orbital_operations
 
     def cautions(self, job: Job, result: LocalOrbitals) -> Iterator[str]:
         assert job.system is not None

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Self
 
 from tccli.deck.job import Job
+from tccli.routes.choice import WITH_AN_SCF
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.determinant import doubles_memory, moment_system
+from tccli.routes.costs.stage import Stage
 from tccli.steps.contract import Inputs, Reporter, Step
-from tccli.steps.costs.determinant import doubles_memory
-from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.result import Kinds, Quantity, StepResult
 from tccli.steps.scf import Scf, on_orbitals
 from tccli.store.hdf5 import Tree
@@ -32,7 +34,7 @@ class MomentU(StepResult):
 
 
 class MomentStep(Step[MomentU]):
-    gives, title = MomentU, "second-order moment"
+    gives, title, routes = MomentU, "second-order moment", WITH_AN_SCF
     optional_key = "properties"
 
     def wanted(self, job: Job) -> bool:
@@ -41,8 +43,8 @@ class MomentStep(Step[MomentU]):
     def needs(self, job: Job) -> Kinds:
         return on_orbitals("tc")
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        yield estimate.beside_grid(doubles_memory(estimate.systems[-1], estimate.job.restricted))
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        yield costs.beside_grid(doubles_memory(moment_system(costs.job), costs.job.restricted))
 
     def run(self, inputs: Inputs, partial: MomentU | None, report: Reporter[MomentU]) -> MomentU:
         space, correlator = inputs.workspace.moment_space, inputs.correlator

@@ -6,12 +6,11 @@ from typing import Self
 
 from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.stage import Stage
+from tccli.steps.active_space import ActiveSpace
 from tccli.steps.contract import Inputs, Reporter, Step, Uses
 from tccli.steps.correlated_orbitals import correlated_orbitals
-from tccli.steps.costs.correlation import CorrelationCosts
-from tccli.steps.costs.estimate import Estimate, Stage
-from tccli.steps.embedding import ActiveSpace
-from tccli.steps.natural_orbitals import NaturalOrbitals
 from tccli.steps.orbital_integrals import INTEGRALS
 from tccli.steps.result import Citation, Kinds, Quantity, Role, StepResult
 from tccli.steps.scf import on_orbitals
@@ -24,13 +23,17 @@ _DENSE_TEMPORARIES = 5  # over oovv, beside the two blocks (ai|bj) and (ia|jb)
 class Mp2(StepResult):
     energy: float
     frozen: tuple[str, ...] = ()  # the number and character of each orbital
-    dropped_energy: float | None = None  # what frozen natural orbitals leave out
+    dropped_energy: float | None = None  # only a file up to format 3 has it, from a sharp cut of the natural orbitals
 
     quantities = (Quantity("mp2", "MP2", Role.LEVEL), Quantity("fno_correction", "FNO correction, included in CCSD"))
 
     @property
     def values(self) -> tuple[float, float | None]:
         return self.energy, self.dropped_energy
+
+    @property
+    def is_outdated(self) -> bool:
+        return self.dropped_energy is not None
 
     def tree(self) -> Tree:
         return {"frozen": list(self.frozen) or None}
@@ -60,17 +63,17 @@ class Mp2Step(Step[Mp2]):
         return job.method.correlated
 
     def uses(self, job: Job) -> Uses:
-        return () if job.is_embedded else (INTEGRALS,)
+        return () if job.has_active_space else (INTEGRALS,)
 
     def needs(self, job: Job) -> Kinds:
         return *on_orbitals(job.deck.correlation.orbitals), ActiveSpace
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        if estimate.job.is_embedded:  # it has found the energy already
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        if costs.job.has_active_space:  # it has found the energy already
             return
-        costs, sizes = CorrelationCosts(estimate), estimate.orbitals
-        doubles = costs.doubles * (_DENSE_TEMPORARIES + 2 * sizes.even * sizes.spins**2)
-        yield estimate.after_grid(costs.integrals + doubles, costs.half_transformed)
+        solver, sizes = costs.correlation, costs.orbitals
+        doubles = solver.doubles * (_DENSE_TEMPORARIES + 2 * sizes.even * sizes.spins**2)
+        yield costs.after_grid(solver.integrals + doubles, solver.half_transformed)
 
     def cautions(self, job: Job, result: Mp2) -> Iterator[str]:
         frozen = job.deck.correlation.frozen_core
@@ -84,7 +87,5 @@ class Mp2Step(Step[Mp2]):
         if active := inputs.earlier.get(ActiveSpace):
             return Mp2(active.mp2, frozen)
         spaces = inputs.shared(INTEGRALS)
-        if natural := inputs.earlier.get(NaturalOrbitals):
-            return Mp2(natural.mp2, frozen, natural.canonical_mp2 - second_order(spaces, canonical=True))
         energy = spaces.hamiltonian.energy + second_order(spaces, inputs.job.deck.correlation.orbitals == "tc")
         return Mp2(energy, frozen)

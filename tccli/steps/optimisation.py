@@ -17,11 +17,12 @@ from tccli.optimise.objective import SomObjective
 from tccli.optimise.root import find_root
 from tccli.optimise.trials import Trial
 from tccli.optimise.variance import least_variance, sum_samples
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.determinant import doubles_memory, moment_system, sampling_memory
+from tccli.routes.costs.stage import Stage
 from tccli.sampling.metropolis import Chain
 from tccli.sampling.wavefunction import Slater
 from tccli.steps.contract import Inputs, Reporter, Step
-from tccli.steps.costs.determinant import doubles_memory, sampling_memory
-from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.open_shell import reference_orbitals
 from tccli.steps.result import Curve, Kinds, Log, Quantity, StepResult
@@ -172,12 +173,12 @@ class OptimiserStep(Step[Optimisation]):
             cause = "the basis has no double excitations, so U is zero for any correlator"
             raise InputError(cause, "Use a larger basis, or `objective: variance`.", key="basis")
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        job = estimate.job
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        job = costs.job
         if job.deck.optimiser.objective == "variance":
-            yield estimate.beside_grid(sampling_memory(job.correlator))
+            yield costs.beside_grid(sampling_memory(job.correlator))
         else:
-            yield estimate.beside_grid(doubles_memory(estimate.systems[-1], job.restricted))
+            yield costs.beside_grid(doubles_memory(moment_system(job), job.restricted))
 
     def within_limits(self, result: Optimisation, job: Job) -> bool:
         return bool(result.converged) and abs(result.moment or 0.0) < job.deck.optimiser.tolerance

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from tccli.steps.active_space import ActiveSpaceByTiles, ActiveSpaceStep
 from tccli.steps.ccsd import CcsdStep
 from tccli.steps.contract import Step
 from tccli.steps.counter_term import CounterTermStep
 from tccli.steps.dipole import DipoleStep
-from tccli.steps.embedding import EmbeddingStep
 from tccli.steps.excited_states import ExcitedStateStep
 from tccli.steps.fragments import FragmentStep
 from tccli.steps.hartree_fock import HartreeFockStep
@@ -15,12 +15,11 @@ from tccli.steps.left_amplitudes import LeftAmplitudeStep
 from tccli.steps.local_orbitals import LocalOrbitalStep
 from tccli.steps.moment import MomentStep
 from tccli.steps.mp2 import Mp2Step
-from tccli.steps.natural_orbitals import NaturalOrbitalStep
 from tccli.steps.open_shell import OpenShellStep
 from tccli.steps.optimisation import OptimiserStep
 from tccli.steps.reference_correction import ReferenceCorrectionStep
 from tccli.steps.relativity import ScalarRelativityStep, SpinOrbitStep
-from tccli.steps.result import Quantity, Role
+from tccli.steps.result import Kinds, Quantity, Role
 from tccli.steps.scf import ScfStep
 from tccli.steps.symmetry import SymmetryStep
 from tccli.steps.triples import TriplesStep
@@ -35,8 +34,8 @@ STEPS: list[Step[Any]] = [
     CounterTermStep(),
     ScfStep(),
     MomentStep(),
-    NaturalOrbitalStep(),
-    EmbeddingStep(),
+    ActiveSpaceStep(),
+    ActiveSpaceByTiles(),
     Mp2Step(),
     CcsdStep(),
     LocalOrbitalStep(),
@@ -56,4 +55,9 @@ STEPS: list[Step[Any]] = [
 
 def quantities(*roles: Role) -> dict[str, Quantity]:
     """All that any step gives in these roles, by key and in the order of the steps."""
-    return {each.key: each for step in STEPS for each in step.gives.quantities if each.role in roles}
+    return {each.key: each for kind in kinds() for each in kind.quantities if each.role in roles}
+
+
+def kinds() -> Kinds:
+    """Of result, in the order of the steps."""
+    return tuple(dict.fromkeys(step.gives for step in STEPS))

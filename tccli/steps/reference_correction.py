@@ -6,23 +6,21 @@ from typing import Self
 
 from tccli.deck.job import Job
 from tccli.hartree_fock import density_fitting
-from tccli.hartree_fock.basis_limit import basis_correction
+from tccli.hartree_fock.basis_limit import Correction, Means, basis_correction
 from tccli.hartree_fock.same_state import NoCorrection
-from tccli.hartree_fock.three_index import GROUP, STRIP
-from tccli.parallel import block_threads
+from tccli.hartree_fock.three_index import STRIP
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.sizes import NUMBER
+from tccli.routes.costs.stage import Stage
+from tccli.routes.costs.units import coulomb_integral
 from tccli.steps.contract import Inputs, Reporter, Step
-from tccli.steps.costs.estimate import Estimate, Stage
-from tccli.steps.costs.sizes import NUMBER
-from tccli.steps.costs.units import coulomb_integral
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.result import Kinds, Quantity, Role, StepResult
 from tccli.store.hdf5 import Tree, at
 
 _CORRECTION = Quantity("reference_correction", "reference correction", Role.CORRECTION)
 _RESOLUTION = 1e-6  # Eh, to which both energies are converged and fitted alike
-LARGE = 400  # functions of the reference basis, past which a job by fragments builds no whole exchange matrix
-_SOLVER_MATRICES = 40  # that DIIS and the solver hold for each spin
-_FRAME_MATRICES = 10  # the same on the route for large molecules
+_FRAME_MATRICES = 10  # that the solver holds
 _INTEGRAL = 0.6  # the time of each (mn|P), with both orders of m and n counted, over that of a four-centre one
 _EXCHANGE_PRODUCTS = 12  # for each electron, over all iterations
 
@@ -79,43 +77,35 @@ class ReferenceCorrectionStep(Step[ReferenceCorrection]):
     def needs(self, job: Job) -> Kinds:
         return (HartreeFockResult,)
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        n, fitting = _functions(estimate.job)
-        if _is_spread(estimate.job):
-            holes = estimate.orbitals.spins * estimate.job.electrons_by_spin[0]
-            yield Stage(NUMBER * (_FRAME_MATRICES * n**2 + 4 * n * holes * STRIP), NUMBER * fitting * n * holes)
-            yield Stage(NUMBER * (3 * n**2 + 3 * n * holes * STRIP), is_a_task=True)
-            return
-        slabs = 2 * fitting * min(GROUP, n) ** 2 + (block_threads() + 2) * n * estimate.job.electrons_by_spin[0] * STRIP
-        each_spin = fitting * n * estimate.job.electrons_by_spin[0] + _SOLVER_MATRICES * n**2
-        yield estimate.after_grid(NUMBER * (slabs + estimate.orbitals.spins * each_spin), NUMBER * fitting * n**2 / 2)
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        n, fitting = _functions(costs.job)
+        holes = costs.orbitals.spins * costs.job.electrons_by_spin[0]
+        needed = NUMBER * (_FRAME_MATRICES * n**2 + 4 * n * holes * STRIP)
+        yield costs.after_grid(needed, NUMBER * fitting * n * holes)
+        yield Stage(NUMBER * (3 * n**2 + 3 * n * holes * STRIP), is_a_task=True)
 
-    def operations(self, estimate: Estimate) -> float:
-        n, fitting = _functions(estimate.job)
-        return (
-            fitting * n**2 * (_INTEGRAL * coulomb_integral() + _EXCHANGE_PRODUCTS * sum(estimate.job.electrons_by_spin))
-        )
+    def operations(self, costs: Costs) -> float:
+        n, fitting = _functions(costs.job)
+        return fitting * n**2 * (_INTEGRAL * coulomb_integral() + _EXCHANGE_PRODUCTS * sum(costs.job.electrons_by_spin))
 
     def run(
         self, inputs: Inputs, partial: ReferenceCorrection | None, report: Reporter[ReferenceCorrection]
     ) -> ReferenceCorrection:
-        basis, solution = inputs.job.reference_basis, inputs.result(HartreeFockResult).solution
-        assert basis is not None
-        workspace, replay = inputs.workspace, inputs.workspace.replay("Reference basis")
-        workspace.release_tables()
-        memory, may_confine = workspace.spare_memory, inputs.job.deck.scf.unbound == "confine"
-        spread = inputs.spread if _is_spread(inputs.job) else None
         try:
-            found = basis_correction(
-                inputs.system, solution, basis, memory, inputs.tick, replay, may_confine=may_confine, spread=spread
-            )
+            found = in_the_reference_basis(inputs)
         except NoCorrection as problem:
             return ReferenceCorrection(None, str(problem))
         return ReferenceCorrection(found.energy, is_confined=found.is_confined)
 
 
-def _is_spread(job: Job) -> bool:
-    return job.is_local and _functions(job)[0] > LARGE
+def in_the_reference_basis(inputs: Inputs, for_density: bool = False) -> Correction:
+    """Raises `NoCorrection`."""
+    basis, solution, workspace = inputs.job.reference_basis, inputs.result(HartreeFockResult).solution, inputs.workspace
+    assert basis is not None
+    workspace.release_tables()
+    means = Means(inputs.spread, workspace.spare_memory, workspace.replay("Reference basis"))
+    may_confine = inputs.job.deck.scf.unbound == "confine"
+    return basis_correction(inputs.system, solution.determinant, basis, means, for_density, may_confine)
 
 
 def _functions(job: Job) -> tuple[int, int]:

@@ -12,10 +12,11 @@ from tccli.deck.job import Job
 from tccli.hartree_fock import density_fitting
 from tccli.hartree_fock.relativity import in_relativistic_basis, scalar_correction
 from tccli.hartree_fock.same_state import NoCorrection
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.sizes import NUMBER
+from tccli.routes.costs.stage import Stage
+from tccli.routes.costs.units import coulomb_integral
 from tccli.steps.contract import Inputs, Reporter, Step
-from tccli.steps.costs.estimate import Estimate, Stage
-from tccli.steps.costs.sizes import NUMBER
-from tccli.steps.costs.units import coulomb_integral
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.result import Citation, Kinds, Quantity, Role, StepResult
 from tccli.store.hdf5 import Tree, at
@@ -64,7 +65,7 @@ class ScalarRelativityStep(Step[ScalarRelativity]):
     gives, title = ScalarRelativity, "relativity"
 
     def wanted(self, job: Job) -> bool:
-        return job.deck.relativity is not None
+        return job.deck.relativity != "none"
 
     def needs(self, job: Job) -> Kinds:
         return (HartreeFockResult,)
@@ -75,12 +76,12 @@ class ScalarRelativityStep(Step[ScalarRelativity]):
             if not is_relativistic(core, symbol):
                 yield f"The scalar relativity of {symbol} is left to its pseudopotential, which may not have any."
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        n, fitting, holes = _sizes(estimate.job)
-        yield estimate.after_grid(NUMBER * _PAIR_ARRAYS * holes * n * (fitting + n), NUMBER * fitting * n**2 / 2)
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        n, fitting, holes = _sizes(costs.job)
+        yield costs.after_grid(NUMBER * _PAIR_ARRAYS * holes * n * (fitting + n), NUMBER * fitting * n**2 / 2)
 
-    def operations(self, estimate: Estimate) -> float:
-        n, fitting, holes = _sizes(estimate.job)
+    def operations(self, costs: Costs) -> float:
+        n, fitting, holes = _sizes(costs.job)
         return fitting * n**2 * (coulomb_integral() + 2 * holes * (_EXCHANGE_PRODUCTS + holes))
 
     def run(
@@ -152,7 +153,7 @@ class SpinOrbit(StepResult):
 class SpinOrbitStep(Step[SpinOrbit]):
     """It needs less memory and time than the scalar correction, whose basis is the larger."""
 
-    gives, title, revision = SpinOrbit, "relativity", 2
+    gives, title = SpinOrbit, "relativity"
 
     def wanted(self, job: Job) -> bool:
         return job.deck.relativity == "full"

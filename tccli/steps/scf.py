@@ -8,10 +8,11 @@ import msgspec
 
 from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job
+from tccli.routes.choice import WITH_AN_SCF
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.stage import Stage
 from tccli.scf.solver import Iteration, solve
 from tccli.steps.contract import Inputs, Reporter, Step
-from tccli.steps.costs.estimate import Estimate, Stage
-from tccli.steps.costs.units import ITERATIONS
 from tccli.steps.counter_term import AT_HARTREE_FOCK, CounterTerm
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.open_shell import OpenShell, reference_orbitals
@@ -134,7 +135,7 @@ def orbitals_named(inputs: Inputs, which: str) -> Determinant:
 
 
 class ScfStep(Step[Scf]):
-    gives, title = Scf, "SCF"
+    gives, title, routes = Scf, "SCF", WITH_AN_SCF
     limits = ("scf.tolerance", "scf.max_iterations")
 
     def wanted(self, job: Job) -> bool:
@@ -143,11 +144,11 @@ class ScfStep(Step[Scf]):
     def needs(self, job: Job) -> Kinds:
         return _HAMILTONIAN
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        yield estimate.beside_grid()
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        yield costs.beside_grid()
 
-    def operations(self, estimate: Estimate) -> float:
-        return ITERATIONS * estimate.coulomb_pass / 2
+    def operations(self, costs: Costs) -> float:
+        return costs.scf_operations()
 
     def within_limits(self, result: Scf, job: Job) -> bool:
         return bool(result.converged and result.error is not None and result.error < job.deck.scf.tolerance)

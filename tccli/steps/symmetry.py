@@ -6,6 +6,7 @@ from typing import Any, Self
 from pyscf.data.nist import BOHR
 
 from tccli.deck.job import Job
+from tccli.routes.choice import route_of
 from tccli.steps.contract import Inputs, Reporter, Step
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.result import Kinds, StepResult
@@ -64,14 +65,14 @@ class SymmetryStep(Step[Symmetry]):
     gives, title, keys = Symmetry, "Hartree-Fock", ("symmetry",)
 
     def wanted(self, job: Job) -> bool:
-        return job.system is not None and (job.is_fitted or job.deck.symmetry == "near")
+        return job.system is not None and (route_of(job).group is not None or job.deck.symmetry == "near")
 
     def needs(self, job: Job) -> Kinds:
         return (HartreeFockResult,)
 
     def run(self, inputs: Inputs, partial: Symmetry | None, report: Reporter[Symmetry]) -> Symmetry:
         moved = BOHR * inputs.job.moved
-        if not inputs.job.is_fitted:
+        if inputs.route.group is None:
             return Symmetry(moved)
         determinant = inputs.result(HartreeFockResult).solution.determinant
         return Symmetry(moved, AbelianGroup.of(inputs.system.geometry), state_symmetry(inputs.system, determinant))

@@ -11,13 +11,15 @@ from tccli.arrays import Array
 from tccli.correlator.contract import Correlator
 from tccli.deck.job import Job
 from tccli.diis import Diis
+from tccli.routes.choice import IN_ONE_PIECE
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.correlation import LAMBDA_OVER_CCSD
+from tccli.routes.costs.stage import Stage
+from tccli.routes.costs.units import iterations_to
 from tccli.scratch import Operands, Shelf
 from tccli.steps.amplitudes import SOLVER, Amplitudes, AmplitudeStep
 from tccli.steps.ccsd import GROUND_STATE, Ccsd
 from tccli.steps.contract import Inputs, Reporter, Uses
-from tccli.steps.costs.correlation import LAMBDA_OVER_CCSD, CorrelationCosts
-from tccli.steps.costs.estimate import Estimate, Stage
-from tccli.steps.costs.units import iterations_to
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.left_amplitudes import KNOWN_LAMBDA
 from tccli.steps.orbital_integrals import INTEGRALS
@@ -58,11 +60,11 @@ def left_tolerance(job: Job) -> float:
 
 
 class TriplesStep(AmplitudeStep[Triples]):
-    gives, title = Triples, "Lambda and triples"
+    gives, title, routes = Triples, "Lambda and triples", IN_ONE_PIECE
     keys = ("correlation.left_amplitudes",)
 
     def wanted(self, job: Job) -> bool:
-        return job.method.triples and job.has_whole_amplitudes
+        return job.method.triples
 
     def tolerance(self, job: Job) -> float:
         return left_tolerance(job)
@@ -73,14 +75,14 @@ class TriplesStep(AmplitudeStep[Triples]):
     def within_limits(self, result: Triples, job: Job) -> bool:
         return result.usable if job.estimates_lambda else super().within_limits(result, job)
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        peak = CorrelationCosts(estimate).summing_triples
-        yield estimate.after_grid(peak.needed, peak.storable)
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        peak = costs.correlation.summing_triples
+        yield costs.after_grid(peak.needed, peak.storable)
 
-    def operations(self, estimate: Estimate) -> float:
-        costs = CorrelationCosts(estimate)
-        iterations = 0 if estimate.job.estimates_lambda else iterations_to(self.tolerance(estimate.job))
-        return iterations * costs.iteration(LAMBDA_OVER_CCSD) + costs.triples
+    def operations(self, costs: Costs) -> float:
+        solver = costs.correlation
+        iterations = 0 if costs.job.estimates_lambda else iterations_to(self.tolerance(costs.job))
+        return iterations * solver.iteration(LAMBDA_OVER_CCSD) + solver.triples
 
     def run(self, inputs: Inputs, partial: Triples | None, report: Reporter[Triples]) -> Triples:
         from tccli.correlation.triples.correction import sum_of_triples

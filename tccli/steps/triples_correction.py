@@ -1,9 +1,9 @@
 """The triples of the virtual orbitals that an active space drops."""
 
 from tccli.deck.job import Job
+from tccli.steps.active_space import ActiveSpace
 from tccli.steps.ccsd import Ccsd
 from tccli.steps.contract import Inputs, Reporter, Step
-from tccli.steps.embedding import ActiveSpace
 from tccli.steps.fragment_energies import Fragments
 from tccli.steps.result import Kinds, OneNumber, Quantity, Role
 from tccli.steps.triples import Triples
@@ -17,7 +17,7 @@ class TriplesCorrectionStep(Step[TriplesCorrection]):
     gives, title = TriplesCorrection, "Lambda and triples"
 
     def wanted(self, job: Job) -> bool:
-        return job.is_embedded and job.method.triples
+        return job.has_active_space and job.method.triples
 
     def needs(self, job: Job) -> Kinds:
         return ActiveSpace, Ccsd, Triples, Fragments

@@ -6,12 +6,13 @@ from typing import Self
 
 from tccli.deck.job import Job
 from tccli.errors import InputError
+from tccli.routes.costs.contract import Costs
+from tccli.routes.costs.determinant import sampling_memory
+from tccli.routes.costs.stage import Stage
 from tccli.sampling.metropolis import Chain
 from tccli.sampling.vmc import variational_energy
 from tccli.sampling.wavefunction import Slater
 from tccli.steps.contract import Inputs, Reporter, Step
-from tccli.steps.costs.determinant import sampling_memory
-from tccli.steps.costs.estimate import Estimate, Stage
 from tccli.steps.result import Kinds, Quantity, Role, StepResult
 from tccli.steps.scf import on_orbitals, orbitals_named
 from tccli.store.hdf5 import Tree, at
@@ -62,8 +63,8 @@ class VmcStep(Step[Vmc]):
         if job.system and job.system.nuclei.pseudopotentials:
             raise InputError("VMC does not work with a pseudopotential", "Use an all-electron basis.", key="vmc")
 
-    def memory(self, estimate: Estimate) -> Iterator[Stage]:
-        yield estimate.beside_grid(sampling_memory(estimate.job.correlator))
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        yield costs.beside_grid(sampling_memory(costs.job.correlator))
 
     def run(self, inputs: Inputs, partial: Vmc | None, report: Reporter[Vmc]) -> Vmc:
         def swept(chain: Chain, total: int) -> None:

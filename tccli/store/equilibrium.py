@@ -90,7 +90,7 @@ class Equilibrium(Struct, frozen=True, kw_only=True):
     smiles: str | None = None
     conformers: list[Conformer] = []
     ends: list[End] = []
-    gas: Gas | None = None  # for `tc thermo` and `tc reaction`
+    gas: Gas | None = None  # files of `tc geometry` up to format 3 lack it
 
     @property
     def centres(self) -> list[Centre]:

@@ -6,13 +6,15 @@ import glob
 import hashlib
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from tccli.errors import InputError
-from tccli.passing_faults import exists, raise_if_passing
+from tccli.passing_faults import exists, patiently, raise_if_passing
 from tccli.text import reason
 
 _LONGEST_STEM = 100  # bytes of a name, of which most file systems allow 255
@@ -136,3 +138,13 @@ def claiming(path: Path) -> Iterator[bool]:
                 lock.unlink()
     finally:
         os.close(descriptor)
+
+
+@patiently
+def kept_copy(path: Path) -> Path:
+    """Under a name that no file has yet, so that results are not lost when a restart replaces them."""
+    names = (f"{shortened(path.stem)}.earlier{f'-{number}' if number > 1 else ''}.h5" for number in count(1))
+    copy = next(each for each in map(path.with_name, names) if not exists(each))
+    with replacing(copy, path) as stream, path.open("rb") as original:
+        shutil.copyfileobj(original, stream)
+    return copy

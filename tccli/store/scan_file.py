@@ -36,6 +36,7 @@ from tccli.store.hdf5 import (
     tree_image,
     write_tree,
 )
+from tccli.store.migration import whole_identity
 from tccli.store.reactions import Reaction
 from tccli.store.relaxed import Relaxed
 from tccli.store.run_file import run_tree
@@ -156,6 +157,13 @@ class ScanReader:
             return None
         with damage_reported(self.path), self.group(key) as group:
             return convert(run_tree(group)) if "deck" in group else None
+
+    def identity(self, key: str) -> dict[str, str] | None:
+        """Of a point that has a record, without reading the rest."""
+        if key not in self.keys:
+            return None
+        with damage_reported(self.path), self.group(key) as group:
+            return whole_identity(json.loads(read_value(group["restart/physics"]))) if "deck" in group else None
 
     def relaxed(self, key: str) -> Relaxed | None:
         if key not in self.keys:

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from tccli.passing_faults import exists, patiently
-from tccli.store.files import beside, check_output, claiming, drafting, shortened, unwritable
+from tccli.store.files import beside, check_output, claiming, drafting, kept_copy, shortened, unwritable
 from tccli.store.hdf5 import checked_file
 from tccli.store.scan_file import Plan, ScanReader, frame_of, reading_scan, write_scan
 
@@ -20,6 +20,7 @@ class ScanOutput:
     def __init__(self, path: Path) -> None:
         self.path = self._asked = path
         self._descriptor: int | None = None  # of the file that it wrote last
+        self._copy: Path | None = None
         self._token, self._is_locked = secrets.token_hex(4), True
 
     @property
@@ -46,6 +47,11 @@ class ScanOutput:
         self._descriptor = None
         with suppress(OSError):
             self._anchor.unlink()
+
+    def kept_copy(self) -> Path:
+        """Of the file as it was before this run first replaced a result."""
+        self._copy = self._copy or kept_copy(self.path)
+        return self._copy
 
     @property
     def _anchor(self) -> Path:

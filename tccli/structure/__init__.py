@@ -1,1 +1,1 @@
-"""Equilibrium geometries and harmonic frequencies, from finite differences of the total energy."""
+"""The searches for the structures of a deck's species, with the energy and the gas of each."""

@@ -1,29 +1,23 @@
 """How a deck's structure is to be found: on which surface, and with the help of which functional."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 from tccli.deck.geometry import described_by
 from tccli.deck.job import Job
-from tccli.deck.source import DeckSource, at_key
+from tccli.deck.source import DeckSource
 from tccli.errors import InputError
 from tccli.formats.smiles.reader import Described
+from tccli.functionals.functional import Measured, default_functional
+from tccli.functionals.request import TOTAL, StructureRequest, request_of
 from tccli.options import FunctionalName, GeometryOptions
-from tccli.structure.bonding import stiff_pieces
-from tccli.structure.functional import Measured, chosen_functional, default_functional, system_for
-from tccli.structure.functional_search import Request
-from tccli.structure.relaxation import Limits
-
-TOTAL: Literal["total"] = "total"
-_CONFORMERS = 6
-_TOLERANCE = 3e-4  # Eh/bohr
+from tccli.surfaces.bonding import stiff_pieces
 
 
 @dataclass(frozen=True)
 class Approach:
     options: GeometryOptions
     described: Described | None
-    request: Request | None  # of the functional, if one has a part
+    request: StructureRequest | None  # of the functional, if one has a part
     is_on_total: bool  # else the functional's structure is the result
 
     @property
@@ -64,32 +58,7 @@ def approach_of(source: DeckSource, job: Job) -> Approach:
     name = _starting_functional(options, described, job) if options.method in (None, TOTAL) else options.method
     if name is None or job.system.is_atom:
         return Approach(options, described, None, is_on_total)
-    return Approach(options, described, _request(name, source, job), is_on_total)
-
-
-def request_for_spin(source: DeckSource, job: Job) -> Request:
-    """For a search on `total` that has no functional of its own, and must find which spin state is the lowest."""
-    return _request(default_functional(for_a_saddle=False), source, job)
-
-
-def _request(name: FunctionalName, source: DeckSource, job: Job) -> Request:
-    assert job.system is not None and job.given is not None
-    deck = source.deck()
-    options = deck.geometry or GeometryOptions()
-    is_on_total = options.method in (None, TOTAL)
-    with at_key("geometry.start" if is_on_total else "geometry.method"):
-        functional = chosen_functional(name, options.basis, job.system.charge)
-    return Request(
-        system=system_for(functional, job.system, job.given, source.folder),
-        functional=functional,
-        restricted=job.restricted,
-        goal=options.goal or "minimum",
-        limits=Limits(_TOLERANCE if is_on_total else options.tolerance or _TOLERANCE, options.max_steps),
-        described=None if deck.smiles is None else described_by(deck),
-        most_conformers=options.conformers or _CONFORMERS,
-        may_break_bonds=job.is_reference_open,
-        max_memory=deck.max_memory,
-    )
+    return Approach(options, described, request_of(source, job, name), is_on_total)
 
 
 def _check_saddle(options: GeometryOptions, described: Described | None, job: Job) -> None:
@@ -109,4 +78,4 @@ def _starting_functional(options: GeometryOptions, described: Described | None, 
         return default_functional(options.goal == "saddle")
     # A functional knows little of the forces between loose pieces.
     is_in_pieces = stiff_pieces(job.given.symbols, job.given.coordinates).any()
-    return default_functional(for_a_saddle=False) if job.deck.recipe and not is_in_pieces else None
+    return default_functional(for_a_saddle=False) if job.is_automatic and not is_in_pieces else None

@@ -8,12 +8,13 @@ from pyscf.data.nist import BOHR
 
 from tccli.options import GeometryOptions
 from tccli.store.relaxed import Relaxed
-from tccli.structure.descent import descend, force_limit
-from tccli.structure.relaxation import Limits, Relaxation
 from tccli.structure.saddle import least_curvature
-from tccli.structure.total_energy import Calculated, InGroup, TotalEnergy
+from tccli.structure.total_energy import InGroup, TotalEnergy, TotalSite
+from tccli.surfaces.probing import first_steps, force_limit
+from tccli.surfaces.quasi_newton import steps_to
+from tccli.surfaces.walk import Limits, walk
 
-Visited = Callable[[Calculated, float], None]
+Visited = Callable[[TotalSite, float], None]
 
 
 class Remarks(NamedTuple):
@@ -21,31 +22,32 @@ class Remarks(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def from_the_start(surface: TotalEnergy, options: GeometryOptions, visited: Visited) -> tuple[Calculated, Remarks]:
-    found, warnings = descend(surface, surface.start, options, visited), []
-    if found.pieces > 1:
+def from_the_start(surface: TotalEnergy, options: GeometryOptions, visited: Visited) -> tuple[TotalSite, Remarks]:
+    steps, first = first_steps(surface, surface.start, options)
+    site, warnings = walk(steps, first, visited), []
+    if (pieces := steps.bonding.pieces(site.positions)) > 1:
         warnings.append(
-            f"These are {found.pieces} loosely bound pieces. Forces between them are weak, so their distances are less"
+            f"These are {pieces} loosely bound pieces. Forces between them are weak, so their distances are less"
             " sure than bonds, and hold the basis's superposition error."
         )
-    if found.doubt:
+    if steps.doubt:
         remedy = " A higher grid.level lessens its noise." if surface.noisy else ""
         warnings.append(
-            f"The energy is too flat to place the atoms better than to about {BOHR * found.doubt:.2f} Å along the"
+            f"The energy is too flat to place the atoms better than to about {BOHR * steps.doubt:.2f} Å along the"
             f" softest motion.{remedy}"
         )
-    return found.site, Remarks(warnings=tuple(warnings))
+    return site, Remarks(warnings=tuple(warnings))
 
 
-def from_a_functional(surface: TotalEnergy, options: GeometryOptions, visited: Visited, relaxed: Relaxed) -> Calculated:
+def from_a_functional(surface: TotalEnergy, options: GeometryOptions, visited: Visited, relaxed: Relaxed) -> TotalSite:
     first = surface.at(np.array(relaxed.positions), None)
     limits = Limits(force_limit(options, surface.noisy), options.max_steps)
-    relaxation = Relaxation(InGroup(surface, surface.group_of(first)), surface.start.symbols, limits, visited)
-    way = relaxation.to_saddle if options.goal == "saddle" else relaxation.to_minimum
-    return way(first, np.array(relaxed.hessian))
+    in_group = InGroup(surface, surface.group_of(first))
+    steps = steps_to(options.goal or "minimum")(in_group, surface.start.symbols, limits, np.array(relaxed.hessian))
+    return walk(steps, first, visited)
 
 
-def without_frequencies(surface: TotalEnergy, site: Calculated, tick: Callable[[], None]) -> Remarks:
+def without_frequencies(surface: TotalEnergy, site: TotalSite, tick: Callable[[], None]) -> Remarks:
     """What can be said of the kind of stationary point."""
     system, job = site.record.system, surface.job
     assert system is not None

@@ -8,8 +8,8 @@ from pyscf import scf
 
 from tccli.hamiltonian.coulomb.repulsion import Coulomb
 from tccli.hartree_fock.search import hartree_fock
-from tccli.structure.displacements import internal_basis
-from tccli.structure.optimiser import without_strain
+from tccli.surfaces.displacements import internal_basis
+from tccli.surfaces.optimiser import without_strain
 from tccli.system.orbitals import occupancy
 from tccli.system.system import System
 

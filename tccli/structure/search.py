@@ -1,7 +1,8 @@
 """One species, from its start to its structure and what is found there."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -9,40 +10,43 @@ from pyscf.data.nist import BOHR, HARTREE2WAVENUMBER
 
 from tccli.arrays import Array
 from tccli.deck.recipes import WITH_AN_ENTHALPY
+from tccli.deck.schema import Deck
 from tccli.deck.source import DeckSource
 from tccli.errors import Stopped
 from tccli.formats.smiles.reader import UNOPTIMISED
+from tccli.functionals.functional import default_functional
+from tccli.functionals.request import TOTAL, StructureRequest, request_of
+from tccli.functionals.spin_states import relaxed_energies, states_to_follow
+from tccli.gas.model import gas_of
+from tccli.gas.vibrations import NOISE, normal_modes
 from tccli.options import GeometryOptions
 from tccli.pipeline.ground_state import Undecided, comparable_energy
+from tccli.pipeline.preflight import settled_for_a_search
+from tccli.pipeline.price import Priced, priced_energy, priced_structure
 from tccli.pipeline.record import Record
 from tccli.pipeline.restart import identity
-from tccli.scan.plan import Point
+from tccli.scans.plan import Point
 from tccli.states.determinant import UNDESCRIBED, Kind, kind_of_determinant, mixes_terms
 from tccli.states.sketch import Sketch
 from tccli.states.spin import BY_THE_FUNCTIONAL, BY_THE_RECIPE, contenders, spin_note
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.relativity import SpinOrbit, spin_orbit_of
-from tccli.store.equilibrium import Equilibrium, Vibrations, Visit
+from tccli.store.equilibrium import Equilibrium, Visit
 from tccli.store.relaxed import Relaxed
-from tccli.structure.approach import TOTAL, approach_of, request_for_spin
-from tccli.structure.constitution import check_same_molecule
-from tccli.structure.functional_search import Request
-from tccli.structure.gas import gas_of, thermochemistry
+from tccli.structure.approach import approach_of
 from tccli.structure.on_total import Remarks, from_a_functional, from_the_start, without_frequencies
-from tccli.structure.search_file import ALONE, SearchFile
-from tccli.structure.spin_states import relaxed_energies, states_to_follow
-from tccli.structure.surface import NoEquilibrium
-from tccli.structure.total_energy import EXACT, Calculated, TotalEnergy
-from tccli.structure.vibrations import NOISE, normal_modes, vibrations
+from tccli.structure.search_file import UNNAMED, SearchFile
+from tccli.structure.total_energy import TotalEnergy, TotalSite
+from tccli.surfaces.constitution import check_same_molecule
+from tccli.surfaces.surface import NoEquilibrium
 from tccli.system.degeneracy import Level, orbital_degeneracy
 from tccli.system.identity import digest
 from tccli.system.isotopes import check_known, mass
 from tccli.system.orbitals import Determinant
-from tccli.system.point_group import PointGroup
 from tccli.system.system import System
 
 _SOFT = 150.0  # cm⁻¹, below which the noise of the energies can matter
-_RULES = 3  # of convergence and thermochemistry. A restart judges a search that ended under earlier ones again
+_STEPS_FROM_A_FUNCTIONAL, _STEPS_FROM_THE_START = 3, 5  # typically, on `total`
 
 
 class Finalist(NamedTuple):
@@ -57,9 +61,10 @@ class Finalist(NamedTuple):
 
 
 class EquilibriumSearch:
-    """Its state is in the file, under the name of its species. One of several gets frequencies and the whole gas."""
+    """Its state is in the file, under the name of its species. One of several always gets frequencies."""
 
-    def __init__(self, source: DeckSource, file: SearchFile, species: str = ALONE) -> None:
+    def __init__(self, source: DeckSource, file: SearchFile, species: str = UNNAMED) -> None:
+        source = settled_for_a_search(source)
         self._source, self._file, self.species = source, file, species
         self._surface = self._surface_of(source, {})
         self.job, start = self._surface.job, self._surface.start
@@ -71,13 +76,13 @@ class EquilibriumSearch:
         self._masses = np.array([mass(centre) for centre in start.centres])
         self._spin_energies: dict[int, float] = {}  # by the functional that judges spin states
         self.first = self._surface.first_point()
-        self.settings = _with_geometry(self.job.settings, msgspec.to_builtins(self._options), source)
+        self.settings = replace(self.job, deck=_with_search(self.job.deck, source)).settings
         physics = identity(self.first.job) | ({"the geometry": described.text} if described else {})
         file.states[species] = Equilibrium(
             labels=[centre.label for centre in start.centres],
             charge=self._system.charge,
             multiplicity=self._system.multiplicity,
-            request=digest([identity(self.first.job), self.settings, self.job.other_multiplicities, _RULES]),
+            request=digest([identity(self.first.job), self.settings, self.job.other_multiplicities]),
             identity=physics | self.approach.identity,
             method=self.approach.method,
             goal=self.approach.goal,
@@ -89,8 +94,8 @@ class EquilibriumSearch:
     def _surface_of(self, source: DeckSource, label: dict[str, object]) -> TotalEnergy:
         with source.locating():
             options = source.deck().geometry or GeometryOptions()
-        has_enthalpy = self.species != ALONE or options.frequencies or options.method not in (None, TOTAL)
-        label |= {} if self.species == ALONE else {"species": self.species}
+        has_enthalpy = self.species != UNNAMED or options.frequencies or options.method not in (None, TOTAL)
+        label |= {} if self.species == UNNAMED else {"species": self.species}
         return TotalEnergy(source, self._file, label, WITH_AN_ENTHALPY if has_enthalpy else {})
 
     @property
@@ -122,21 +127,34 @@ class EquilibriumSearch:
     def _add_visit(self, visit: Visit) -> None:
         self._update(visits=[*self.state.visits, visit])
         row = {"step": len(self.state.visits), "energy": visit.energy, "force": visit.force}
-        if self.species == ALONE:
+        if self.species == UNNAMED:
             self._file.monitor.row("Geometry", row)
 
-    def _visited(self, site: Calculated, force: float) -> None:
+    def _visited(self, site: TotalSite, force: float) -> None:
         self._add_visit(Visit(positions=(BOHR * site.positions).tolist(), energy=site.energy, force=force))
 
     def fail(self, problem: str) -> None:
         self._update(status="unconverged", warnings=[problem, *self.state.warnings])
 
-    def requests(self) -> dict[int, Request | None]:
+    def price(self) -> list[Priced]:
+        """If it takes as many steps as most do, and has no rival state."""
+        request, first = self.approach.request, self.first
+        last = self._surface.final_point(self._surface.first_positions)
+        items = [priced_energy(last.job, last.memory)]
+        if request:
+            items.append(priced_structure(request, last.memory))
+        if self.approach.is_on_total and not self._system.is_atom:
+            steps = _STEPS_FROM_A_FUNCTIONAL if request else _STEPS_FROM_THE_START
+            energies = self._surface.energies_for(steps, self._options.frequencies or self.species != UNNAMED)
+            items.append(priced_energy(first.job, first.memory, energies))
+        return items
+
+    def requests(self) -> dict[int, StructureRequest | None]:
         """Of the functional, for each multiplicity that may be the lowest."""
         multiplicities, self._spin_energies = states_to_follow(self.job, self.approach.goal, self._tick)
         request = self.approach.request
         if request is None and len(multiplicities) > 1:
-            request = request_for_spin(self._source, self.job)
+            request = request_of(self._source, self.job, default_functional(for_a_saddle=False))
         return {own: request and request.in_state(own) for own in multiplicities}
 
     def finalists(self, found: Mapping[int, Relaxed | None]) -> list[Finalist]:
@@ -200,7 +218,7 @@ class EquilibriumSearch:
         else:
             raise NoEquilibrium(relaxed.warnings[0])
 
-    def _on_total(self, surface: TotalEnergy, relaxed: Relaxed | None) -> tuple[Calculated, Array | None]:
+    def _on_total(self, surface: TotalEnergy, relaxed: Relaxed | None) -> tuple[TotalSite, Array | None]:
         """With the Hessian there, if it is wanted."""
         if relaxed and self.approach.request:
             self._note(f"The search started from the structure and the Hessian of {self.approach.request.functional}.")
@@ -210,7 +228,7 @@ class EquilibriumSearch:
             self._remark(remarks)
         if self.approach.described:
             check_same_molecule(self.approach.described, site.positions)
-        if self._options.frequencies or self.species != ALONE:
+        if self._options.frequencies or self.species != UNNAMED:
             self._update(positions=(BOHR * site.positions).tolist())
             return site, surface.hessian(site, surface.group_of(site))
         if not relaxed:
@@ -232,12 +250,10 @@ class EquilibriumSearch:
         if self._is_undescribed(system, determinant):
             raise NoEquilibrium(UNDESCRIBED)
         levels, scale = self._levels(record, system, determinant), self.approach.scale or 1.0
-        group = PointGroup.of(system.symbols, lowest.positions, EXACT)
-        found = vibrations(lowest.positions, self._masses, lowest.hessian, group, levels, self._options, scale)
-        self._update(vibrations=found)
-        self._judge(found.frequencies)
-        if self.species != ALONE:
-            self._add_gas(lowest.positions, levels, found)
+        heated = gas_of(self.state, lowest.positions, lowest.hessian, levels, scale, self._options)
+        self._update(vibrations=heated.vibrations, gas=heated.gas)
+        self._judge(heated.vibrations.frequencies)
+        self._warn(*heated.warnings)
         return record
 
     def _levels(self, record: Record, system: System, determinant: Determinant) -> list[Level]:
@@ -272,7 +288,7 @@ class EquilibriumSearch:
 
     def _judge(self, frequencies: list[float]) -> None:
         """Whether the structure is of the kind that was sought."""
-        noise = 0.0 if self.approach.is_on_total and self.species == ALONE else NOISE
+        noise = 0.0 if self.approach.is_on_total and self.species == UNNAMED else NOISE
         imaginary = [f"{-value:.0f}i" for value in frequencies if value < -noise]
         self._update(minimum=not imaginary)
         if self.approach.goal == "saddle":
@@ -280,10 +296,10 @@ class EquilibriumSearch:
                 raise NoEquilibrium(f"This has {len(imaginary)} imaginary frequencies, and a transition state has one.")
         elif imaginary:
             said = (
-                f"This is a saddle point, not a minimum: it has an imaginary frequency ({', '.join(imaginary)} cm⁻¹),"
-                " which the thermochemistry leaves out. For a minimum, start again a little along that mode."
+                f"This is a saddle point, not a minimum: it has an imaginary frequency ({', '.join(imaginary)} cm⁻¹)."
+                " For a minimum, start again a little along that mode."
             )
-            if self.species != ALONE:
+            if self.species != UNNAMED:
                 raise NoEquilibrium(said)
             self._warn(said)
         if any(-noise <= value < 0 for value in frequencies):
@@ -293,14 +309,6 @@ class EquilibriumSearch:
                 f"A frequency under {_SOFT:.0f} cm⁻¹ can be tens of cm⁻¹ off in finite differences, and its harmonic"
                 " entropy is unreliable."
             )
-        elif self.species == ALONE and any(abs(value) < _SOFT for value in frequencies):
-            self._warn(f"The harmonic entropy of a mode under {_SOFT:.0f} cm⁻¹ is unreliable; `tc thermo` does better.")
-
-    def _add_gas(self, positions: Array, levels: list[Level], found: Vibrations) -> None:
-        gas, warnings = gas_of(self.state, positions, found, levels)
-        heat = thermochemistry(gas, self._options.temperature, self._options.pressure)
-        self._update(gas=gas, vibrations=msgspec.structs.replace(found, thermochemistry=heat))
-        self._warn(*warnings)
 
 
 def _total(finalist: Finalist, record: Record | str) -> float:
@@ -310,11 +318,8 @@ def _total(finalist: Finalist, record: Record | str) -> float:
         raise NoEquilibrium(problem.warning) from None
 
 
-def _with_geometry(settings: dict[str, Any], options: dict[str, Any], source: DeckSource) -> dict[str, Any]:
-    """The resolved deck of a search. Files know one by its digest, so a key that says nothing is left out."""
-    said = {name: value for name, value in options.items() if value is not None or name == "tolerance"}
-    if smiles := source.entries.get("smiles"):
-        settings = {"smiles": smiles} | {key: value for key, value in settings.items() if key != "molecule"}
-    if source.entries.get("relativity") == "none":  # which is not the default where there is an enthalpy
-        settings = settings | {"relativity": "none"}
-    return settings | {"geometry": said}
+def _with_search(resolved: Deck, source: DeckSource) -> Deck:
+    """As a deck for the same search."""
+    given, changed = source.deck(), msgspec.structs.replace
+    deck = changed(resolved, geometry=given.geometry or GeometryOptions())
+    return changed(deck, smiles=given.smiles, molecule=None) if given.smiles else deck

@@ -1,31 +1,30 @@
 """The file of a search for structures: a scan that grows, so that a restart finds every energy."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import msgspec
 
 from tccli.errors import Stopped
 from tccli.executor.executor import Executor
-from tccli.executor.tasks import WORKER_DIED, SavedResults, Task
+from tccli.functionals.request import StructureRequest
 from tccli.passing_faults import patiently
 from tccli.pipeline.control import Monitor
 from tccli.pipeline.record import Record
 from tccli.pipeline.record_file import point_record
-from tccli.scan.plan import CheckedScan, Point
-from tccli.scan.runner import ENDED, run_missing
+from tccli.pipeline.structures import found_structures
+from tccli.scans.plan import CheckedScan, Point
+from tccli.scans.runner import ENDED, run_missing
 from tccli.store.equilibrium import Equilibrium
 from tccli.store.relaxed import Relaxed
-from tccli.store.scan_file import Plan, relaxed_image
+from tccli.store.scan_file import Plan
 from tccli.store.scan_output import ScanOutput
-from tccli.structure.functional_search import Request, relax
 
-ALONE = ""  # the name of the one species of `tc geometry`
+UNNAMED = ""  # the name of the one species of `tc geometry`
 
 
 def _no_search_yet() -> dict[str, Equilibrium]:
-    return {ALONE: Equilibrium(labels=[], charge=0, multiplicity=1)}
+    return {UNNAMED: Equilibrium(labels=[], charge=0, multiplicity=1)}
 
 
 @dataclass
@@ -45,11 +44,11 @@ class SearchFile:
     @property
     def plan(self) -> Plan:
         for species in list(self.states):
-            own = {point.group for point in self.points if point.settings.get("species", ALONE) == species}
+            own = {point.group for point in self.points if point.settings.get("species", UNNAMED) == species}
             self.update(species, energies=len(own))
         keys, settings = [point.key for point in self.points], [point.settings for point in self.points]
-        several = {species: state for species, state in self.states.items() if species != ALONE}
-        alone = None if several else self.states[ALONE]
+        several = {species: state for species, state in self.states.items() if species != UNNAMED}
+        alone = None if several else self.states[UNNAMED]
         return replace(self.about, keys=keys, settings=settings, geometry=alone, structures=several)
 
     def begin(self) -> None:
@@ -79,42 +78,5 @@ class SearchFile:
     def _ended(self, _: str, done: int, total: int) -> None:
         self.monitor.progress("Energies", done, total)
 
-    def relaxed(self, requests: Mapping[str, Request]) -> dict[str, Relaxed]:
-        """What each functional finds, by the key of its request. One that has not converged is tried again."""
-        saved = _Structures(self, self._relaxed_so_far(list(requests)), len(requests))
-        if not all(map(saved.has, requests)):
-            self.save()
-            by_falling_cost = sorted(requests, key=lambda key: -requests[key].system.functions)
-            tasks = [Task(key, partial(saved.work, key, requests[key]), key) for key in by_falling_cost]
-            self.executor.run(tasks, saved)
-        return saved.found
-
-    @patiently
-    def _relaxed_so_far(self, keys: list[str]) -> dict[str, Relaxed]:
-        with self.output.reading() as scan:
-            return {key: found for key in keys if (found := scan.relaxed(key))}
-
-
-@dataclass
-class _Structures(SavedResults[Relaxed]):
-    file: SearchFile
-    found: dict[str, Relaxed]
-    count: int
-
-    def work(self, key: str, request: Request) -> "partial[Relaxed]":
-        return partial(relax, request, self.found[key].evaluations if key in self.found else [])
-
-    def has(self, key: str) -> bool:
-        return key in self.found and self.found[key].status == "converged"
-
-    def add(self, key: str, result: Relaxed) -> None:
-        self.file.output.add(key, relaxed_image(result))
-        self.found[key] = result
-        self.file.monitor.progress("Structures", sum(map(self.has, self.found)), self.count)
-
-    def add_unfinished(self, key: str, result: Relaxed) -> None:
-        self.file.output.add(key, relaxed_image(result))
-        self.file.monitor.progress("Structure, geometry", len(result.evaluations), 0)
-
-    def add_lost(self, key: str) -> None:
-        self.found[key] = Relaxed(status="unconverged", warnings=[f"There is no structure: {WORKER_DIED}."])
+    def relaxed(self, requests: Iterable[StructureRequest]) -> dict[str, Relaxed]:
+        return found_structures(requests, self.output, self.executor, self.monitor, self.save)

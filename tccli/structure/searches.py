@@ -5,21 +5,24 @@ A restart runs the same stages again. Their work comes from the file, so it is s
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tccli.deck.source import DeckSource
 from tccli.errors import STOPPED, InputError, Stopped
 from tccli.passing_faults import exists, patiently
 from tccli.pipeline.calculation import EXISTS_FIX
+from tccli.pipeline.price import Price
 from tccli.pipeline.record import Record
-from tccli.pipeline.record_file import point_record
-from tccli.pipeline.restart import check_same_identity, check_same_physics
-from tccli.scan.runner import check_same_kind
+from tccli.pipeline.restart import check_same_physics
+from tccli.pipeline.upgrade import is_superseded, redone_note
+from tccli.scans.runner import check_same_kind
+from tccli.store.equilibrium import Equilibrium
+from tccli.store.migration import whole_identity
 from tccli.store.scan_file import Plan, ScanReader, reading_scan
 from tccli.structure.search import EquilibriumSearch, Finalist
-from tccli.structure.search_file import ALONE, SearchFile
-from tccli.structure.surface import NoEquilibrium
+from tccli.structure.search_file import UNNAMED, SearchFile
+from tccli.surfaces.surface import NoEquilibrium
 
 # From the last record of each species that has one, to the plan with all that follows from them.
 Conclusion = Callable[[dict[str, Record]], Plan]
@@ -31,17 +34,22 @@ class Searches:
     each: Sequence[EquilibriumSearch]
     conclusion: Conclusion | None = None
 
-    @property
-    def were_stopped(self) -> bool:
-        return any(search.state.status == "stopped" for search in self.each)
+    def price(self) -> Price:
+        largest = max(self.each, key=lambda search: search.first.memory.expected)
+        remarks = tuple(largest.state.notes), tuple(largest.state.warnings)
+        job = replace(largest.job, notes=remarks[0], warnings=remarks[1], is_automatic=True)  # it seeks its spin
+        points = [{"settings": {"species": each.species}, "recipe": each.settings["recipe"]} for each in self.each]
+        items = [item for search in self.each for item in search.price()]
+        return Price(items, job, largest.settings, None if largest.species == UNNAMED else points)
 
-    def run(self, resume: bool, force: bool) -> None:
+    def run(self, resume: bool, force: bool) -> bool:
+        """Whether it was stopped before the end."""
         output = self.file.output
         with output.claimed(resume or force, EXISTS_FIX):
             if not (resume and exists(output.path)):
                 self.file.begin()
             elif self._is_done(output.path):
-                return
+                return False
             try:
                 self._run_stages()
             except Stopped:
@@ -51,6 +59,7 @@ class Searches:
                 self.file.save()
                 raise
             self.file.save()
+        return any(search.state.status == "stopped" for search in self.each)
 
     def _stop(self, *warnings: str) -> None:
         for search in self.each:
@@ -62,14 +71,16 @@ class Searches:
         """Refuses a file of other physics."""
         with reading_scan(path) as scan:
             check_same_kind(scan, self.file.plan)
-            for search in self.each:
-                _check_same_search(scan, search)
+            improved = [search for search in self.each if _is_upgraded(scan, search)]
             earlier = scan.plan.geometry
-        return bool(earlier and earlier.status == "converged" and earlier.request == self.file.states[ALONE].request)
+        for search in improved:
+            copy = self.file.output.kept_copy()
+            self.file.update(search.species, notes=[*search.state.notes, redone_note("every energy is", copy)])
+        return bool(earlier and earlier.status == "converged" and earlier.request == self.file.states[UNNAMED].request)
 
     def _run_stages(self) -> None:
         requests = {search: search.requests() for search in self.each}
-        relaxed = self.file.relaxed({each.key: each for own in requests.values() for each in own.values() if each})
+        relaxed = self.file.relaxed(each for own in requests.values() for each in own.values() if each)
         finalists: dict[EquilibriumSearch, list[Finalist]] = {}
         for search, own in requests.items():
             with _or_failing(search):
@@ -103,14 +114,24 @@ def one_search(source: DeckSource, file: SearchFile) -> Searches:
     return Searches(file, [search])
 
 
-def _check_same_search(scan: ScanReader, search: EquilibriumSearch) -> None:
-    earlier = scan.plan.geometry if search.species == ALONE else scan.plan.structures.get(search.species)
-    if earlier is None:
-        return
-    file = str(scan.path) if search.species == ALONE else f"{scan.path}, species {search.species}"
-    is_plain = search.species == ALONE and scan.plan.settings[:1] == [search.first.settings]
-    if is_plain and (first := point_record(scan, scan.plan.keys[0])):
-        check_same_identity(first, search.first.job, file)
-    # A file of format 2 has no identity, and is from a search that no functional had a part in.
-    now = search.state.identity if earlier.identity else search.approach.identity
-    check_same_physics(earlier.identity, now, file, {}, {})
+def _is_upgraded(scan: ScanReader, search: EquilibriumSearch) -> bool:
+    """Whether a release has improved its method. It refuses any other change of the physics."""
+    earlier = _earlier_search(scan.plan, search)
+    # The identity of a search in a file of format 2 is that of its first point.
+    identity = earlier and (earlier.identity or next(map(scan.identity, scan.plan.keys), None))
+    if not identity:
+        return False
+    old, new = whole_identity(identity), search.state.identity
+    if is_upgrade := search.job.transferable and is_superseded(old):
+        old, new = ({"the species": own["the species"]} for own in (old, new))
+    file = str(scan.path) if search.species == UNNAMED else f"{scan.path}, species {search.species}"
+    check_same_physics(old, new, file, {}, {})
+    return is_upgrade
+
+
+def _earlier_search(plan: Plan, search: EquilibriumSearch) -> Equilibrium | None:
+    if search.species == UNNAMED:
+        return plan.geometry
+    if plan.thermo and not plan.thermo.is_table and len(search.state.labels) > 1:  # its name is only its formula
+        return plan.structures[plan.thermo.species[0]]
+    return plan.structures.get(search.species)

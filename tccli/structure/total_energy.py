@@ -11,31 +11,29 @@ from tccli.arrays import Array
 from tccli.deck.points import Variation
 from tccli.deck.source import DeckSource
 from tccli.errors import InputError
-from tccli.hamiltonian.discretisation import is_factorised
 from tccli.hartree_fock.parity_solver import pyscf_density
-from tccli.pipeline.preflight import prepare
+from tccli.pipeline.preflight import prepare, settled_for_a_search
 from tccli.pipeline.record import Record
-from tccli.scan.jumps import same_state
-from tccli.scan.plan import Point, check_point, keyed_by_isotopes
+from tccli.scans.jumps import same_state
+from tccli.scans.plan import Point, check_point, keyed_by_isotopes
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.order import STEPS
-from tccli.structure.descent import symmetrised_start
-from tccli.structure.displacements import ForceStencil, HessianStencil
 from tccli.structure.search_file import SearchFile
-from tccli.structure.surface import NoEquilibrium, longest
+from tccli.surfaces.displacements import ForceStencil, HessianStencil
+from tccli.surfaces.probing import symmetrised_start
+from tccli.surfaces.surface import NoEquilibrium, longest
 from tccli.system.degeneracy import has_symmetry
 from tccli.system.frame import in_frame
 from tccli.system.geometry import Geometry
 from tccli.system.identity import digest
-from tccli.system.point_group import Operation, PointGroup
+from tccli.system.point_group import MADE_EXACT, Operation, PointGroup
 
-EXACT = 1e-7  # bohr: the symmetry of a structure has been made exact
 _ROUGH = 0.01  # Eh/bohr: where the force is larger, one-sided differences will do
 _CENTRE = "centre"  # in the file, the name of a point about which differences are taken
 
 
 @dataclass(frozen=True)
-class Calculated:
+class TotalSite:
     """A site of this surface."""
 
     step: int
@@ -62,6 +60,7 @@ class TotalEnergy:
         self, source: DeckSource, file: SearchFile, label: Mapping[str, object] = {}, at_the_end: Mapping[str, Any] = {}
     ) -> None:
         """The `label` tells its points from others in the file. `at_the_end` are defaults for the last point alone."""
+        source = settled_for_a_search(source)
         self.job, self.file, self._label = prepare(source.over(at_the_end), "run")[0], file, label
         with source.locating():
             if self.job.given is None:
@@ -83,11 +82,17 @@ class TotalEnergy:
 
     @property
     def noisy(self) -> bool:
-        return self.job.correlator is not None and is_factorised(self.job.correlator.form, self.job.deck.grid)
+        return self.job.transferable and self.job.deck.grid.method == "becke"
 
-    def group_of(self, site: Calculated) -> PointGroup:
+    def group_of(self, site: TotalSite) -> PointGroup:
         """Of a structure and its electronic state."""
-        return PointGroup.of(self.start.symbols, site.positions, EXACT).subgroup(site.keeps)
+        return PointGroup.of(self.start.symbols, site.positions, MADE_EXACT).subgroup(site.keeps)
+
+    def energies_for(self, steps: int, with_a_hessian: bool) -> int:
+        """Of a search that keeps the symmetry of the start."""
+        symbols, (positions, group) = self.start.symbols, symmetrised_start(self.start)
+        forces = steps * (1 + 2 * len(ForceStencil.of(symbols, positions, group, self.noisy).steps))
+        return forces + (len(HessianStencil(symbols, positions, group, self.noisy).steps) if with_a_hessian else 0)
 
     def first_point(self) -> Point:
         return self._point(self._energy_only, 1, _CENTRE, self.first_positions, None)
@@ -96,7 +101,7 @@ class TotalEnergy:
         """With the properties, at a structure that another surface has found."""
         return keyed_by_isotopes(self._point(self._whole, 0, _CENTRE, positions, None))
 
-    def _point(self, source: DeckSource, step: int, name: str, positions: Array, near: Calculated | None) -> Point:
+    def _point(self, source: DeckSource, step: int, name: str, positions: Array, near: TotalSite | None) -> Point:
         angstroms = BOHR * positions
         # A restart compares points of equal settings, and so refuses another start or other physics at the first.
         settings: dict[str, object] = {"step": step, "point": name}
@@ -121,24 +126,24 @@ class TotalEnergy:
             records.append(found)
         return records
 
-    def at(self, positions: Array, before: Calculated | None) -> Calculated:
+    def at(self, positions: Array, before: TotalSite | None) -> TotalSite:
         step = before.step + 1 if before else 1
         point = self._point(self._energy_only, step, _CENTRE, positions, before)
-        return Calculated(step, positions, point, *self._records([point]))
+        return TotalSite(step, positions, point, *self._records([point]))
 
-    def point_with_properties(self, site: Calculated) -> Point:
+    def point_with_properties(self, site: TotalSite) -> Point:
         """It goes on from the site's own record."""
         point = keyed_by_isotopes(self._point(self._whole, site.step, _CENTRE, site.positions, site))
         return replace(point, settings=site.point.settings)
 
-    def with_properties(self, site: Calculated) -> Calculated:
+    def with_properties(self, site: TotalSite) -> TotalSite:
         """A property that fails leaves the record unconverged."""
         point = self.point_with_properties(site)
         if point.key == site.point.key:
             return site
         return replace(site, point=point, record=self._records([point], must_converge=False)[0])
 
-    def rises(self, site: Calculated, name: str, steps: Sequence[Array] | Array) -> Array:
+    def rises(self, site: TotalSite, name: str, steps: Sequence[Array] | Array) -> Array:
         points = [
             self._point(self._energy_only, site.step, f"{name} {number}", site.positions + step, site)
             for number, step in enumerate(steps, 1)
@@ -150,7 +155,7 @@ class TotalEnergy:
                 raise NoEquilibrium(cause)
         return np.array([record.total for record in records], float) - site.energy
 
-    def gradient(self, site: Calculated, group: PointGroup, rough: bool = False) -> Array:
+    def gradient(self, site: TotalSite, group: PointGroup, rough: bool = False) -> Array:
         stencil = ForceStencil.of(self.start.symbols, site.positions, group, self.noisy)
         if rough:
             one_sided = stencil.gradient(self.rises(site, "force", stencil.steps))
@@ -159,7 +164,7 @@ class TotalEnergy:
         both = self.rises(site, "force", np.concatenate([stencil.steps, -stencil.steps]))
         return stencil.gradient(*np.split(both, 2))
 
-    def hessian(self, site: Calculated, group: PointGroup) -> Array:
+    def hessian(self, site: TotalSite, group: PointGroup) -> Array:
         """[Ax, By] in Eh/bohr²"""
         stencil = HessianStencil(self.start.symbols, site.positions, group, self.noisy)
         return stencil.hessian(self.rises(site, "curvature", stencil.steps))
@@ -172,13 +177,13 @@ class InGroup:
     surface: TotalEnergy
     group: PointGroup
 
-    def at(self, positions: Array, before: Calculated | None) -> Calculated:
+    def at(self, positions: Array, before: TotalSite | None) -> TotalSite:
         return self.surface.at(self.group.symmetrised(positions), before)
 
-    def gradient(self, site: Calculated) -> Array:
+    def gradient(self, site: TotalSite) -> Array:
         return self.surface.gradient(site, self.group)
 
-    def hessian(self, site: Calculated) -> Array:
+    def hessian(self, site: TotalSite) -> Array:
         return self.surface.hessian(site, self.group)
 
 

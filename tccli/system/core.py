@@ -25,13 +25,13 @@ _CORES: dict[CoreName, dict[str, tuple[str, ...]]] = {
 _LETTERS = "spd"
 
 
-def core_subshells(centre: Centre, core: CoreName | None) -> tuple[str, ...]:
+def core_subshells(centre: Centre, core: CoreName) -> tuple[str, ...]:
     """Without those for which a pseudopotential stands."""
     whole = by_last_element(_CORES[core or "noble-gas"], centre.element)
     return tuple(name for name in whole if name not in replaced_subshells(centre.replaced_electrons))
 
 
-def core_orbitals(system: System, core: CoreName | None) -> int:
+def core_orbitals(system: System, core: CoreName) -> int:
     return sum(orbitals_in(name) for centre in system.nuclei.centres for name in core_subshells(centre, core))
 
 
@@ -61,7 +61,7 @@ def minimal_basis(system: System) -> System:
 
 
 def core_first(
-    system: System, determinant: Determinant, count: int, by_character: bool, core_name: CoreName | None = None
+    system: System, determinant: Determinant, count: int, by_character: bool, core_name: CoreName = "noble-gas"
 ) -> tuple[Determinant, tuple[str, ...]]:
     """The same determinant with the orbitals to freeze in front, and what each of alpha's is."""
     centres, minimal = system.nuclei.centres, minimal_basis(system)

@@ -1,31 +1,27 @@
 """Elements from H to Xe, their ions, and their ground configurations."""
 
 import re
+import string
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from itertools import accumulate
 from typing import TypeVar
 
+import periodictable
+
 from tccli.errors import InputError
 from tccli.text import clean, quoted, suggest
 
 T = TypeVar("T")
 
-_TABLE = """
-H hydrogen He helium Li lithium Be beryllium B boron C carbon N nitrogen O oxygen F fluorine Ne neon Na sodium
-Mg magnesium Al aluminium Si silicon P phosphorus S sulfur Cl chlorine Ar argon K potassium Ca calcium Sc scandium
-Ti titanium V vanadium Cr chromium Mn manganese Fe iron Co cobalt Ni nickel Cu copper Zn zinc Ga gallium
-Ge germanium As arsenic Se selenium Br bromine Kr krypton Rb rubidium Sr strontium Y yttrium Zr zirconium
-Nb niobium Mo molybdenum Tc technetium Ru ruthenium Rh rhodium Pd palladium Ag silver Cd cadmium In indium Sn tin
-Sb antimony Te tellurium I iodine Xe xenon
-"""
-SYMBOLS, NAMES = _TABLE.split()[::2], _TABLE.split()[1::2]
+_ELEMENTS = [periodictable.elements[number] for number in range(1, periodictable.Xe.number + 1)]
+SYMBOLS, NAMES = [each.symbol for each in _ELEMENTS], [each.name for each in _ELEMENTS]
 HEAVY_HYDROGENS = {"d": 2, "deuterium": 2, "t": 3, "tritium": 3}  # and their mass numbers
 _SPELLINGS = (
     {symbol.lower(): symbol for symbol in SYMBOLS}
     | dict(zip(NAMES, SYMBOLS, strict=True))
-    | {"aluminum": "Al", "sulphur": "S"}
+    | {"aluminium": "Al", "sulphur": "S"}
     | dict.fromkeys(HEAVY_HYDROGENS, "H")
 )
 MULTIPLICITIES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
@@ -83,10 +79,19 @@ def species_name(symbol: str, charge: int) -> str:
     return symbol + (str(abs(charge)) if abs(charge) > 1 else "") + ("+" if charge > 0 else "-" if charge else "")
 
 
-def hill_formula(symbols: Iterable[str]) -> str:
-    atoms = Counter(symbols)
-    in_order = sorted(atoms, key=lambda symbol: ("C" in atoms and symbol not in ("C", "H"), symbol))
-    return "".join(f"{symbol}{atoms[symbol]}" if atoms[symbol] > 1 else symbol for symbol in in_order)
+def hill_formula(names: Iterable[str]) -> str:
+    """Of elements, and of isotopes such as D or 13C, each of which follows its element."""
+    atoms = Counter(names)
+    elements = {name: element(name.lstrip(string.digits)) for name in atoms}
+    has_carbon = "C" in elements.values()
+
+    def place(name: str) -> tuple[bool, str, bool, str]:
+        return has_carbon and elements[name] not in ("C", "H"), elements[name], name != elements[name], name
+
+    def written(name: str) -> str:
+        return (name if name.isalpha() else f"({name})") + (str(atoms[name]) if atoms[name] > 1 else "")
+
+    return "".join(map(written, sorted(atoms, key=place)))
 
 
 def multiplicity_name(multiplicity: int) -> str:

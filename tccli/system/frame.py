@@ -3,8 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
-from pyscf import gto
 
 from tccli.arrays import Array
 from tccli.linalg import svd
@@ -29,18 +27,7 @@ def rotation_between(own: Array, given: Array) -> Array:
 def in_frame(system: System, determinant: Determinant, given: Array) -> tuple[System, Determinant]:
     """The system with its centres at given[A], and the same orbitals over its basis."""
     rotation = rotation_between(system.coordinates, given)
-    turns = [_harmonic_rotation(l, rotation) for l in range(max(system.momenta) + 1)]
-    mol = system.mol
-    matrix = scipy.linalg.block_diag(
-        *(turns[mol.bas_angular(s)] for s in range(mol.nbas) for _ in range(mol.bas_nctr(s)))
-    )
+    hand = round(np.linalg.det(rotation))  # a mirror is a turn and an inversion, which changes the sign of odd l
+    matrix = system.mol.ao_rotation_matrix(hand * rotation.T) * hand ** np.array(system.momenta)
     moved = replace(system, geometry=system.geometry.moved_to(given))
     return moved, tuple(replace(o, left=matrix @ o.left, right=matrix @ o.right) for o in determinant)
-
-
-def _harmonic_rotation(l: int, rotation: Array) -> Array:
-    """D with Y(R⁻¹r) = Y(r) D, from the harmonics' values at a few points."""
-    points = np.random.default_rng(0).normal(size=(8 * (l + 1), 3))
-    powers = np.array([(x, y, l - x - y) for x in range(l, -1, -1) for y in range(l - x, -1, -1)])
-    here, there = (np.prod(at[:, None] ** powers, axis=2) @ gto.cart2sph(l) for at in (points, points @ rotation))
-    return np.linalg.lstsq(here, there, rcond=None)[0]

@@ -26,7 +26,7 @@ def digest(value: Any) -> str:
 
 
 def system_identity(system: System) -> dict[str, str]:
-    """By the name under which a change is refused. A field at its default has no entry, so old files still match."""
+    """By the name under which a change is refused. A field at its default has no entry."""
     entries = {
         "the species": species_name(" ".join(system.symbols), system.charge),
         _GEOMETRY: "" if system.is_atom else _geometry_digest(system),

@@ -11,6 +11,7 @@ import scipy.linalg
 from tccli.arrays import Array
 from tccli.linalg import svd
 
+MADE_EXACT = 1e-7  # bohr, as a tolerance for a structure whose symmetry has been made exact
 _EXACT = 1e-11
 
 

@@ -1,6 +1,5 @@
 """The nuclei, electrons and basis of a calculation."""
 
-from collections import Counter
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,7 +10,7 @@ from pyscf import gto
 from tccli.arrays import Array
 from tccli.data import table
 from tccli.linalg import eigh
-from tccli.system.elements import ground_multiplicity, species_name
+from tccli.system.elements import ground_multiplicity, hill_formula, species_name
 from tccli.system.geometry import Centre, Geometry
 from tccli.system.isotopes import nuclide
 from tccli.system.library import Shells, named_pseudopotential, named_shells
@@ -98,10 +97,7 @@ class System:
     def _formula(self, names: tuple[str, ...]) -> str:
         if len(names) == 1:
             return species_name(names[0], self.charge)
-        formula = ""
-        for name, count in Counter(names).items():
-            formula += name if name.isalpha() else f"({name})"
-            formula += str(count) if count > 1 else ""
+        formula = hill_formula(names)
         return species_name(f"[{formula}]" if self.charge else formula, self.charge)
 
     @property

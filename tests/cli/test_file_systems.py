@@ -13,7 +13,7 @@ from support import start, write
 
 from tccli import passing_faults
 from tccli.pipeline import calculation
-from tccli.scan import point
+from tccli.scans import point
 from tccli.store.files import claiming
 
 PLAIN = {"parameters": "none", "basis": "sto-3g"}

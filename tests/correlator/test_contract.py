@@ -14,7 +14,7 @@ from tccli.pipeline.control import Checkpoints, Monitor
 from tccli.pipeline.preflight import prepare
 from tccli.pipeline.record_file import from_image, to_image
 from tccli.pipeline.restart import new_record
-from tccli.steps.workspace import Workspace
+from tccli.routes.workspace import Workspace
 
 
 class Toy(Form):

@@ -26,7 +26,7 @@ from support import (
 
 import tccli
 from tccli.correlator.contract import GRADIENT, LAPLACIAN, VALUE
-from tccli.correlator.tables import VERSIONS, read_table
+from tccli.correlator.tables import TABLE_VERSION, read_table
 from tccli.hamiltonian.given.integrals import Integrals
 from tccli.hamiltonian.mean_field.term_counter_terms import term_counter_terms
 from tccli.hamiltonian.tabulated.terms import Tabulated
@@ -72,11 +72,9 @@ def test_check_values_of_version_1(molecule, bare, expected):
     assert space.hamiltonian(correlator).mean_field(guess).energy == pytest.approx(bare, abs=3e-5)
 
 
-def test_shipped_tables_never_change():
-    digests = {
-        v: hashlib.sha256((ROOT / f"tccli/data/universal-{v}.tsv").read_bytes()).hexdigest()[:16] for v in VERSIONS
-    }
-    assert digests == {3: "d9c01a9f2922314d", 2: "f3aaff0b64824980", 1: "4c4184321b2dcda4"}
+def test_another_table_has_another_version():
+    content = (ROOT / "tccli/data/universal.tsv").read_bytes()
+    assert (TABLE_VERSION, hashlib.sha256(content).hexdigest()[:16]) == (3, "d9c01a9f2922314d")
 
 
 def test_derivatives_and_cusp():
@@ -203,32 +201,23 @@ def test_an_xyz_file_is_a_job_on_any_number_of_threads(tc):
             summary = json.loads(process.communicate()[0])
         totals.append(summary["total"])
     assert totals[0] == pytest.approx(totals[1], abs=1e-8)
-    assert summary["total"] == summary["energy"]["ccsd_t"] + summary["reference_correction"]
-    assert summary["parameters"] == {"set": "universal", "version": 2}
+    assert summary["total"] == pytest.approx(
+        summary["energy"]["ccsd_t"] + sum(summary["corrections"].values()), abs=1e-12
+    )
+    assert summary["parameters"] == {"set": "universal", "version": 3}
 
 
 def test_every_element_to_argon_has_its_bases():
-    sizes = [job_of(atom=charge).system.functions for charge in range(1, 19)]
+    sizes = [job_of(atom=charge, parameters="none").system.functions for charge in range(1, 19)]
     assert sizes == [14, 23, *[47] * 4, *[46] * 4, *[55] * 8]
-
-
-@pytest.mark.parametrize(
-    ("molecule", "warns"),
-    [
-        ("P 0 0 0; P 0 0 1.893", True),
-        ("Si 0 0 0; S 0 0 1.929", True),
-        ("P 0 0 0; N 0 0 1.491", False),
-        ("S 0 0 0; S 0 0 2.056; H 1.34 0 -0.2; H 0 1.34 2.25", False),
-    ],
-)
-def test_multiple_bonds_between_heavier_atoms_get_a_warning(molecule, warns):
-    assert any("multiple bonds" in text for text in job_of(molecule=molecule, basis="sto-3g").warnings) == warns
+    sizes = [job_of(atom=charge, recipe="full").system.functions for charge in range(1, 19)]
+    assert sizes == [14, 23, 84, 84, *[63] * 6, 105, 105, *[85] * 6]
 
 
 def test_report_makes_no_claim_about_total_energies(tc):
-    ran = tc("run", write("atom: Li\nbasis: cc-pVDZ\ncorrelation: mp2"))
+    ran = tc("run", write("atom: Li\nbasis: cc-pVDZ\ncorrelation: mp2\nproperties: tc"))
     assert "not near the exact" in ran.out
-    assert "not been tested on Li" in ran.out
+    assert "not been tested on Ca" in " ".join(job_of(atom="Ca").warnings)
     assert "correlation energy, %" not in ran.out
     assert not {"exact", "som"} & set(tc("show", "deck.h5", "--json").json)
     asked = tc("run", "deck.yaml", "--restart", "--json", "--set", "properties=som").json
@@ -293,7 +282,7 @@ def test_fit_is_seeded_and_lowers_the_error(tc):
     for name, seed in (("a.tsv", "1"), ("b.tsv", "1"), ("c.tsv", "2")):
         assert tc("fit", "-o", name, "--only", "He", "--samples", "2000", "--seed", seed).status == 0
     assert Path("a.tsv").read_text() == Path("b.tsv").read_text() != Path("c.tsv").read_text()
-    assert read_table(Path("a.tsv")).settings == read_table(ROOT / f"tccli/data/universal-{max(VERSIONS)}.tsv").settings
+    assert read_table(Path("a.tsv")).settings == read_table(ROOT / "tccli/data/universal.tsv").settings
     energy = tccli.run(PLAIN, atom="He", basis="cc-pVTZ", parameters={"set": "universal", "from": "a.tsv"}).energy
     assert energy["ccsd"] == pytest.approx(-2.90372, abs=1.5e-3)  # ordinary CCSD is 3.5 mEh off
 
@@ -302,11 +291,11 @@ def test_fit_is_seeded_and_lowers_the_error(tc):
     ("damage", "cause"),
     [
         (("# range: 2.5\n", ""), "must come first"),
-        (("0\t0\t2", "0\t9\t2"), "line 5"),
+        (("0\t0\t2", "0\t9\t2"), "line 7"),
         (("0\t0\t4", "0\t0\t2"), "twice"),
     ],
 )
 def test_damaged_tables(damage, cause):
-    write((ROOT / "tccli/data/universal-1.tsv").read_text().replace(*damage), "table.tsv")
+    write((ROOT / "tccli/data/universal.tsv").read_text().replace(*damage), "table.tsv")
     with pytest.raises(tccli.InputError, match=cause):
         tccli.run(PLAIN, atom="He", parameters={"set": "universal", "from": "table.tsv"})

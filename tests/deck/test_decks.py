@@ -1,7 +1,7 @@
 """Decks as people write them give the clean deck's job, or one clear error."""
 
 import os
-from contextlib import suppress
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -115,7 +115,7 @@ def test_ordinary_variants(text):
         (BE.replace("SM17", "{coefficients: {002: }}"), "missing"),
         (BE.replace("SM17", "{set: SM7, fixed: [202]}"), "'202' is not a term of this correlator"),
         (BE.replace("SM17", "{from: gone.h5}"), "does not exist"),
-        (BE.replace("SM17", "{set: universal, version: 99}"), "no table of version 99"),
+        (BE.replace("SM17", "{set: universal, version: 99}"), "and not version 99"),
         (BE.replace("SM17", "{set: universal, coefficients: {002: 1}}"), "one whole table"),
         (BE.replace("SM17", "{set: SM7, version: 1}"), "only `universal` has versions"),
         (BE + "reference_basis: cc-pVXZ", "line 4: reference_basis: 'cc-pVXZ' is neither"),
@@ -297,30 +297,43 @@ VALUES = st.recursive(
 )
 
 
-def validate(text):
-    with suppress(tccli.InputError):
+def is_accepted(text):
+    """A deck that is accepted resolves to itself. Any error but ours fails the test."""
+    try:
         source = DeckSource.read(Path(write(text)))
-        for each in [v.source for v in variations(source)[1]] if "scan" in source.entries else [source]:
-            job = prepare(each, "run")[0]
-            assert identity(prepare(DeckSource().changed(job.settings), "run")[0]) == identity(job)
+        sources = [v.source for v in variations(source)[1]] if "scan" in source.entries else [source]
+        jobs = [prepare(each, "run")[0] for each in sources]
+    except tccli.InputError:
+        return False
+    for job in jobs:
+        assert identity(prepare(DeckSource().changed(job.settings), "run")[0]) == identity(job)
+    return True
 
 
 @pytest.mark.slow
-@settings(SEEDED, max_examples=1000)
-@given(st.sampled_from([BE, H2 + "H 0 0 0; H 0 0 1"]), st.dictionaries(KEYS, VALUES, min_size=1, max_size=2))
-def test_any_mapping_validates_or_gives_our_error(base, changes):
-    validate(yaml.safe_dump(yaml.safe_load(base) | changes))
+def test_any_mapping_validates_or_gives_our_error():
+    verdicts = Counter()
+
+    @settings(SEEDED, max_examples=1000)
+    @given(st.sampled_from([BE, H2 + "H 0 0 0; H 0 0 1"]), st.dictionaries(KEYS, VALUES, min_size=1, max_size=2))
+    def judge(base, changes):
+        verdicts[is_accepted(yaml.safe_dump(yaml.safe_load(base) | changes))] += 1
+
+    judge()
+    assert min(verdicts[True], verdicts[False]) > 30
 
 
 @pytest.mark.slow
-@settings(SEEDED, max_examples=500)
-@given(
-    st.integers(0, len(CLEAN)),
-    st.integers(0, 4),
-    st.binary(max_size=3) | st.text("[]{}:,&*!|>'\"%-?#\t\n <", max_size=4).map(str.encode),
-)
-def test_any_bytes_validate_or_give_our_error(place, cut, inserted):
-    validate(CLEAN.encode()[:place] + inserted + CLEAN.encode()[place + cut :])
+def test_any_bytes_validate_or_give_our_error():
+    verdicts, signs = Counter(), st.text("[]{}:,&*!|>'\"%-?#\t\n <", max_size=4).map(str.encode)
+
+    @settings(SEEDED, max_examples=500)
+    @given(st.integers(0, len(CLEAN)), st.integers(0, 4), st.binary(max_size=3) | signs)
+    def judge(place, cut, inserted):
+        verdicts[is_accepted(CLEAN.encode()[:place] + inserted + CLEAN.encode()[place + cut :])] += 1
+
+    judge()
+    assert min(verdicts[True], verdicts[False]) > 15
 
 
 @settings(SEEDED, max_examples=60)

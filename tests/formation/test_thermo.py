@@ -12,10 +12,10 @@ from support import start, wait_until, write
 
 import tccli
 from tccli.formation.summary import read_formed
+from tccli.functionals import kohn_sham
+from tccli.gas.model import heat_capacity, thermochemistry
 from tccli.reactions.energies import KJ_MOL
-from tccli.scan import runner
-from tccli.structure import kohn_sham
-from tccli.structure.gas import heat_capacity, thermochemistry
+from tccli.scans import runner
 
 TABLE = {
     "water": {"smiles": "O"},

@@ -10,8 +10,8 @@ from support import CHEAP_THERMO
 
 import tccli
 from tccli.formation.summary import read_formed
+from tccli.gas.model import thermochemistry
 from tccli.reactions.energies import KJ_MOL
-from tccli.structure.gas import thermochemistry
 
 OZONE = {"molecule": "O 0 0 0; O 0 1.085 0.665; O 0 -1.085 0.665", "basis": "6-31G", "parameters": "none"}
 

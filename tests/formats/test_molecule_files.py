@@ -211,7 +211,7 @@ def test_isotopes_in_each_format():
     schema = qcelemental.models.Molecule.from_data("18O 0 0 0\nF 0 0 1.4\n2H 1 0 0")
     for text in (Chem.MolToMolBlock(mol), Chem.MolToV3KMolBlock(mol), schema.json()):
         assert system_of(write(text, "heavy")).isotopic_name == system_of("18O 0 0 0; F 0 0 1.4; D 1 0 0").isotopic_name
-    assert system_of(write(PDB.replace("  H\n", "  D\n"), "a.pdb")).isotopic_name == "OD2"
+    assert system_of(write(PDB.replace("  H\n", "  D\n"), "a.pdb")).isotopic_name == "D2O"
 
 
 def drawn(smiles, with_hydrogens):

@@ -13,10 +13,10 @@ from support import job_of, start, write
 import tccli
 from tccli.formats.smiles.parsing import parsed
 from tccli.formats.smiles.reader import UNOPTIMISED, read_smiles
-from tccli.structure.constitution import check_same_molecule
-from tccli.structure.mirror_images import has_both_hands
-from tccli.structure.rotors import conformer_weight
-from tccli.structure.surface import NoEquilibrium
+from tccli.gas.mirror_images import has_both_hands
+from tccli.gas.rotors import conformer_weight
+from tccli.surfaces.constitution import check_same_molecule
+from tccli.surfaces.surface import NoEquilibrium
 
 
 def lowest(text):

@@ -12,13 +12,14 @@ from tccli.hamiltonian.discretisation import Discretisation
 from tccli.hamiltonian.fitted.discretisation import FittedDiscretisation
 from tccli.hamiltonian.fitted.fitting_basis import fitting_system
 from tccli.hamiltonian.fitted.repulsion import FittedCoulomb
-from tccli.hamiltonian.transcorrelated import Blocks
 from tccli.hamiltonian.two_body.ladder import SpinCase
+from tccli.hamiltonian.two_body.normal_ordered import Wanted
 from tccli.hamiltonian.two_body.pair_matrices import EVERY_ORBITAL
 from tccli.hartree_fock.search import hartree_fock
 from tccli.options import GridOptions
 from tccli.quadrature.becke import BeckeQuadrature
 from tccli.quadrature.symmetric_grid import FOR_CORRELATION, folded_grids
+from tccli.routes.choice import route_of
 from tccli.scratch import Shelf
 from tccli.system.abelian import AbelianGroup, reversals
 from tccli.system.adapted_orbitals import adapted_orbitals, state_symmetry
@@ -66,10 +67,9 @@ def test_potentials_of_a_density_that_is_no_sum_of_squares():
     assert np.allclose(exchange, np.einsum("mrsn,rs", integrals, density))
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_the_fast_kernel_is_the_general_one(version, monkeypatch):
-    job = job_of(molecule="Li 0 0 0; H 0 0 1.6", basis="sto-3g", parameters={"set": "universal", "version": version})
-    grid = BeckeQuadrature(job.system, 0, True)
+def test_the_fast_kernel_is_the_general_one(monkeypatch):
+    job = job_of(molecule="Li 0 0 0; H 0 0 1.6", basis="sto-3g")
+    grid = BeckeQuadrature.of_level(job.system, 0)
     fast, functions = grid.kernel(job.correlator), grid.second_basis * grid.second.weights[:, None]
     monkeypatch.setattr(type(job.correlator.form), "has_squared_powers", False)
     general = grid.kernel(job.correlator).apply(0, functions)
@@ -79,8 +79,8 @@ def test_the_fast_kernel_is_the_general_one(version, monkeypatch):
 
 def test_folded_grids_are_symmetric_and_integrate():
     job = job_of(molecule=SCREW, basis="6-31g", recipe="valence")
-    first, second = folded_grids(job.system, job.group, FOR_CORRELATION[2])
-    images = second.coordinates * reversals(job.group.operations[1])
+    first, second = folded_grids(job.system, route_of(job).group, FOR_CORRELATION[2])
+    images = second.coordinates * reversals(route_of(job).group.operations[1])
     assert np.allclose(*(np.sort(points @ [1, np.e, np.pi]) for points in (images, second.coordinates)))
     assert len(first.weights) < 0.55 * len(folded_grids(job.system, AbelianGroup(), FOR_CORRELATION[2])[0].weights)
     for grid in (first, second):
@@ -96,8 +96,8 @@ def test_symmetry_changes_no_integral(molecule):
     assert len(space.group) > 1
     assert added == pytest.approx(plain_added, abs=1e-7)
     unlabelled = tuple(replace(o, parities=0 * o.parities) for o in determinant)
-    folded = space.fitted_hamiltonian(correlator).normal_ordered(determinant, Blocks(0))
-    plain = whole.fitted_hamiltonian(plain_correlator).normal_ordered(unlabelled, Blocks(0))
+    folded = space.fitted_hamiltonian(correlator).normal_ordered(determinant, Wanted(), float)
+    plain = whole.fitted_hamiltonian(plain_correlator).normal_ordered(unlabelled, Wanted(), float)
     assert folded.energy == pytest.approx(plain.energy, abs=2e-6)
     assert np.allclose(folded.fock, plain.fock, atol=1e-5)
     tensors = [each.two_body.block(EVERY_ORBITAL).tensor(0, len(determinant) - 1) for each in (folded, plain)]
@@ -106,13 +106,13 @@ def test_symmetry_changes_no_integral(molecule):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("molecule", [WATER, AMIDOGEN])
-def test_fit_and_interpolation_give_one_hamiltonian(molecule):
+def test_the_fit_and_the_tables_give_one_hamiltonian(molecule):
     space, correlator, _, determinant = fitted(molecule, level=2)
-    ours = space.fitted_hamiltonian(correlator).normal_ordered(determinant, Blocks(0))
+    ours = space.fitted_hamiltonian(correlator).normal_ordered(determinant, Wanted(), float)
     system = replace(space.system, given_up=(0, 1, 2))
     other = Discretisation(system, GridOptions(method="becke", level=2), 1e9).hamiltonian(correlator.on(system))
     theirs = other.normal_ordered(tuple(replace(o, parities=0 * o.parities) for o in determinant))
-    without = space.fitted_hamiltonian(None).normal_ordered(determinant, Blocks(0))
+    without = space.fitted_hamiltonian(None).normal_ordered(determinant, Wanted(), float)
     for s, t in [(0, 0), (len(determinant) - 1, 0)]:
         first, second, plain = (each.two_body.block(EVERY_ORBITAL).tensor(s, t) for each in (ours, theirs, without))
         assert np.linalg.norm(first - second) < 0.01 * np.linalg.norm(second - plain)
@@ -124,7 +124,7 @@ def test_fit_and_interpolation_give_one_hamiltonian(molecule):
 def test_the_stored_ladder_is_the_plain_contraction(memory, monkeypatch):
     monkeypatch.setattr("tccli.hamiltonian.two_body.stored_ladder._SLAB", 20)
     space, correlator, _, determinant = fitted(SCREW, multiplicity=3)
-    integrals = space.fitted_hamiltonian(correlator).two_body(determinant, Blocks(0))
+    integrals = space.fitted_hamiltonian(correlator).two_body(determinant, Wanted(), float)
     virtual, block = [slice(o.occupied, o.count) for o in determinant], integrals.block(EVERY_ORBITAL)
     cases = [SpinCase(0, 0, False), SpinCase(0, 1, False), SpinCase(1, 1, True)]
     tensors = [block.tensor(s, t, [virtual] * 4) for s, t, _ in cases]

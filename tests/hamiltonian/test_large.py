@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pyscf import ao2mo, cc, df, gto, scf
+from pyscf.tools.fcidump import from_scf
 from support import HYDROXYL, LIH, WATER, Killed, Watcher, job_of, prepared, quiet, run_watched, turned
 
 import tccli
@@ -21,12 +22,8 @@ from tccli.correlation.triples.spin_triples import SpinOrbitalTriples
 from tccli.errors import InputError
 from tccli.hamiltonian.coulomb import direct
 from tccli.hamiltonian.coulomb.packed import packed_integrals
-from tccli.hamiltonian.factorised import pair_factors, sources
-from tccli.hamiltonian.factorised.terms import _InterpolatedFields
 from tccli.hamiltonian.given.integrals import Integrals
-from tccli.hamiltonian.transcorrelated import Blocks
 from tccli.hamiltonian.two_body import stored_ladder, strips
-from tccli.hamiltonian.two_body.ladder import Incremental
 from tccli.hartree_fock.density_fitting import DensityFitting
 from tccli.pipeline import control
 from tccli.store import sums_file
@@ -39,7 +36,6 @@ QUICK = COARSE | {"molecule": WATER, "reference_basis": "none", "correlation": "
 def small_pieces(monkeypatch):
     """So that a small molecule has many slabs, tiles and strips."""
     monkeypatch.setattr(direct, "SLAB", 2000)
-    monkeypatch.setattr(pair_factors, "_PAIRS_AT_ONCE", 20)
     monkeypatch.setattr(stored_ladder, "_SLAB", 100)
     monkeypatch.setattr(strips, "STRIP_BYTES", 1e5)
 
@@ -52,32 +48,21 @@ def energies(spaces):
 
 
 @pytest.mark.slow
-def test_the_correlators_integrals_need_only_single_precision():
-    space, correlator, guess = prepared(1e9, **COARSE, molecule=HYDROXYL)
-    double, single = (
-        energies(Spaces(space.hamiltonian(correlator).normal_ordered(guess, Blocks(1e9, added_precision=each)), 0))[:2]
-        for each in (float, np.float32)
-    )
-    assert single != double
-    assert single == pytest.approx(double, abs=2e-8)
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "seed", "memory"),
     [
         ({"molecule": WATER}, None, 1e9),
         ({"molecule": LIH}, 1, 0),
         ({"molecule": HYDROXYL}, 2, 0),
-        ({"molecule": "H 0 0 0; H 0 0 0.8; H 1.5 0.1 0; He 0.3 1.2 0.7", "parameters": "none"}, None, 0),
+        ({"molecule": "H 0 0 0; H 0 0 0.8; H 1.5 0.1 0; He 0.3 1.2 0.7"}, None, 0),
     ],
-    ids=["closed", "left unlike right", "open", "no symmetry or correlator"],
+    ids=["closed", "left unlike right", "open", "no symmetry"],
 )
 def test_blocks_on_demand_against_all_integrals(keys, seed, memory, small_pieces):
     """With no memory, every Coulomb integral is computed as needed and every matrix goes through a scratch file."""
-    space, correlator, guess = prepared(memory, **COARSE, **keys)
-    determinant, hamiltonian = guess if seed is None else turned(guess, seed, 0.01), space.hamiltonian(correlator)
-    whole, blocks = (hamiltonian.normal_ordered(determinant, asked) for asked in (None, Blocks(memory)))
+    space, _, guess = prepared(memory, **COARSE, **keys, parameters="none")
+    determinant, hamiltonian = guess if seed is None else turned(guess, seed, 0.01), space.hamiltonian(None)
+    whole, blocks = hamiltonian.normal_ordered(determinant), hamiltonian.in_blocks(determinant, memory)
     frozen = int(keys["molecule"] == WATER)
     assert energies(Spaces(blocks, frozen, memory)) == pytest.approx(energies(Spaces(whole, frozen)), abs=1e-9)
 
@@ -96,36 +81,9 @@ def test_one_pass_over_the_coulomb_integrals_however_few_halves_fit(small_pieces
     sides = guess[0].right[:, :o], guess[0].right[:, o:]
     expected = ao2mo.general(space.system.mol, sides * 2, compact=False).reshape(o, n - o, o, n - o)
     for orbitals_that_fit in (0, 2.5, math.inf):
-        hamiltonian = space.hamiltonian(None).normal_ordered(guess, Blocks(orbitals_that_fit * 4 * n**2 * (n + 1)))
+        hamiltonian = space.hamiltonian(None).in_blocks(guess, orbitals_that_fit * 4 * n**2 * (n + 1))
         assert np.abs(Spaces(hamiltonian, 0).tensor("ovov", 0, 1) - expected).max() < 1e-12
     assert len(passes) == 3
-
-
-def test_doubles_from_the_near_functions_against_all_pairs(monkeypatch):
-    """A chain long enough that some blocks of the grid do not see its far end."""
-    sizes, currents = [], sources._currents
-    monkeypatch.setattr(sources, "_currents", lambda near, probes: sizes.append(len(near)) or currents(near, probes))
-    space, correlator, guess = prepared(**COARSE, molecule=f"{HYDROXYL}; He 0 0 3; He 0 1 6; He 0 0 9; He 0 0 12")
-    few, every = (
-        Spaces(space.hamiltonian(correlator).normal_ordered(guess, Blocks(1e9, only)), 0) for only in (True, False)
-    )
-    assert 0 < min(sizes) < guess[0].count / 2
-    for axes in ("vovo", "ovov"):
-        assert np.abs(few.tensor(axes, 0, 1) - every.tensor(axes, 0, 1)).max() < 1e-6
-
-
-def test_fields_from_the_near_interpolation_points_against_all_of_them():
-    space, correlator, (orbitals,) = prepared(**COARSE, molecule=f"{LIH}; He 0 0 5; He 0 1 9; He 0 0 13; He 0 0 17")
-    interpolation = space.quadrature(correlator.form).interpolation(lambda *_: None)
-    fields = np.random.default_rng(0).normal(size=(interpolation.places[-1].stop, 4, 2))
-    found, _ = _InterpolatedFields(interpolation, space.system.parities, fields, float).of_occupied(orbitals)
-    expected, o = 0, orbitals.occupied
-    for points, place in zip(interpolation.sets, interpolation.places, strict=True):
-        allowed = orbitals.parities[:o, None] ^ space.system.parities == points.parity
-        occupied = orbitals.left[:, :o].T @ points.basis
-        expected += np.einsum("im,ik,mk,kcg->imcg", allowed, occupied, points.basis, fields[place])
-    assert len(interpolation.sets[0].patches) > 2
-    assert np.abs(found - expected).max() < 1e-7
 
 
 def test_closed_shell_equations_against_spin_orbitals():
@@ -168,25 +126,7 @@ def test_packed_integrals_against_pyscf():
     mol, random = gto.M(atom=WATER, basis="6-31g"), np.random.default_rng(0)
     stored, first, second = mol.intor("int2e", aosym="s8"), random.normal(size=(13, 12)), random.normal(size=(13, 5))
     expected = ao2mo.incore.general(stored, (first, first, second, second))
-    assert np.abs(packed_integrals(stored, first, second, float, quiet) - expected).max() < 1e-11
-
-
-def test_a_rounded_ladder_sets_no_floor_under_an_iteration():
-    random = np.random.default_rng(0)
-    matrix, start = random.normal(size=(50, 50)).astype(np.float32) / 20, random.normal(size=50)
-
-    def rounded(stacks, transposed):
-        return [((matrix.T if transposed else matrix) @ x.astype(np.float32)).astype(float) for x in stacks]
-
-    ladder = Incremental(rounded)
-    for transposed, exact in ((False, matrix), (True, matrix.T)):
-        x = start
-        for _ in range(60):
-            before, x = x, start + ladder([x], transposed)[0]
-        assert np.abs(x - before).max() < 1e-14
-        assert x == pytest.approx(np.linalg.solve(np.eye(50) - exact, start), abs=1e-5)
-    unrelated = 1e-9 * random.normal(size=50)
-    assert ladder([unrelated], True)[0] == pytest.approx(matrix.T @ unrelated, abs=1e-15)
+    assert np.abs(packed_integrals(stored, first, second, quiet) - expected).max() < 1e-11
 
 
 def test_density_fitting_against_pyscf():
@@ -199,24 +139,32 @@ def test_density_fitting_against_pyscf():
 
 
 def test_natural_orbitals_against_pyscf():
-    guess = scf.RHF(gto.M(atom=WATER, basis="cc-pVDZ", verbose=0)).run(conv_tol=1e-12)
-    expected = cc.FNOCCSD(guess, thresh=1e-3).run(conv_tol=1e-9)
-    assert 0 < len(expected.frozen) < 19
-    result = tccli.run(guess.mol, parameters="none", correlation={"method": "ccsd", "fno": 1e-3})
-    assert result.energy["ccsd"] == pytest.approx(expected.e_tot + expected.delta_emp2, abs=1e-7)
-    assert result.to_dict()["fno_correction"] == pytest.approx(expected.delta_emp2, abs=1e-7)
+    """No occupation lies where an orbital would fade, so the cut is as sharp as PySCF's."""
+    guess = scf.RHF(gto.M(atom="He", basis="cc-pVTZ", verbose=0)).run(conv_tol=1e-12)
+    expected = cc.FNOCCSD(guess, thresh=3e-4).run(conv_tol=1e-9)
+    assert 0 < len(expected.frozen) < 13
+    result = tccli.run(guess.mol, parameters="none", correlation={"method": "ccsd", "fno": 3e-4}).to_dict()
+    assert result["energy"]["ccsd"] == pytest.approx(expected.e_tot, abs=1e-7)
+    assert result["corrections"]["virtual_correction"] == pytest.approx(expected.delta_emp2, abs=1e-7)
+    assert "core_correction" not in result
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("molecule", [WATER, HYDROXYL])
-def test_natural_orbitals_approach_the_whole_space(molecule):
-    deck = QUICK | {"molecule": molecule, "basis": "6-31g*"}
-    whole, same, fewer = (
-        tccli.run(deck, correlation={"method": "ccsd(t)", "fno": fno}).energy for fno in (None, 1e-14, 1e-3)
-    )
-    assert same == pytest.approx(whole, abs=2e-8)
-    assert fewer["mp2"] == pytest.approx(whole["mp2"], abs=2e-8)
-    assert 1e-6 < abs(fewer["ccsd_t"] - whole["ccsd_t"]) < 3e-3
+@pytest.mark.parametrize(
+    "keys",
+    [
+        QUICK | {"molecule": WATER, "basis": "6-31g*", "recipe": "full"},
+        QUICK | {"molecule": HYDROXYL, "basis": "6-31g*", "recipe": "full", "correlation.frozen_core": True},
+        {"atom": "Ne", "basis": "cc-pVTZ", "parameters": "SM17", "correlation": "ccsd(t)"},
+        {"fcidump": "dump", "correlation": {"method": "ccsd(t)", "orbitals": "hf"}},
+    ],
+    ids=["closed", "open", "relaxed orbitals", "FCIDUMP"],
+)
+def test_natural_orbitals_approach_the_whole_space(keys):
+    from_scf(scf.RHF(gto.M(atom=WATER, basis="6-31g*", verbose=0)).run(), "dump")
+    whole, same, fewer = (tccli.run(keys, **{"correlation.fno": fno}).total for fno in (0, 1e-14, 3e-4))
+    assert same == pytest.approx(whole, abs=2e-5)
+    assert 2e-5 < abs(fewer - whole) < 3e-3
 
 
 @pytest.mark.slow

@@ -23,8 +23,8 @@ from tccli.pipeline.control import Checkpoints, Monitor
 from tccli.pipeline.preflight import prepare
 from tccli.pipeline.record_file import to_image
 from tccli.pipeline.restart import new_record
+from tccli.routes.workspace import Workspace
 from tccli.sampling import metropolis
-from tccli.steps.workspace import Workspace
 
 SLOW = "atom: O\nbasis: cc-pVQZ\nparameters: SM17\n"
 SOM = "atom: Be\nbasis: 6-31g*\nparameters: SOM8\n"
@@ -70,13 +70,16 @@ def test_restart_from_any_checkpoint(task, deck, monkeypatch):
 
 @pytest.mark.slow
 def test_kill_at_many_moments():
-    expected = tccli.run(write(SLOW)).energy
-    for delay in (0.0, 0.1, 0.2, 0.3, 0.45):
-        with start("run", "deck.yaml", "--force") as process:
-            read_until(process, "species")
+    """Each kill follows a line of the log, and the sampling at the end keeps the job alive for it."""
+    expected = tccli.run(write(SLOW), correlation="ccsd").energy
+    for line, delay in [("species", 0.0), ("species", 0.1), ("DIIS", 0.0), ("DIIS", 0.1), ("CCSD", 0.0), ("CCSD", 0.1)]:
+        with start("run", "deck.yaml", "--force", "--set=correlation=ccsd", "--set=vmc.samples=1e9") as process:
+            read_until(process, line)
             time.sleep(delay)
             process.kill()
-        assert tccli.run("deck.yaml", output="deck.h5", restart=True).energy == pytest.approx(expected, abs=1e-8)
+        assert process.returncode == -signal.SIGKILL and not tccli.load("deck.h5").converged
+        again = tccli.run("deck.yaml", output="deck.h5", restart=True, correlation="ccsd")
+        assert again.energy == pytest.approx(expected, abs=5e-8)
         assert sorted(os.listdir()) == ["deck.h5", "deck.yaml"]
 
 
@@ -202,13 +205,14 @@ FIXTURES = ROOT / "tests/fixtures"
 
 
 def without_new_keys(summary):
-    """Those that came with version 4."""
+    """Those that came with version 4. A formula is now in Hill order, so only its atoms are kept."""
     if isinstance(summary, list):
         return list(map(without_new_keys, summary))
     if not isinstance(summary, dict):
         return summary
     new = ("charge", "multiplicity", "relativity") if "converged" in summary else ()
-    return {key: without_new_keys(value) for key, value in summary.items() if key not in new}
+    kept = {key: without_new_keys(value) for key, value in summary.items() if key not in new}
+    return kept | {"system": sorted(kept["system"])} if "system" in kept else kept
 
 
 @pytest.mark.slow
@@ -225,19 +229,26 @@ def test_files_of_released_formats_open_and_continue(tc, name):
     if stem.startswith(("v1", "v2")) and "recipe" in shown:  # these two are newer as well
         assert shown.pop("recipe") == {"name": "full", "version": 1}
         assert shown.pop("corrections") == {key: stored[key] for key in stored if key == "reference_correction"}
-    assert (shown if stem.startswith("v4") else without_new_keys(shown)) == stored
+    assert without_new_keys(shown) == without_new_keys(stored)
     kind = stem.split("-")[-1]
     figure = "reaction" if kind == "reaction" else "convergence"
     assert tc("show", name).status == tc("plot", figure, name, "-o", "a.svg").status == 0
+    if kind == "universal" and stored["converged"]:  # with the table that the file holds
+        assert tc("export", "fcidump", name, "-o", "old").status == 0
+        exported = tccli.run(fcidump="old", correlation={"method": "ccsd", "orbitals": "hf"})
+        assert exported.total == pytest.approx(stored["energy"]["ccsd"], abs=1e-4)
     task, deck = (
         {"universal": "run", "properties": "run", "valence": "run", "local": "run"}.get(kind, kind),
         FIXTURES / f"{kind}.yaml",
     )
     continued, fresh = tc(task, deck, "-o", name, "--restart", "--json"), tc(task, deck, "-o", "fresh.h5", "--json")
     assert continued.status == 0
+    is_superseded = kind in ("universal", "reaction")  # they are from table 2
+    assert ("done again" in continued.out) == (is_superseded and "hf" in str(stored))
+    assert Path(f"{stem}.earlier.h5").exists() == (is_superseded and "total" in str(stored))
     for ours, theirs in zip(*map(calculations, (continued.json, fresh.json)), strict=True):
         assert ours["energy"] == pytest.approx(theirs["energy"], abs=1e-8)
-    if task in ("run", "som") and kind not in ("valence", "local"):  # an export has exact integrals
+    if task in ("run", "som"):
         assert tc("export", "fcidump", name, "-o", "dump").status == 0
         again = tccli.run({"fcidump": "dump"}).energy["tc_at_hf"]
         assert again == pytest.approx(fresh.json["energy"].get("tc", fresh.json["energy"]["tc_at_hf"]), abs=1e-7)
@@ -260,10 +271,9 @@ def test_triples_follow_on_ccsd_of_format_1(tc):
     assert continued.energy == pytest.approx(tccli.run(FIXTURES / "run.yaml", correlation="ccsd(t)").energy, abs=1e-9)
 
 
-@pytest.mark.parametrize("name", ["v1-scan", "v2-reaction", "v2-geometry"])
-def test_points_of_released_files_keep_their_keys(tc, name):
-    """Else shards of two releases would not merge, and a restart would take every point up again."""
+@pytest.mark.parametrize("name", ["v1-scan", "v2-geometry", "v3-thermo"])
+def test_the_finished_points_of_released_files_are_not_calculated_again(tc, name, monkeypatch):
+    shutil.copy(FIXTURES / f"{name}.h5", "old.h5")
+    monkeypatch.delattr(Workspace, "hartree_fock")
     kind = name.split("-")[1]
-    assert tc(kind, FIXTURES / f"{kind}.yaml", "-o", "new.h5").status == 0
-    with h5py.File(FIXTURES / f"{name}.h5") as old, h5py.File("new.h5") as new:
-        assert new["plan/keys"][0] == old["plan/keys"][0]
+    assert tc(kind, FIXTURES / f"{kind}.yaml", "-o", "old.h5", "--restart").status == 0

@@ -100,7 +100,7 @@ def test_qcschema_marks_its_pieces(tc):
     molecule = {"symbols": ["Li", "H"], "geometry": [0, 0, 0, 0, 0, 3], "fragments": [[1], [0]]}
     write(json.dumps(molecule | {"fragment_charges": [-1, 1], "fragment_multiplicities": [1, 1]}), "salt.json")
     ran = react(tc, COMMON | {"species": {"salt": "salt.json"}, "reactions": ["salt -> fragments"]}, "--json")
-    assert [each["system"] for each in ran.json["species"].values()] == ["LiH", "H-", "Li+"]
+    assert [each["system"] for each in ran.json["species"].values()] == ["HLi", "H-", "Li+"]
 
 
 def test_a_piece_among_ghosts_has_the_bases_of_the_whole():

@@ -66,7 +66,7 @@ def test_the_report_names_the_settings(react, tc):
     species = {"H2": {"molecule": "H 0 0 0; H 0 0 0.74", "correlation": {"fno": 0.001}}, "LiH": "Li 0 0 0; H 0 0 1.6"}
     react(species, "2 LiH -> H2 + atoms", correlation={"method": "ccsd", "frozen_core": True})
     report = " ".join(tc("show", "deck.h5").out.split())
-    for words in ("correlation.fno 0.001 for H2; none for LiH, Li", "frozen orbitals none for H2; Li 1s for LiH, Li"):
+    for words in ("correlation.fno 0.001 for H2; 0.0 for LiH, Li", "frozen orbitals none for H2; Li 1s for LiH, Li"):
         assert words in report
     assert "differ in their correlation.fno" in report
 
@@ -114,12 +114,12 @@ def test_any_key_that_changes_an_energy_of_one_species_is_reported(react, monkey
     [
         ("N -> N+ + e-", "valence", True),
         ("N+ + e- -> N", "valence", True),
-        ("N -> N+ + e-", "full", False),
+        ("N -> N+ + e-", "full", True),
         ("O- -> O + e-", "valence", False),
         ("N+ + O -> N + O+", "valence", False),
     ],
 )
-def test_only_an_ionisation_with_the_valence_recipe_is_warned_of(equation, recipe, warns):
+def test_only_an_ionisation_is_warned_of(equation, recipe, warns):
     species = {name: name for name in ("N", "N+", "O", "O+", "O-")}
     deck = {"species": species, "reactions": [equation], "recipe": recipe, "correlation": "ccsd(t)", "basis": "6-31G"}
     (reaction,) = read_reactions(DeckSource.read(Path(write(json.dumps(deck))))).reactions

@@ -15,8 +15,8 @@ from support import mpi_launcher, read_until, start, wait_until, write
 
 import tccli
 from tccli.pipeline import calculation
-from tccli.scan import point
-from tccli.steps import workspace
+from tccli.routes import workspace
+from tccli.scans import point
 
 TABLE = "parameters: SM7\nscan:\n  over: {atom: [He, Li, Be], basis: [6-31g, cc-pVDZ]}\n"
 SWEEP = "atom: He\nbasis: 6-31g\nscan:\n  over:\n    parameters.coefficients.002: {start: -0.5, stop: 0.5, count: %d}\n"

@@ -19,11 +19,12 @@ from tccli.executor.workers import local_workers
 from tccli.pipeline.calculation import run_to_file
 from tccli.pipeline.control import Monitor
 from tccli.pipeline.preflight import prepare
+from tccli.routes.costs.stage import Stage
+from tccli.steps.ccsd import Ccsd
 from tccli.steps.contract import Step
-from tccli.steps.costs.estimate import Stage
 from tccli.steps.hartree_fock import HartreeFockResult
 from tccli.steps.order import STEPS
-from tccli.steps.result import Quantity, Role, StepResult
+from tccli.steps.result import OneNumber, Quantity, Role, StepResult
 
 HELIUM = "atom: He\nbasis: 6-31g\nparameters: SM7\n"
 
@@ -148,3 +149,32 @@ def test_a_toy_correction_is_planned_run_stored_shown_restarted_and_spread_over_
     numbers, processes = tasks_run()
     assert record.total == expected(4) and numbers == [1, 2, 3, 4]
     assert len(processes) == 2 and os.getpid() not in processes
+
+
+def test_a_step_runs_another_calculation_which_is_priced_and_restarted_with_the_job(tc, request):
+    class Difference(OneNumber):
+        quantities = (Quantity("small_basis", "CCSD in a smaller basis", Role.CORRECTION),)
+
+    class SmallBasisStep(Step):
+        gives, title = Difference, "small basis"
+
+        def wanted(self, job):
+            return job.deck.title == "outer"
+
+        def calculations(self, job):
+            return {"small": {"title": None, "basis": "3-21g", "correlation": "ccsd"}}
+
+        def run(self, inputs, so_far, report):
+            return Difference(inputs.calculate("small").get(Ccsd).energy)
+
+    STEPS.append(SmallBasisStep())
+    request.addfinalizer(STEPS.pop)
+    deck, plain = write(HELIUM + "title: outer"), write(HELIUM, "plain.yaml")
+    with_it, without = (tc("run", name, "--dry-run", "--json").json["seconds"] for name in (deck, plain))
+    assert with_it > 1.5 * without
+    runs = []
+    while len(runs) < 60 and not (runs and runs[-1].status == 0):
+        runs.append(tc("run", deck, "--restart", "--max-time", "0", "--json"))
+    assert sum("CCSD" in ran.err for ran in runs) > 2
+    small = tccli.run(plain, basis="3-21g", correlation="ccsd")
+    assert runs[-1].json["small_basis"] == pytest.approx(small.total, abs=1e-7)

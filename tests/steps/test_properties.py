@@ -1,5 +1,7 @@
 """Dipoles and excited states."""
 
+from support import TABULATED
+
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +25,7 @@ from tccli.pipeline.control import Checkpoints
 from tccli.pipeline.record_file import read_run
 from tccli.steps.excited_states import ExcitedStates
 
-FAST = {"grid": {"level": 0}, "reference_basis": "none"}
+FAST = TABULATED | {"grid": {"level": 0}, "reference_basis": "none"}
 PLAIN = {"parameters": "none", "basis": "6-31g"}
 H4 = "H 0 0 0; H 0 0 0.8; H 1.5 0.1 0; H 1.7 0.7 0.5"
 
@@ -217,7 +219,7 @@ def test_an_fcidump_has_states_without_strengths(tc):
         ({"excited_states": {"states": 2}}, "open shells"),
         ({"excited_states": {"singlets": 2}, "charge": 1}, "Ask for `states`"),
         ({"excited_states": {"singlets": 2}, "correlation": "mp2"}, "built on CCSD"),
-        ({"properties": "dipole", "correlation": {"method": "ccsd", "fno": 1e-5}}, "spoil dipoles"),
+        ({"excited_states": {"singlets": 1}, "correlation": {"fno": 1e-5}}, "spoils excited states"),
         ({"geometry": "water.xyz"}, "under `molecule`"),
     ],
 )

@@ -18,8 +18,10 @@ from tccli.pipeline.memory import plan_memory
 from tccli.pipeline.record_file import from_image, to_image
 from tccli.pipeline.restart import new_record
 from tccli.reactions.energies import KCAL_MOL
-from tccli.steps.embedding import ActiveSpace
-from tccli.steps.workspace import Workspace
+from tccli.routes.choice import route_of
+from tccli.routes.exact import Exact
+from tccli.routes.workspace import Workspace
+from tccli.steps.active_space import ActiveSpace
 
 SMALL = {"recipe": "valence", "basis": "6-31g", "reference_basis": "none", "grid.level": 0}
 ROUNDED_WATER = "O 0 0 0; H 0 0.7573 0.587; H 0 -0.7568 0.587"
@@ -39,20 +41,13 @@ def test_a_geometry_file_runs_with_the_flag_and_the_file_keeps_the_recipe(tc):
     assert tc("show", "water.h5", "--json").json == result
     report = tc("show", "water.h5").out
     assert "valence, version 1" in report and "C2v" in report
-    refused = tc("run", "water.xyz", "--restart", *settings(SMALL))
-    assert refused.status == 2 and "the recipe was valence 1 and is now full 1" in refused.err
-
-
-def test_naming_the_default_recipe_changes_nothing():
-    plain = job_of(molecule=WATER, correlation="ccsd")
-    named = job_of(molecule=WATER, correlation={"method": "ccsd", "fno": 0}, recipe="full", integrals="exact")
-    assert named.settings == plain.settings
-    assert new_record(plain).summary()["recipe"] == {"name": "full", "version": 1}
+    refused = tc("run", "water.xyz", "--recipe=full", "--restart", *settings(SMALL))
+    assert refused.status == 2 and "the recipe was valence 1 and is now full 2" in refused.err
 
 
 def test_a_decks_keys_go_over_the_recipe_and_its_resolved_deck_is_the_same_job():
     job = job_of(molecule=WATER, recipe="valence", integrals="exact", correlation={"method": "ccsd", "fno": 0})
-    assert (job.is_fitted, job.method.name, job.deck.correlation.frozen_core) == (False, "ccsd", 1)
+    assert (type(route_of(job)), job.method.name, job.deck.correlation.frozen_core) == (Exact, "ccsd", 1)
     assert job_of(**job.settings).settings == job.settings
 
 
@@ -67,29 +62,19 @@ def test_a_decks_keys_go_over_the_recipe_and_its_resolved_deck_is_the_same_job()
         ({"vmc": True}, "VMC"),
         ({"grid": "radial", "atom": "Be"}, "radial"),
         ({"fcidump": "any"}, "FCIDUMP"),
-        ({"task": "som"}, "`tc som`"),
+        ({"task": "som", "parameters": "SM7"}, "`tc som`"),
     ],
 )
 def test_what_the_recipe_cannot_serve_is_refused_by_name(keys, words):
-    with pytest.raises(InputError, match=f"the recipe `valence` does not work with .*{words}.*`recipe: full`"):
+    with pytest.raises(InputError, match=f"the recipe `valence` does not work with .*{words}.*Remove `recipe`"):
         job_of(**{"molecule": WATER, "recipe": "valence"} | keys)
 
 
 def test_unknown_recipes_and_versions_are_refused(tc):
     ran = tc("run", write(WATER_XYZ, "water.xyz"), "--recipe", "valance")
     assert ran.status == 2 and "--recipe" in ran.err and "valence" in ran.err
-    with pytest.raises(InputError, match="has no version 9"):
+    with pytest.raises(InputError, match=r"and not version 9\. Upgrade tc"):
         job_of(molecule=WATER, recipe={"name": "valence", "version": 9})
-
-
-def test_a_job_too_large_or_too_long_for_full_is_told_of_the_recipe(tc):
-    chain = "; ".join(f"N {0.3 * k**2} {0.7 * (k % 2)} {1.2 * k}" for k in range(4))
-    deck = write(yaml.safe_dump({"molecule": chain, "correlation": "ccsd(t)", "max_memory": "14 GB"}))
-    refused = tc("run", deck, "--set=max_memory=1000")
-    assert refused.status == 2 and "--recipe valence" in refused.err
-    assert "--recipe valence" in tc("run", deck, "--dry-run").out
-    assert "--recipe valence" not in tc("run", deck, "--dry-run", "--recipe=valence").out
-    assert "--recipe valence" not in tc("run", deck, "--set=max_memory=1000", "--set=excited_states.singlets=1").err
 
 
 @pytest.mark.slow

@@ -64,7 +64,7 @@ def lowering(**keys):
         {"atom": "O", "multiplicity": 1},
         {"molecule": "O 0 0 0; O 0 0 1.21", "multiplicity": 3},
         {"molecule": "C 0 0 0; H 1.08 0 0; H -0.54 0.935 0; H -0.54 -0.935 0"},
-        {"smiles": "C[CH2]"},
+        {"smiles": "C[CH2]", "geometry": {"method": "hf", "basis": "STO-3G"}},
     ],
 )
 def test_a_state_with_no_orbital_momentum_is_not_lowered(keys):

@@ -8,9 +8,9 @@ from scipy.spatial.distance import pdist
 from support import WATER, job_of, write
 
 import tccli
-from tccli.structure import functional as functionals
-from tccli.structure.functional import chosen_functional, system_for
-from tccli.structure.kohn_sham import KohnSham
+from tccli.functionals import functional as functionals
+from tccli.functionals.functional import chosen_functional, system_for
+from tccli.functionals.kohn_sham import KohnSham
 
 HARTREE_FOCK = {"basis": "STO-3G", "parameters": "none"}
 SMALL = {"method": "hf", "basis": "STO-3G"}

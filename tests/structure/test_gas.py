@@ -7,12 +7,13 @@ from scipy.constants import R
 
 import tccli
 from tccli.formats.smiles.reader import read_smiles
+from tccli.gas.model import FLOOR, gas_of, heat_capacity, thermochemistry
+from tccli.gas.parts import KELVIN
+from tccli.gas.rotors import _dihedral_derivative, _rotors
+from tccli.options import GeometryOptions
 from tccli.reactions.energies import KJ_MOL
-from tccli.store.equilibrium import Equilibrium, Gas, Thermochemistry, Vibrations
-from tccli.structure.gas import FLOOR, gas_of, heat_capacity, thermochemistry
-from tccli.structure.ideal_gas import KELVIN
-from tccli.structure.rotors import _dihedral_derivative, _rotors
-from tccli.system.isotopes import mass
+from tccli.store.equilibrium import Equilibrium, Gas
+from tccli.system.point_group import PointGroup
 
 ENTROPY = 1e3 * KJ_MOL  # J/(mol K) in Eh/K
 
@@ -34,13 +35,11 @@ def force_field_hessian(text):
     return described.centres, positions / BOHR, (hessian + hessian.T) / 2 * BOHR**2 * 4.184 / KJ_MOL
 
 
-def modelled(centres, positions, hessian, symmetry_number=1):
-    blank = dict.fromkeys(("zero_point_energy", "enthalpy_correction", "entropy", "gibbs_correction"), 0.0)
-    heat = Thermochemistry(temperature=1, pressure=1, symmetry_number=symmetry_number, **blank)
-    masses = list(map(mass, centres))
-    found = Vibrations(masses=masses, hessian=hessian.tolist(), frequencies=[], modes=[], thermochemistry=heat)
+def modelled(centres, positions, hessian):
     state = Equilibrium(labels=[centre.label for centre in centres], charge=0, multiplicity=1)
-    return gas_of(state, positions, found, [(0.0, 1)])
+    positions = PointGroup.of([centre.element for centre in centres], positions, 0.01).symmetrised(positions)
+    gas, _, warnings = gas_of(state, positions, hessian, [(0.0, 1)], 1.0, GeometryOptions())
+    return gas, warnings
 
 
 def test_the_derivative_of_a_dihedral_angle():

@@ -18,7 +18,7 @@ from support import WATER, write
 
 import tccli
 from tccli.ase import Transcorrelated
-from tccli.structure.displacements import ForceStencil, HessianStencil, internal_basis
+from tccli.surfaces.displacements import ForceStencil, HessianStencil, internal_basis
 from tccli.system.point_group import PointGroup
 
 PLAIN = {"parameters": "none", "basis": "sto-3g"}
@@ -210,7 +210,7 @@ def test_a_reaction_of_finished_geometries_has_its_enthalpy(tc):
 def test_an_atom_has_only_translation():
     result = tccli.geometry(PLAIN | FREQUENCIES, atom="Ne")
     entropy = result.to_dict()["thermochemistry"]["entropy"] * units.Hartree / (units.J / units.mol)
-    assert result.frequencies == [] and entropy == pytest.approx(146.1, abs=0.05)  # Sackur–Tetrode, for neon-20
+    assert result.frequencies == [] and entropy == pytest.approx(146.22, abs=0.02)  # Sackur–Tetrode, for natural neon
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 from itertools import product
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 from ase import Atoms, units
@@ -11,11 +12,13 @@ from ase.thermochemistry import IdealGasThermo
 from pyscf.data.nist import BOHR
 
 import tccli
+from tccli.gas.model import gas_of, thermochemistry
+from tccli.gas.parts import moments_of_inertia
 from tccli.options import GeometryOptions
 from tccli.pipeline.record_file import read_run
 from tccli.steps.hartree_fock import HartreeFockResult
-from tccli.structure.displacements import internal_basis
-from tccli.structure.vibrations import vibrations
+from tccli.store.equilibrium import Equilibrium
+from tccli.surfaces.displacements import internal_basis
 from tccli.system.degeneracy import orbital_degeneracy
 from tccli.system.point_group import PointGroup
 
@@ -92,9 +95,14 @@ def test_any_point_group_against_ases_ideal_gas(name):
     group = PointGroup.of(list(atoms.symbols), positions, 1e-4)
     positions, masses = group.symmetrised(positions), atoms.get_masses()
     basis = internal_basis(positions)
-    found = vibrations(positions, masses, 0.1 * basis @ basis.T, group, [(0.0, 1)], GeometryOptions(), 1.0)
+    state = Equilibrium(
+        labels=[f"{a.symbol}@{m}" for a, m in zip(atoms, masses, strict=True)], charge=0, multiplicity=1
+    )
+    model, found, _ = gas_of(state, positions, 0.1 * basis @ basis.T, [(0.0, 1)], 1.0, GeometryOptions())
+    rigid = thermochemistry(msgspec.structs.replace(model, barriers=[], conformers=[(0.0, 1.0)]), 298.15, 101325)
+    quantum_rotor = 1 / (6 * moments_of_inertia(masses, positions).max()) if name == "Dooh" else 0.0
     shape = "linear" if name == "Dooh" else "nonlinear"
     gas = IdealGasThermo(units.invcm * np.array(found.frequencies), shape, 0.0, atoms, symmetry_number, 0)
     expected = gas.get_gibbs_energy(298.15, 101325, verbose=False) / units.Hartree
     assert found.thermochemistry.symmetry_number == symmetry_number
-    assert found.thermochemistry.gibbs_correction == pytest.approx(expected, abs=2e-7)
+    assert rigid.gibbs_correction + quantum_rotor == pytest.approx(expected, abs=2e-7)

@@ -6,6 +6,7 @@ from pyscf.data.nist import BOHR
 from scipy.spatial.transform import Rotation
 from support import WATER, job_of
 
+from tccli.routes.choice import route_of
 from tccli.system.abelian import AbelianGroup, Action, reversals
 
 METHANE = "C 0 0 0; H .63 .63 .63; H -.63 -.63 .63; H -.63 .63 -.63; H .63 -.63 -.63"
@@ -43,7 +44,7 @@ def fitted_job(molecule, **keys):
 @pytest.mark.parametrize(("name", "molecule"), GROUPS)
 def test_the_group_is_found_in_any_frame_and_after_rounding(name, molecule):
     exact, other = (fitted_job(placed(molecule, seed), symmetry="exact") for seed in (1, 2))
-    assert exact.group.name == other.group.name == name
+    assert exact.group.name == route_of(other).group.name == name
     assert np.allclose(*(np.sort(np.abs(job.system.coordinates), axis=0) for job in (exact, other)), atol=1e-9)
     assert exact.moved == 0
     rounded = fitted_job(placed(molecule, 3, decimals=4))
@@ -54,17 +55,17 @@ def test_the_group_is_found_in_any_frame_and_after_rounding(name, molecule):
 @pytest.mark.parametrize(("name", "molecule"), GROUPS)
 def test_adapted_functions_are_orthogonal_and_do_not_mix(name, molecule):
     job = fitted_job(molecule)
-    combinations, parities = job.group.adapted(job.system.mol)
-    matrix, labels = combinations.toarray(), job.group.labels(parities)
+    combinations, parities = route_of(job).group.adapted(job.system.mol)
+    matrix, labels = combinations.toarray(), route_of(job).group.labels(parities)
     assert np.allclose(matrix @ matrix.T, np.eye(job.system.functions))
-    assert len(set(labels)) == len(job.group) or name == "D2h"
+    assert len(set(labels)) == len(route_of(job).group) or name == "D2h"
     assert np.abs((matrix @ job.system.core_hamiltonian @ matrix.T)[labels[:, None] != labels]).max(initial=0) < 1e-9
 
 
 def test_an_action_is_the_functions_at_the_image():
     job, points = fitted_job(TWISTED), np.random.default_rng(0).normal(size=(20, 3))
     mol = job.system.mol
-    for operation in job.group.operations:
+    for operation in route_of(job).group.operations:
         there = mol.eval_gto("GTOval_sph", points * reversals(operation)).T
         assert np.allclose(Action.on_basis(mol, operation).on_rows(mol.eval_gto("GTOval_sph", points).T), there)
 

@@ -11,8 +11,8 @@ import scipy.linalg
 
 from tccli.arrays import Array
 from tccli.correlation.ground.fading import FADING, fading_weights, within
-from tccli.correlation.ground.natural_orbitals import by_parity
 from tccli.correlation.ground.second_order import ElectronPairs, SecondOrder, Virtuals
+from tccli.linalg import by_parity
 from tccli.system.orbitals import Determinant, Orbitals
 
 
@@ -72,7 +72,7 @@ def _active_orbitals(orbitals: Orbitals, fock: Array, kept: _Kept, frozen: int) 
     holes = _diagonalised(fock[valence, valence], _Kept(np.eye(orbitals.occupied - frozen), orbitals.parities[valence]))
     particles = _diagonalised(fock[virtual, virtual], kept)
     change = scipy.linalg.block_diag(np.eye(frozen), holes.vectors, particles.vectors)
-    active = orbitals.right @ change
+    left, right = orbitals.left @ change, orbitals.right @ change
     parities = np.concatenate([orbitals.parities[: orbitals.occupied], kept.parities])
     energies = np.concatenate([orbitals.energies[:frozen], holes.energies, particles.energies])
-    return Orbitals(active, active, orbitals.occupied, parities, energies), within(fock, change)
+    return Orbitals(left, right, orbitals.occupied, parities, energies), within(fock, change)

@@ -30,13 +30,6 @@ class SecondOrder(NamedTuple):
     right_doubles: float  # ¼ Σ <ab||ij>² / D
 
 
-def spin_summed(direct: Array, spins: int, like_spins: bool) -> Array:
-    """[..., a, b] with its exchange, and with the weight that it has in a sum over both orders of i and j."""
-    if spins == 1:
-        return 2 * direct - direct.swapaxes(-1, -2)
-    return (direct - direct.swapaxes(-1, -2)) / 2 if like_spins else direct / 2
-
-
 class ElectronPairs(ABC):
     """The singles are summed here, and the doubles by whatever holds their integrals."""
 

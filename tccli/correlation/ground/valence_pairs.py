@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tccli.arrays import Array, dot, single
-from tccli.correlation.ground.second_order import RIGHT_AND_LEFT, ElectronPairs, SecondOrder, Virtuals, spin_summed
+from tccli.arrays import Array, single
+from tccli.correlation.ground.second_order import RIGHT_AND_LEFT, ElectronPairs, SecondOrder, Virtuals
 from tccli.hamiltonian.two_body.normal_ordered import NormalOrdered
+from tccli.mp2 import SpinPair, pair_energies
 from tccli.quadrature.maps import Progress
 from tccli.scratch import Kept, Shelf
 from tccli.system.orbitals import Determinant
@@ -41,7 +42,7 @@ class ValencePairs(ElectronPairs):
         for s, i, t, up, down in self._integrals(hamiltonian):
             with_core = np.setdiff1d(np.arange(len(up) if i < frozen else frozen), innermost if i in innermost else ())
             gaps = self._gaps(self.virtuals, s, i, t, with_core)
-            self.core += dot(spin_summed(up[with_core] / gaps, len(determinant), s == t), down[with_core])
+            self.core += pair_energies(self._spins(s, t), up[with_core], gaps, down[with_core])[0]
             if i >= frozen:
                 self._holes.append(_Hole(s, i, t, *(shelf.put(each[frozen:].copy()) for each in (up, down))))
 
@@ -59,6 +60,9 @@ class ValencePairs(ElectronPairs):
                 of_i = up.tensor(s, t, upward)[:, 0], down.tensor(s, t, downward)[0]  # [a, b, j] and [a, j, b]
                 yield s, i, t, single(of_i[0].transpose(2, 0, 1)), single(of_i[1].swapaxes(0, 1))
 
+    def _spins(self, s: int, t: int) -> SpinPair:
+        return SpinPair(len(self.determinant) == 1, s == t)
+
     def _gaps(self, virtuals: list[Virtuals], s: int, i: int, t: int, partners: slice | Array) -> Array:
         """D[j, a, b]"""
         first, second = self.determinant[s], self.determinant[t]
@@ -66,16 +70,14 @@ class ValencePairs(ElectronPairs):
         return np.subtract.outer(single(holes), single(np.add.outer(virtuals[s].energies, virtuals[t].energies)))
 
     def _doubles(self, virtuals: list[Virtuals]) -> SecondOrder:
-        energy, right_doubles = 0.0, 0.0
+        energies = np.zeros(2)
         for done, (s, i, t, *kept) in enumerate(self._holes):
             self._progress("MP2", done, len(self._holes))
             up, down = (each() for each in kept)
             if (first := virtuals[s].vectors) is not None and (second := virtuals[t].vectors) is not None:
                 up, down = (single(first.T) @ each @ single(second) for each in (up, down))
-            amplitudes = spin_summed(up / self._gaps(virtuals, s, i, t, self._valence), len(virtuals), s == t)
-            energy += dot(amplitudes, down)
-            right_doubles += dot(amplitudes, up)
-        return SecondOrder(energy, right_doubles)
+            energies += pair_energies(self._spins(s, t), up, self._gaps(virtuals, s, i, t, self._valence), down, up)
+        return SecondOrder(*energies.tolist())
 
     def _densities_of_doubles(self) -> list[Array]:
         densities, spins = [np.zeros((len(own.energies),) * 2) for own in self.virtuals], len(self.virtuals)
@@ -84,7 +86,7 @@ class ValencePairs(ElectronPairs):
             gaps = self._gaps(self.virtuals, s, i, t, self._valence)
             for share, integrals in zip(RIGHT_AND_LEFT, kept, strict=True):
                 amplitudes = integrals() / gaps
-                square = np.tensordot(spin_summed(amplitudes, spins, s == t), amplitudes, ([0, 2], [0, 2]))
+                square = np.tensordot(self._spins(s, t).summed(amplitudes), amplitudes, ([0, 2], [0, 2]))
                 densities[s] += 2 * spins * share * square
         return densities
 

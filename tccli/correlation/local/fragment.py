@@ -25,7 +25,7 @@ from tccli.hamiltonian.local.fragment_factors import FragmentOrbitals, Surroundi
 from tccli.hamiltonian.two_body.normal_ordered import NormalOrdered
 from tccli.linalg import eigh
 from tccli.pieces import Pieces
-from tccli.spread import Site
+from tccli.spread import Host
 
 # In the notation of `ground/residuals.py`.
 _WEIGHTED = """
@@ -57,15 +57,15 @@ class FragmentSettings:
 
 
 def solve_fragment(
-    around: Surroundings, spins: list[FragmentSpace], settings: FragmentSettings, site: Site
+    around: Surroundings, spins: list[FragmentSpace], settings: FragmentSettings, host: Host
 ) -> list[Array]:
     """Its `Shares`, as one array."""
     began = time.perf_counter()
     if not any(0 < len(spin.weight) < len(spin.fock) for spin in spins):  # no electron has anywhere to go
         return [np.zeros(len(Shares._fields))]
-    factors = fragment_factors(around, [spin.orbitals for spin in spins], settings.integral_tolerance, site.progress)
-    second_order = _Fragment.of(spins, factors, settings, site, of_zeroth_order=True).second_order()
-    fragment = _Fragment.of(spins, factors, settings, site, of_zeroth_order=False)
+    factors = fragment_factors(around, [spin.orbitals for spin in spins], settings.integral_tolerance, host.progress)
+    second_order = _Fragment.of(spins, factors, settings, host, of_zeroth_order=True).second_order()
+    fragment = _Fragment.of(spins, factors, settings, host, of_zeroth_order=False)
     del factors
     return [np.array(Shares(*second_order, *fragment.coupled_cluster(settings), time.perf_counter() - began))]
 
@@ -74,7 +74,7 @@ def solve_fragment(
 class _Fragment:
     spaces: Spaces
     weight: Array  # over the spin orbitals
-    site: Site
+    host: Host
 
     @classmethod
     def of(
@@ -82,7 +82,7 @@ class _Fragment:
         spins: list[FragmentSpace],
         factors: list[Array],
         settings: FragmentSettings,
-        site: Site,
+        host: Host,
         of_zeroth_order: bool,
     ) -> Self:
         """In orbitals that make the symmetric part of a Fock matrix diagonal: H̄'s, or that of the zeroth order."""
@@ -95,16 +95,16 @@ class _Fragment:
             focks.append(turn.T @ fock @ turn)
             weights.append(turn[spaces[0]].T @ spin.weight @ turn[spaces[0]])
             by_spin.append(SpinFactors.without_symmetry(_turned(own, single(turn))))
-        integrals = FittedIntegrals(by_spin, site.progress, settings.precision, Pieces())
+        integrals = FittedIntegrals(by_spin, host.progress, settings.precision, Pieces())
         occupied, parities = (len(spins[0].weight), len(spins[-1].weight)), [each.labels for each in by_spin]
         hamiltonian = NormalOrdered(
             0.0, focks, parities, occupied, integrals, settings.precision, is_semicanonical=True
         )
         whole = Spaces(hamiltonian, 0, settings.memory)
-        return cls(whole, whole.spin_orbital_matrix(weights), site)
+        return cls(whole, whole.spin_orbital_matrix(weights), host)
 
     def _weighted(self, amplitudes: Array) -> tuple[Equations, dict[str, Array]]:
-        equations = Equations(parse(_WEIGHTED), self.spaces, self.site.tick)
+        equations = Equations(parse(_WEIGHTED), self.spaces, self.host.tick)
         singles, doubles = np.split(amplitudes, [equations.layout("ov", 0).size])
         weight = equations.layout("oo", 0).gather(lambda m, i: self.weight[m, i].astype(self.spaces.precision))
         return equations, equations.evaluate({"x1": singles, "x2": doubles, "P": weight})
@@ -132,14 +132,14 @@ class _Fragment:
         if settings.with_triples:
             own = self._weighted(left)[1]
             weighted = np.concatenate([own["own1"], own["own2"]])
-            of_triples = triples(self.spaces, right.amplitudes, weighted, self.site.progress)
+            of_triples = triples(self.spaces, right.amplitudes, weighted, self.host.progress)
         return ccsd, of_triples, largest_double(self.spaces, right.amplitudes), residuals[-1]
 
     def _amplitudes(
         self, settings: FragmentSettings, callback: Callable[[float, float, Array], None]
     ) -> tuple[Solution, Array | None]:
         """T, and Λ as far as the triples need it. That is None if it did not converge."""
-        solver = CoupledCluster(self.spaces, settings.tolerance, self.site.tick)
+        solver = CoupledCluster(self.spaces, settings.tolerance, self.host.tick)
         right = solver.right(None, settings.iterations, callback)
         if not (right.converged and settings.with_triples):
             return right, right.amplitudes

@@ -16,13 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tccli.arrays import Array, dot, single
+from tccli.arrays import Array, single
 from tccli.correlation.ground.fading import fading_weights, within
-from tccli.correlation.ground.second_order import RIGHT_AND_LEFT, singles_density, spin_summed
+from tccli.correlation.ground.second_order import RIGHT_AND_LEFT, singles_density
 from tccli.correlation.local.shares import Losses
 from tccli.hamiltonian.local.hole_factors import DOWN, UP, pair_integrals
 from tccli.linalg import eigh
-from tccli.spread import Site
+from tccli.mp2 import SpinPair, pair_energies
+from tccli.spread import Host
 
 _OWN_HOLES = 0.02  # times the weight is added to the holes' density, so that the fragment keeps its own orbitals
 
@@ -81,9 +82,9 @@ class _Spectrum(NamedTuple):
         return self.vectors * fading_weights(self.occupations, threshold)
 
 
-def local_natural_orbitals(spins: list[FirstOrderInputs], thresholds: Thresholds, site: Site) -> list[Array]:
+def local_natural_orbitals(spins: list[FirstOrderInputs], thresholds: Thresholds, host: Host) -> list[Array]:
     """The `Losses`, and then the arrays of each spin's `NaturalOrbitals`."""
-    amplitudes = list(_amplitudes(spins, site))
+    amplitudes = list(_amplitudes(spins, host))
     holes = _holes(spins, amplitudes)
     kept = [own.faded(thresholds.holes)[:, : own.above(thresholds.holes)] for own in holes]
     spectra = list(zip(holes, _particles(spins, amplitudes, kept), strict=True))
@@ -102,19 +103,21 @@ def _gaps(own: float, partners: Array, first: Array, second: Array) -> Array:
     return single(own - first)[:, None] + single(np.subtract.outer(partners, second))[:, None]
 
 
-def _amplitudes(spins: list[FirstOrderInputs], site: Site) -> Iterator[_Amplitudes]:
+def _amplitudes(spins: list[FirstOrderInputs], host: Host) -> Iterator[_Amplitudes]:
     """Their shares give each density both spins' electrons."""
     for (s, first), (t, second) in product(enumerate(spins), repeat=2):
         gaps = _gaps(first.own_energy, second.partner_energies, first.particle_energies, second.particle_energies)
         for own, (kind, share) in product(first.own, zip((UP, DOWN), RIGHT_AND_LEFT, strict=True)):
-            site.tick()
+            host.tick()
             yield _Amplitudes((s, t), kind, len(spins) * share, pair_integrals(own, second.partners, kind) / gaps)
 
 
 def _holes(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes]) -> list[_Spectrum]:
     densities = [np.zeros((len(spin.partners),) * 2) for spin in spins]
     for (s, t), _, share, values in amplitudes:
-        densities[t] += 2 * share * np.tensordot(spin_summed(values, len(spins), s == t), values, ([1, 2], [1, 2]))
+        densities[t] += (
+            2 * share * np.tensordot(SpinPair(len(spins) == 1, s == t).summed(values), values, ([1, 2], [1, 2]))
+        )
     return [
         _Spectrum.of(each, spin.holes, _OWN_HOLES * spin.weight) for each, spin in zip(densities, spins, strict=True)
     ]
@@ -126,7 +129,7 @@ def _particles(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes], hol
     densities = [singles_density([side / own for side in spin.singles]) for spin, own in zip(spins, gaps, strict=True)]
     for (s, t), _, share, values in amplitudes:
         kept = np.tensordot(single(holes[t].T @ spins[t].holes), values, 1)
-        weighted = share * spin_summed(kept, len(spins), s == t)
+        weighted = share * SpinPair(len(spins) == 1, s == t).summed(kept)
         densities[s] += np.tensordot(weighted, kept, ([0, 2], [0, 2]))
         densities[t] += np.tensordot(weighted, kept, ([0, 1], [0, 1]))
     return [_Spectrum.of(each, spin.particles) for each, spin in zip(densities, spins, strict=True)]
@@ -150,7 +153,7 @@ def _losses(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes], natura
             whole = right * gaps[0]
             fewer_holes = np.tensordot(j.T, whole, 1)
             spaces = zip((whole, fewer_holes, a.T @ fewer_holes @ b), gaps, strict=True)
-            sums += [dot(spin_summed(integrals / gap, len(spins), s == t), integrals) for integrals, gap in spaces]
+            sums += [pair_energies(SpinPair(len(spins) == 1, s == t), each, gap, each)[0] for each, gap in spaces]
     return Losses(*(-np.diff(sums)).tolist())
 
 

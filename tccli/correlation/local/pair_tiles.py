@@ -7,13 +7,14 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from tccli.arrays import Array, dot, single, strips
-from tccli.correlation.ground.second_order import RIGHT_AND_LEFT, ElectronPairs, SecondOrder, Virtuals, spin_summed
+from tccli.arrays import Array, single, strips
+from tccli.correlation.ground.second_order import RIGHT_AND_LEFT, ElectronPairs, SecondOrder, Virtuals
 from tccli.hamiltonian.local.doubles import Doubles
 from tccli.hamiltonian.local.hole_factors import DOWN, UP, HoleFactors, pair_integrals
+from tccli.mp2 import SpinPair, pair_energies
 from tccli.pieces import PiecesOf
 from tccli.scratch import Shelf
-from tccli.spread import Part, Site, Spread
+from tccli.spread import Host, Part, Spread
 from tccli.system.orbitals import Determinant
 
 TILE = 6  # holes along each side
@@ -91,24 +92,23 @@ class PairTiles(ElectronPairs):
         return [energies, *densities]
 
 
-def _tile(first: _Side, second: _Side, rules: _Rules, site: Site) -> list[Array]:
+def _tile(first: _Side, second: _Side, rules: _Rules, host: Host) -> list[Array]:
     """The core's energy, the valence energy and its right doubles; then any densities of each side's particles."""
-    energies, like_spins = np.zeros(3), first.spin == second.spin
+    energies, spins = np.zeros(3), SpinPair(rules.spins == 1, first.spin == second.spin)
     densities = [np.zeros((side.gaps.shape[1],) * 2) for side in (first, second) if rules.with_densities]
     for (at_i, i), (at_j, j) in product(enumerate(first.holes), enumerate(second.holes)):
-        if (like_spins and i > j) or (i in rules.innermost and j in rules.innermost):
+        if (spins.is_alike and i > j) or (i in rules.innermost and j in rules.innermost):
             continue
-        site.tick()
-        orders, gaps = 1 if like_spins and i == j else 2, np.add.outer(first.gaps[at_i], second.gaps[at_j])
+        host.tick()
+        orders, gaps = 1 if spins.is_alike and i == j else 2, np.add.outer(first.gaps[at_i], second.gaps[at_j])
         up, down = (pair_integrals(first.factors[at_i], second.factors[at_j], kind) for kind in (UP, DOWN))
-        summed = orders * spin_summed(up / gaps, rules.spins, like_spins)
         if min(i, j) < rules.frozen:
-            energies[0] += dot(summed, down)
+            energies[0] += orders * pair_energies(spins, up, gaps, down)[0]
             continue
-        energies[1:] += dot(summed, down), dot(summed, up)
+        energies[1:] += np.multiply(orders, pair_energies(spins, up, gaps, down, up))
         for share, integrals in zip(RIGHT_AND_LEFT, (up, down), strict=True) if densities else ():
             amplitudes = integrals / gaps
-            weighted = orders * rules.spins * share * spin_summed(amplitudes, rules.spins, like_spins)
+            weighted = orders * rules.spins * share * spins.summed(amplitudes)
             densities[0] += weighted @ amplitudes.T
             densities[1] += weighted.T @ amplitudes
     return [energies, *densities]

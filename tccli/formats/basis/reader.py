@@ -23,7 +23,7 @@ _NWCHEM_SHELL = re.compile(rf"([A-Z]{{1,3}})\s+{_SHELL}")
 _GAUSSIAN_ELEMENT = re.compile(r"-?([A-Z]{1,3})\s+0")
 _COUNTED_SHELL = re.compile(rf"{_SHELL}\s+(\d+)(?:\s+(\S+)(?:\s+\S+)?)?")
 _PSEUDOPOTENTIAL = re.compile(r"[A-Z]{1,3}(?:\s+NELEC\b|-ECP\b).*|NEWECP\s+[A-Z]{1,3}")
-_GAMESS_ELEMENTS = dict(zip(map(str.upper, NAMES), SYMBOLS, strict=True)) | {"ALUMINUM": "Al", "PHOSPHOROUS": "P"}
+_GAMESS_ELEMENTS = dict(zip(map(str.upper, NAMES), SYMBOLS, strict=True)) | {"ALUMINIUM": "Al", "PHOSPHOROUS": "P"}
 _ORBITAL_BLOCK = "AO BASIS"
 
 

@@ -14,10 +14,11 @@ from tccli.errors import InputError
 from tccli.formats.fcidump.header import TWO_BODY_BLOCKS, Header, Lines, read_header
 from tccli.formats.fcidump.occupation import settle_occupation
 from tccli.hamiltonian.given.integrals import Integrals
-from tccli.text import encodings_of, number, quoted, reason
+from tccli.text import decoded, number, quoted, reason
 
 _CONSISTENT = 1e-7
 _LARGEST = 1e12  # Eh
+_HEAD = 256  # bytes, which show the encoding
 _LINES_AT_ONCE = 100_000
 
 
@@ -33,8 +34,8 @@ def read_fcidump(path: Path, memory: float) -> Fcidump:
         with path.open("rb") as raw:
             zipped = raw.read(2) == b"\x1f\x8b"
         with gzip.open(path) if zipped else path.open("rb") as binary:
-            encoding = encodings_of(binary.peek(64)[:64])[0].replace("utf-8", "utf-8-sig")
-            with io.TextIOWrapper(binary, encoding, errors="replace") as stream:
+            head = decoded(binary.peek(_HEAD)[:_HEAD])
+            with io.TextIOWrapper(binary, head.encoding if head else "ascii", errors="replace") as stream:
                 header = read_header(lines := _numbered(stream))
                 if (needed := 9 * header.size**4 * (3 if header.unrestricted else 1)) > memory:
                     cause = f"NORB={header.size} needs {needed / 1e6:.0f} MB, and {memory / 1e6:.0f} MB is allowed"
@@ -60,7 +61,7 @@ def _numbered(stream: TextIO) -> Lines:
         while line := stream.readline(100_000):
             at += 1
             if line.strip():
-                yield at, line
+                yield at, line.removeprefix("\ufeff")
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError("the compressed file is cut short or damaged", "Copy it again.", line=at + 1) from None
 

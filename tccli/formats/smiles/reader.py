@@ -23,7 +23,7 @@ from tccli.text import quoted
 SEED = 1
 UNOPTIMISED = (
     "The geometry of a SMILES string is only a force field's, which can cost tens of kJ/mol, and that has also chosen"
-    " any isomer that the string leaves open. `tc geometry`, `tc thermo` and `tc reaction` optimise it."
+    " any isomer that the string leaves open. Every command but `tc som` optimises it."
 )
 
 # Past these a deck is checked at a few trial shapes, so that one too large is refused at once.

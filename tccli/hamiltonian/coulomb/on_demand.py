@@ -1,4 +1,4 @@
-"""Two-body integrals that are built a block at a time, from exact Coulomb integrals and the correlator's factors."""
+"""Exact Coulomb integrals that are built a block at a time, for a molecule with no correlator."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -9,8 +9,7 @@ from tccli.arrays import Array
 from tccli.hamiltonian.coulomb.direct import SLAB, exchange, first_half_in_parts, pair_place, second_half
 from tccli.hamiltonian.coulomb.packed import packed_integrals
 from tccli.hamiltonian.coulomb.repulsion import Coulomb
-from tccli.hamiltonian.factorised.pair_factors import PairFactors
-from tccli.hamiltonian.two_body.ladder import Incremental, Ladder, SpinCase
+from tccli.hamiltonian.two_body.ladder import Ladder, SpinCase
 from tccli.hamiltonian.two_body.pair_matrices import PairMatrices, Ranges
 from tccli.hamiltonian.two_body.stored_ladder import Slabs, StoredLadder
 from tccli.pieces import Pieces
@@ -25,14 +24,14 @@ def _joined(shape: tuple[int, int], parts: list[tuple[Array, Kept]]) -> Array:
     return half
 
 
-def stored_ladder_bytes(parities: list[Array], cases: list[SpinCase], functions: int, precision: type) -> float:
+def stored_ladder_bytes(parities: list[Array], cases: list[SpinCase], functions: int) -> float:
     """With the packed Coulomb integrals that it is made from, and their half-transformed ones."""
     numbers = 0.0
     for s, t, antisymmetric in cases:
         whole = np.sum(np.bincount((parities[s][:, None] ^ parities[t]).ravel()).astype(float) ** 2)
         numbers += whole / 4 if antisymmetric else whole / 2 if s == t else whole
     pairs = max(map(len, parities)) ** 2 / 2
-    return np.dtype(precision).itemsize * (numbers + pairs**2) + 8 * pairs * functions**2 / 2
+    return 8 * (numbers + pairs**2 + pairs * functions**2 / 2)
 
 
 class OnDemand:
@@ -40,10 +39,9 @@ class OnDemand:
 
     pieces = Pieces()
 
-    def __init__(self, coulomb: Coulomb, determinant: Determinant, factors: PairFactors | None, memory: float) -> None:
-        self._coulomb, self._determinant, self._factors = coulomb, determinant, factors
+    def __init__(self, coulomb: Coulomb, determinant: Determinant, memory: float) -> None:
+        self._coulomb, self._determinant = coulomb, determinant
         self._symmetric = all(np.array_equal(orbitals.left, orbitals.right) for orbitals in determinant)
-        self._precision = factors.precision if factors else float  # of a stored ladder
         self._room, self._scratch = memory, Shelf(0)
         self._halves: dict[tuple[int, bool, int], Kept] = {}  # by spin, whether i is the ket, and i
 
@@ -57,9 +55,6 @@ class OnDemand:
             for i, half in zip(few, self._half_transformed(s, in_ket and not self._symmetric, few), strict=True):
                 self._fill(block, ranges, s, in_ket, i, half())
                 self._coulomb.progress("Coulomb integrals", i - few[0] + 1, len(few))
-        if self._factors:
-            for s, t in block.spin_pairs():
-                self._factors.add_to(block, s, t)
         return block
 
     def _half_transformed(self, spin: int, in_ket: bool, few: list[int]) -> list[Kept]:
@@ -101,26 +96,22 @@ class OnDemand:
     def ladder(self, virtual: Sequence[slice], cases: list[SpinCase], shelf: Shelf) -> Ladder:
         """Its matrix is built once if memory holds it. Else each product passes over the basis functions' integrals."""
         parities = [self._determinant[-spin].parities[virtual[spin]] for spin in (0, 1)]
-        needed = stored_ladder_bytes(parities, cases, self._coulomb.system.functions, self._precision)
+        needed = stored_ladder_bytes(parities, cases, self._coulomb.system.functions)
         if self._symmetric and self._coulomb.stored_bytes and 0 < needed <= shelf.room:
-            stored = StoredLadder(partial(self._slabs, virtual), parities, cases, shelf, self._coulomb.progress)
-            return stored if self._precision is float else Incremental(stored)
+            return StoredLadder(partial(self._slabs, virtual), parities, cases, shelf, self._coulomb.progress)
         return partial(self._ladder, virtual, cases)
 
     def _slabs(self, virtual: Sequence[slice], s: int, t: int) -> Slabs:
         first, second = (self._determinant[-spin].right[:, virtual[spin]] for spin in (s, t))
         of_first, of_second = (self._determinant[-spin].parities[virtual[spin]] for spin in (s, t))
         assert self._coulomb.repulsion is not None
-        packed = packed_integrals(self._coulomb.repulsion, first, second, self._precision, self._coulomb.progress)
-        correlator = self._factors and self._factors.virtual_products(virtual, s, t)
+        packed = packed_integrals(self._coulomb.repulsion, first, second, self._coulomb.progress)
 
         def slab(a: Array, parity_b: int, count: int, parity_c: int) -> Array:
             parity_d = of_first[a[0]] ^ parity_b ^ parity_c
             b, c = np.flatnonzero(of_second == parity_b)[:count], np.flatnonzero(of_first == parity_c)
             d = np.flatnonzero(of_second == parity_d)
             matrix = packed[pair_place(a[:, None], c).ravel()].take(pair_place(b[:, None], d).ravel(), axis=1)
-            if correlator:
-                matrix -= correlator(a, c, parity_b, count, parity_d)
             return matrix.reshape(len(a), len(c), len(b), len(d)).swapaxes(1, 2)
 
         return slab
@@ -128,14 +119,9 @@ class OnDemand:
     def _ladder(
         self, virtual: Sequence[slice], cases: list[SpinCase], stacks: list[Array], transposed: bool
     ) -> list[Array]:
-        """Coulomb's part goes through the basis functions, in one pass over their integrals for all spins."""
+        """Through the basis functions, in one pass over their integrals for all spins."""
         sides = [self._determinant[-s].transposed() if transposed else self._determinant[-s] for s in (0, 1)]
         left, right = ([getattr(o, side)[:, virtual[s]] for s, o in enumerate(sides)] for side in ("left", "right"))
         in_basis = np.concatenate([right[s] @ x @ right[t].T for (s, t, _), x in zip(cases, stacks, strict=True)])
         parts = np.split(exchange(self._coulomb.slabs, in_basis), np.cumsum([len(x) for x in stacks[:-1]], dtype=int))
-        results = [left[s].T @ y @ left[t] for (s, t, _), y in zip(cases, parts, strict=True)]
-        for case, x, y in zip(cases, stacks, results, strict=True):
-            if self._factors and x.size:
-                factors = self._factors.transposed if transposed else self._factors
-                y += factors.ladder(virtual, case, x)
-        return results
+        return [left[s].T @ y @ left[t] for (s, t, _), y in zip(cases, parts, strict=True)]

@@ -16,23 +16,21 @@ from tccli.quadrature.maps import Progress
 _ROWS_AT_ONCE = 64
 
 
-def packed_integrals(stored: Array, first: Array, second: Array, precision: type, progress: Progress) -> Array:
-    """(pq|rs) as [p ≥ q, r ≥ s], with p and q from the coefficients `first`. Only the result has this `precision`."""
+def packed_integrals(stored: Array, first: Array, second: Array, progress: Progress) -> Array:
+    """(pq|rs) as [p ≥ q, r ≥ s], with p and q from the coefficients `first`."""
     pairs = len(first) * (len(first) + 1) // 2
 
     def stored_rows(rows: slice) -> Array:
         return np.array([lib.unpack_row(stored, row) for row in range(pairs)[rows]])
 
-    half = _transformed_rows(stored_rows, pairs, second, float, progress)  # [r ≥ s, m ≥ n]
-    return _transformed_rows(lambda rows: half[rows], len(half), first, precision, progress)
+    half = _transformed_rows(stored_rows, pairs, second, progress)  # [r ≥ s, m ≥ n]
+    return _transformed_rows(lambda rows: half[rows], len(half), first, progress)
 
 
-def _transformed_rows(
-    rows_of: Callable[[slice], Array], count: int, orbitals: Array, precision: type, progress: Progress
-) -> Array:
+def _transformed_rows(rows_of: Callable[[slice], Array], count: int, orbitals: Array, progress: Progress) -> Array:
     """(pq|x) as [p ≥ q, x], from `count` rows (x|mn) over m ≥ n."""
     triangle = np.flatnonzero(np.tri(orbitals.shape[1]))
-    result: Array = np.empty((len(triangle), count), precision)
+    result = np.empty((len(triangle), count))
     parts = strips(count, _ROWS_AT_ONCE)
 
     def fill(index: int) -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from tccli.correlator.contract import Correlator, Form
 from tccli.hamiltonian.discretisation import Discretisation
 from tccli.hamiltonian.fitted.repulsion import FittedCoulomb
+from tccli.hartree_fock import stability
 from tccli.options import GridOptions
 from tccli.quadrature.maps import Progress, Quadrature
 from tccli.system.abelian import AbelianGroup
@@ -27,7 +28,7 @@ class FittedDiscretisation(Discretisation):
         self.group = AbelianGroup.of(system.geometry)  # that of the electronic state, which may have less
         self._hamiltonian: tuple[Correlator | None, AbelianGroup, FittedHamiltonian] | None = None
 
-    def quadrature(self, form: Form, four_virtual: bool = False, tables: bool = False) -> Quadrature:
+    def quadrature(self, form: Form, four_virtual: bool = False) -> Quadrature:
         """For the energy of a determinant, which needs finer grids than its correlation does."""
         from tccli.quadrature.becke import SingleQuadrature  # loads numba
 
@@ -71,6 +72,10 @@ class FittedDiscretisation(Discretisation):
 
 class LocalDiscretisation(FittedDiscretisation):
     """For a molecule whose Coulomb factors may not fit in memory."""
+
+    @property
+    def most_rotations(self) -> float:  # type: ignore[override]
+        return stability.MOST_ROTATIONS
 
     def __init__(self, system: System, grid: GridOptions, memory: float, progress: Progress = lambda *_: None) -> None:
         super().__init__(system, grid, memory, progress)

@@ -9,7 +9,7 @@ from tccli.arrays import Array, boxes, single, strips
 from tccli.correlator.contract import GRADIENT, Correlator
 from tccli.pieces import Pieces
 from tccli.quadrature.maps import Points, Progress, add_counter_term
-from tccli.quadrature.molecular_grid import FACTORISED_BLOCK, Grid
+from tccli.quadrature.molecular_grid import FITTED_BLOCK, Grid
 from tccli.quadrature.short_range import ShortRangeKernel, flushed
 from tccli.scratch import Kept, Shelf
 
@@ -44,7 +44,7 @@ class Fields:
         """The fields take up to `memory` bytes, and the rest go to a scratch file."""
         self._functions, (self._first, self._second) = functions, grids
         self._correlator, self._progress, self._shelf = correlator, progress, Shelf(memory)
-        self._boxes = boxes(self._first.coordinates, FACTORISED_BLOCK)
+        self._boxes = boxes(self._first.coordinates, FITTED_BLOCK)
         self._kernel = ShortRangeKernel(correlator, self._second.coordinates)
         self._kept: dict[int, Kept] = {}
         self._weighted: Array | None = None

@@ -15,8 +15,7 @@ from tccli.hamiltonian.fitted.orbitals import FittedOrbitals
 from tccli.hamiltonian.fitted.repulsion import FittedCoulomb
 from tccli.hamiltonian.fitted.sources import Pairs, source_sums
 from tccli.hamiltonian.mean_field.occupied import VECTOR
-from tccli.hamiltonian.transcorrelated import Blocks
-from tccli.hamiltonian.two_body.normal_ordered import NormalOrdered
+from tccli.hamiltonian.two_body.normal_ordered import NormalOrdered, Wanted
 from tccli.quadrature.maps import Progress
 from tccli.quadrature.sums import SavedSums, summed
 from tccli.system.abelian import AbelianGroup
@@ -39,24 +38,24 @@ class FittedHamiltonian:
         labels = group.labels(coulomb.functions.parities)
         self._functions = {label: np.flatnonzero(labels == label) for label in range(len(group))}
 
-    def normal_ordered(self, determinant: Determinant, blocks: Blocks) -> NormalOrdered:
+    def normal_ordered(self, determinant: Determinant, wanted: Wanted, precision: type) -> NormalOrdered:
         """H̄ without the part of L that stays three-body in normal order (xTC)."""
-        two_body, sums = self._integrals(determinant, blocks, with_mean_field=True)
+        two_body, sums = self._integrals(determinant, wanted, precision, with_mean_field=True)
         plain = NormalOrdered.of(determinant, self._coulomb.mean_field(determinant), two_body)
         if self._correlator is None:
-            return replace(plain, precision=blocks.precision)
+            return replace(plain, precision=precision)
         energy, added = added_mean_field(sums, determinant, self._coulomb)
         fock = list(map(np.add, plain.fock, added))
-        return replace(plain, energy=plain.energy + energy, fock=fock, precision=blocks.precision)
+        return replace(plain, energy=plain.energy + energy, fock=fock, precision=precision)
 
-    def two_body(self, determinant: Determinant, blocks: Blocks) -> FittedIntegrals:
-        return self._integrals(determinant, blocks, with_mean_field=False)[0]
+    def two_body(self, determinant: Determinant, wanted: Wanted, precision: type) -> FittedIntegrals:
+        return self._integrals(determinant, wanted, precision, with_mean_field=False)[0]
 
     def _integrals(
-        self, determinant: Determinant, blocks: Blocks, with_mean_field: bool
+        self, determinant: Determinant, wanted: Wanted, precision: type, with_mean_field: bool
     ) -> tuple[FittedIntegrals, list[Array]]:
         """With any sums for the mean field."""
-        pairs = [_wanted_pairs(orbitals, blocks) for orbitals in determinant]
+        pairs = [_wanted_pairs(orbitals, wanted) for orbitals in determinant]
         inputs = [*self._defining(), np.array(with_mean_field), *(o.right for o in determinant)]
         inputs += [side for own in pairs for both in own.rectangles for side in both]
 
@@ -75,8 +74,8 @@ class FittedHamiltonian:
             SpinFactors(o.parities, next(arrays), {label: next(arrays) for label in self._functions})
             for o in determinant
         ]
-        pieces = self._saved().pieces([*inputs, np.array(np.dtype(blocks.precision).name)])
-        return FittedIntegrals(by_spin, self._progress, blocks.precision, pieces), list(arrays)
+        pieces = self._saved().pieces([*inputs, np.array(np.dtype(precision).name)])
+        return FittedIntegrals(by_spin, self._progress, precision, pieces), list(arrays)
 
     def _over_the_grid(
         self, determinant: Determinant, pairs: list[Pairs], with_mean_field: bool, inputs: list[Array]
@@ -99,8 +98,8 @@ class FittedHamiltonian:
         return [np.array(values), *self._coulomb.functions.defining]
 
 
-def _wanted_pairs(orbitals: Orbitals, blocks: Blocks) -> Pairs:
-    holes, particles = slice(blocks.frozen, orbitals.occupied), slice(orbitals.occupied, None)
-    if blocks.doubles_only:
+def _wanted_pairs(orbitals: Orbitals, wanted: Wanted) -> Pairs:
+    holes, particles = slice(wanted.frozen, orbitals.occupied), slice(orbitals.occupied, None)
+    if wanted.doubles_only:
         return Pairs.of(orbitals.parities, [(holes, particles), (particles, holes)])
-    return Pairs.of(orbitals.parities, [(slice(blocks.frozen, None),) * 2])
+    return Pairs.of(orbitals.parities, [(slice(wanted.frozen, None),) * 2])

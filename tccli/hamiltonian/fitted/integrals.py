@@ -75,7 +75,7 @@ class FittedIntegrals:
         (first, (p, q)), (second, (r, s)) = top, side
 
         def strip(rows: slice) -> list[Array]:
-            of_rows = first.of(label, p[rows], q[rows])
+            of_rows: Array = first.of(label, p[rows], q[rows]).astype(self.precision, copy=False)
             for columns in strips(len(r), _PAIRS_AT_ONCE):
                 matrix[rows, columns] = of_rows @ second.of(label, r[columns], s[columns], swapped=True).T
                 self.progress("Orbital integrals", 0, 0)

@@ -14,12 +14,14 @@ from typing import Self
 
 import numpy as np
 
-from tccli.arrays import Array
-from tccli.hamiltonian.factorised.sources import add_dotted
+from tccli.arrays import Array, strips
 from tccli.hamiltonian.fitted.fields import Block
 from tccli.hamiltonian.fitted.integrals import by_label
 from tccli.hamiltonian.fitted.orbitals import ByLabel, OnBlock
 from tccli.hamiltonian.mean_field.occupied import SCALAR, VECTOR
+
+_CACHED = 200_000  # numbers over points, orbitals and functions k that are held together
+_FUNCTIONS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -103,3 +105,12 @@ def _three_body_core(fields: Array, weighted_density: Array) -> Array:
     """[l, k] ½ ∫ ρ W_l·W_k, from fields[k, 4, g]"""
     scaled = (fields[:, VECTOR] * np.sqrt(weighted_density.clip(0))).reshape(len(fields), 3 * fields.shape[2])
     return 0.5 * (scaled @ scaled.T)
+
+
+def add_dotted(sums: Array, phi: Array, partners: Array, fields: Array) -> None:
+    """sums[p, q, k] += Σ_g φ[p, g] Σ_c partners[g, q, c] fields[g, c, k], in tiles that stay in the cache"""
+    for functions in strips(fields.shape[2], _FUNCTIONS_AT_ONCE):
+        own = np.ascontiguousarray(fields[:, :, functions])
+        for some in strips(partners.shape[1], max(_CACHED // max(own[:, 0].size, 1), 1)):
+            dotted = partners[:, some] @ own
+            sums[:, some, functions] += np.tensordot(phi, dotted, 1)

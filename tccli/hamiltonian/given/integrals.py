@@ -65,8 +65,7 @@ class Integrals:
             fock.append(self.one(s) + coulomb - exchange)
         return MeanField(parts, fock)
 
-    def normal_ordered(self, determinant: Determinant, blocks: object = None) -> NormalOrdered:
-        """All of its integrals are in memory already, so `blocks` changes nothing."""
+    def normal_ordered(self, determinant: Determinant) -> NormalOrdered:
         two_body = AllIntegrals([orbitals.parities for orbitals in determinant])
         for s, t in spin_pairs(determinant):
             tensor = self.two(s, t)

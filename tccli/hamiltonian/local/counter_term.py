@@ -13,7 +13,7 @@ from tccli.quadrature.becke import SingleQuadrature
 from tccli.quadrature.molecular_grid import Grid
 from tccli.quadrature.sums import SavedSums
 from tccli.scratch import Shelf
-from tccli.spread import Part, Site, Spread
+from tccli.spread import Host, Part, Spread
 
 
 def sums_by_regions(
@@ -35,8 +35,8 @@ def sums_by_regions(
     return [added(kept() for kept in by_region) for by_region in zip(*results, strict=True)]
 
 
-def _region(patch: Patch, correlator: Correlator, orbitals: list[Array], cutoff: float, site: Site) -> list[Array]:
+def _region(patch: Patch, correlator: Correlator, orbitals: list[Array], cutoff: float, host: Host) -> list[Array]:
     system = correlator.form.system
     overlap = patch.overlap(system.mol)
     near = [each @ natural_orbitals(overlap, each, cutoff) for each in orbitals]
-    return counter_term_sums(SingleQuadrature(system, patch.grids), correlator, near, site.progress, SavedSums())
+    return counter_term_sums(SingleQuadrature(system, patch.grids), correlator, near, host.progress, SavedSums())

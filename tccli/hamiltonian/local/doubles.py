@@ -22,7 +22,7 @@ from tccli.hamiltonian.local.patch_sums import PatchOrbitals, patch_sums
 from tccli.pieces import PiecesOf
 from tccli.quadrature.molecular_grid import Grid
 from tccli.scratch import Kept, Shelf
-from tccli.spread import Part, Result, Site, Spread
+from tccli.spread import Host, Part, Result, Spread
 from tccli.system.abelian import AbelianGroup
 from tccli.system.orbitals import Determinant, Orbitals
 from tccli.system.system import System
@@ -148,10 +148,10 @@ def _mean_field_sums(sums: list[_RegionSums]) -> list[Array]:
 
 
 def _region(
-    patch: Patch, correlator: Correlator, fitting: System, spins: list[_Near], cutoff: float, site: Site
+    patch: Patch, correlator: Correlator, fitting: System, spins: list[_Near], cutoff: float, host: Host
 ) -> list[Array]:
     """As `_RegionSums` reads it."""
-    functions = site.kept(fitting, lambda: FittingFunctions(fitting))
+    functions = host.kept(fitting, lambda: FittingFunctions(fitting))
     spanning = PatchFunctions.spanning(patch, functions.mol)
     projection = functions.combined(spanning.overlaps)
     products = np.vstack([spin.factors.reshape(-1, len(projection)) @ single(projection) for spin in spins]).astype(
@@ -160,7 +160,7 @@ def _region(
     directions = leading_directions(products.T @ products / len(spins), _PRODUCTS * cutoff)
     projection = single(projection @ directions)
     orbitals = [_with_doubles(spin, projection) for spin in spins]
-    sums = patch_sums(patch, correlator, spanning.combined(directions), orbitals, True, site.progress)
+    sums = patch_sums(patch, correlator, spanning.combined(directions), orbitals, True, host.progress)
     energy, potential, *matrices = sums.mean_field
     # It meets products of two virtual orbitals too, for which the region's own functions were not chosen.
     charges, points = potential * patch.second.weights, patch.second.coordinates

@@ -10,7 +10,6 @@ m (bra) and n (ket). Terms in λ come from L; λ is 1, or 0 where there is no th
 """
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy import einsum
@@ -21,27 +20,21 @@ from tccli.quadrature.maps import Points
 from tccli.system.orbitals import Determinant, Orbitals
 
 
-class BasisFields(Protocol):
-    """The fields of the products of basis functions on a block, however they are held."""
-
-    def of_occupied(self, orbitals: Orbitals) -> tuple[Array, Array]:
-        """[i, m, 4, g] for each occupied left orbital times each basis function, and for each right one."""
-
-    def contract(self, probe: Array) -> Array:
-        """[m, n] = Σ fields[m, n, 4, g] probe[4, g]"""
-
-
 @dataclass(frozen=True)
 class WholeTable:
+    """The fields of the products of basis functions on a block."""
+
     table: Array  # [m, n, 4, g]
 
     def of_occupied(self, orbitals: Orbitals) -> tuple[Array, Array]:
+        """[i, m, 4, g] for each occupied left orbital times each basis function, and for each right one."""
         count, reach = orbitals.occupied, orbitals.reach
         both = np.hstack([orbitals.left[:reach, :count], orbitals.right[:reach, :count]]).T.copy()
         fields = (both @ self.table[:reach].reshape(reach, -1)).reshape(2 * count, *self.table.shape[1:])
         return fields[:count], fields[count:]
 
     def contract(self, probe: Array) -> Array:
+        """[m, n] = Σ table[m, n, 4, g] probe[4, g]"""
         return (self.table.reshape(-1, probe.size) @ probe.ravel()).reshape(self.table.shape[:2])
 
 
@@ -54,7 +47,7 @@ class Opened:
     of_right: Array  # [i, m, 4, g] W_mi and Q_mi
 
     @classmethod
-    def of(cls, orbitals: Orbitals, points: Points, fields: BasisFields) -> "Opened":
+    def of(cls, orbitals: Orbitals, points: Points, fields: WholeTable) -> "Opened":
         count, reach = orbitals.occupied, orbitals.reach
         left, right = (side[:reach, :count].T for side in (orbitals.left, orbitals.right))
         of_left, of_right = fields.of_occupied(orbitals)
@@ -64,13 +57,10 @@ class Opened:
 
 
 def correlator_terms(
-    determinant: Determinant, points: Points, fields: BasisFields, three_body: float
+    determinant: Determinant, points: Points, fields: WholeTable, three_body: float
 ) -> tuple[Array, Array]:
     """(E_K, E_L), and F_K + F_L as [spin, m, n]."""
-    return terms_of([Opened.of(orbitals, points, fields) for orbitals in determinant], points, fields, three_body)
-
-
-def terms_of(spins: list[Opened], points: Points, fields: BasisFields, three_body: float) -> tuple[Array, Array]:
+    spins = [Opened.of(orbitals, points, fields) for orbitals in determinant]
     traces = Traces.of([spin.occupied for spin in spins])
     through_fields = fields.contract(field_probe(traces, three_body) * points.weights)
     fock = np.array([opened_terms(spin, traces, points, three_body) - through_fields for spin in spins])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from tccli.arrays import Array
 from tccli.hamiltonian.interface import MeanField
@@ -73,3 +73,10 @@ class NormalOrdered:
     @property
     def restricted(self) -> bool:
         return len(self.fock) == 1
+
+
+class Wanted(NamedTuple):
+    """Which integrals a step will ask for."""
+
+    doubles_only: bool = False  # whether those are only (ia|jb) and (ai|bj)
+    frozen: int = 0  # the first orbitals, which none of them has

@@ -1,0 +1,1 @@
+"""Structures and Hessians from a density functional."""

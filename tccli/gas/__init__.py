@@ -1,0 +1,1 @@
+"""The ideal gas: normal modes, internal rotors and partition functions."""

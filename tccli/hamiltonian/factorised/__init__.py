@@ -1,1 +1,0 @@
-"""The route for molecules with a correlator of finite range: interpolated products, at n²k a point."""
