@@ -19,8 +19,8 @@ from measure import ROOT, measure, table
 from tccli.deck.basis import resolve_basis
 from tccli.deck.recipes import FULL, RECIPES
 from tccli.deck.recommended import recommended_basis
-from tccli.reactions.energies import KCAL_MOL
 from tccli.system.elements import atomic_number, ground_multiplicity
+from tccli.workflows.reactions.energies import KCAL_MOL
 
 METHODS = {
     "tc": "tc, recommended basis",

@@ -8,7 +8,7 @@ import sys
 from measure import table
 
 import tccli
-from tccli.reactions.energies import KCAL_MOL
+from tccli.workflows.reactions.energies import KCAL_MOL
 
 FIRST_ROW, SECOND_ROW = ("cc-pVTZ", "cc-pVTZ+core-s", "cc-pCVTZ"), ("cc-pV(T+d)Z", "cc-pV(T+d)Z+core-s", "cc-pwCVTZ")
 BONDS = {"Li": 1.595, "Be": 1.343, "B": 1.232, "C": 1.120, "Na": 1.887, "Mg": 1.730, "Al": 1.648, "S": 1.341}

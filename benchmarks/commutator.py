@@ -15,21 +15,21 @@ from numpy import einsum
 from pyscf.dft import gen_grid
 from scipy.special import eval_legendre
 
-from tccli.correlator.contract import VALUE
+from tccli.calculation.pipeline.calculation import calculate
+from tccli.calculation.pipeline.control import Checkpoints, Monitor
+from tccli.calculation.pipeline.preflight import prepare
+from tccli.calculation.pipeline.restart import new_record
+from tccli.calculation.routes.workspace import Workspace
+from tccli.calculation.steps.determinant.hartree_fock import HartreeFockResult
 from tccli.deck.source import DeckSource
-from tccli.executor.stop import Stop
-from tccli.hamiltonian.two_body.normal_ordered import Wanted
-from tccli.pipeline.calculation import calculate
-from tccli.pipeline.control import Checkpoints, Monitor
-from tccli.pipeline.preflight import prepare
-from tccli.pipeline.restart import new_record
-from tccli.quadrature.molecular_grid import electron_grid
-from tccli.reactions.energies import KCAL_MOL
-from tccli.routes.workspace import Workspace
-from tccli.steps.hartree_fock import HartreeFockResult
+from tccli.electrons.correlator.contract import VALUE
+from tccli.electrons.hamiltonian.two_body.normal_ordered import Wanted
+from tccli.electrons.quadrature.molecular_grid import electron_grid
+from tccli.machine.executor.stop import Stop
 from tccli.system.adapted_orbitals import adapted_orbitals
 from tccli.system.core import core_first
 from tccli.system.pseudopotential import LOCAL
+from tccli.workflows.reactions.energies import KCAL_MOL
 
 KEYS = {"recipe": "valence", "correlation.method": "mp2", "reference_basis": "none", "scf.open_shell": "unrestricted"}
 CORE_BASIS = "unc-cc-pwCVTZ-PP"

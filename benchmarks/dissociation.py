@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 import tccli
+from tccli.calculation.pipeline.determinant import with_determinant
+from tccli.calculation.pipeline.preflight import resolve_job
 from tccli.deck.source import DeckSource
-from tccli.pipeline.determinant import with_determinant
-from tccli.pipeline.preflight import resolve_job
-from tccli.reactions.energies import KCAL_MOL
+from tccli.workflows.reactions.energies import KCAL_MOL
 
 KEYS = {"recipe": "valence"}
 HALF_ANGLE = np.radians(104.5 / 2)

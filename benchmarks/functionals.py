@@ -15,15 +15,15 @@ import numpy as np
 from measure import table
 from pyscf.data.nist import HARTREE2WAVENUMBER
 
+from tccli.calculation.pipeline.preflight import resolve_job
 from tccli.deck.source import DeckSource
-from tccli.functionals.functional import chosen_functional, system_for
-from tccli.functionals.kohn_sham import KohnSham
-from tccli.gas.vibrations import normal_modes
-from tccli.pipeline.preflight import resolve_job
-from tccli.reactions.energies import KCAL_MOL
-from tccli.surfaces.quasi_newton import Downhill
-from tccli.surfaces.walk import Limits, walk
+from tccli.nuclei.functionals.functional import chosen_functional, system_for
+from tccli.nuclei.functionals.kohn_sham import KohnSham
+from tccli.nuclei.gas.vibrations import normal_modes
+from tccli.nuclei.surfaces.quasi_newton import Downhill
+from tccli.nuclei.surfaces.walk import Limits, walk
 from tccli.system.isotopes import mass
+from tccli.workflows.reactions.energies import KCAL_MOL
 
 # All have anharmonic zero-point energies.
 MOLECULES = "h2o nh3 ch4 hcn h2co co2 n2o hoo f2o nh2 h2s hocl so2 cl2 sio c2h4 c2h6 ch3f"

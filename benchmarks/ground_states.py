@@ -10,13 +10,13 @@ import time
 from pathlib import Path
 
 import tccli
+from tccli.calculation.pipeline.determinant import with_determinant
+from tccli.calculation.pipeline.preflight import resolve_job
+from tccli.calculation.pipeline.single_point import passing_state
 from tccli.deck.source import DeckSource
-from tccli.formats.smiles.reader import read_smiles
-from tccli.formats.structure_files import xyz_text
-from tccli.functionals.spin_states import states_to_follow
-from tccli.pipeline.determinant import with_determinant
-from tccli.pipeline.preflight import resolve_job
-from tccli.pipeline.single_point import passing_state
+from tccli.files.formats.smiles.reader import read_smiles
+from tccli.files.formats.structure_files import xyz_text
+from tccli.nuclei.functionals.spin_states import states_to_follow
 
 KEYS = {"recipe": "valence", "geometry": {"method": "b97-1"}}
 TIMED = {"water": "O", "methanol": "CO", "benzene": "c1ccccc1"}

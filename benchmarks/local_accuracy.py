@@ -14,7 +14,7 @@ from pathlib import Path
 from measure import kept_json, table, tc
 from reaction_sets import Species, read_set
 
-from tccli.reactions.energies import KCAL_MOL
+from tccli.workflows.reactions.energies import KCAL_MOL
 
 IN_DOUBLE_ZETA = ("ISO34_11", "ISO34_12", "ACONF_4", "ACONF_10", "S66_4", "S66_30")
 IN_OWN_BASIS = ("ISO34_3", "ISO34_7", "S66_3")

@@ -12,8 +12,8 @@ from pathlib import Path
 from measure import kept_json, table, tc
 from reaction_sets import read_set
 
-from tccli.pipeline.record_file import read_run
-from tccli.reactions.energies import KCAL_MOL
+from tccli.calculation.pipeline.record_file import read_run
+from tccli.workflows.reactions.energies import KCAL_MOL
 
 ROW, MEMORY = "AlkAtom19_8", "8 GB"
 

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 from measure import ROOT, kept_json, table, tc, thread_limits
 
-from tccli.pipeline.record_file import read_run
+from tccli.calculation.pipeline.record_file import read_run
 
 CC, CH, CCC, HCH = 1.53, 1.094, np.radians(113), np.radians(106.5)  # Å
 SHAKEN = 0.01  # Å

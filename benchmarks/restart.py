@@ -13,11 +13,11 @@ from pathlib import Path
 import yaml
 from measure import measure, table
 
+from tccli.calculation.pipeline.calculation import run_to_file
+from tccli.calculation.pipeline.control import Monitor
+from tccli.calculation.pipeline.preflight import prepare
 from tccli.deck.source import DeckSource
-from tccli.executor.executor import Executor
-from tccli.pipeline.calculation import run_to_file
-from tccli.pipeline.control import Monitor
-from tccli.pipeline.preflight import prepare
+from tccli.machine.executor.executor import Executor
 
 LATE_SHARE, LATE_ITERATION = 0.8, 4  # where a step is killed, if its length is known and if it is not
 LONG = 3.0  # seconds that a step must have taken by then

@@ -3,7 +3,7 @@
 import numpy as np
 from measure import table
 
-from tccli.reactions.energies import SHARES
+from tccli.workflows.reactions.energies import SHARES
 
 VALENCE, SUPERPOSITION, FOCAL_POINT = "valence", "superposition error", "focal point"
 RECOMMENDED = "none"

@@ -19,7 +19,7 @@ from peer_bases import write_peer_bases
 from reaction_sets import read_set, sampled
 from set_report import FOCAL_POINT, SUPERPOSITION, VALENCE, plot_errors, print_rows, print_summary
 
-from tccli.reactions.energies import KCAL_MOL
+from tccli.workflows.reactions.energies import KCAL_MOL
 
 MEMORY = "12 GB"
 COLUMNS = ("set", "name", "method", "kcal_mol")

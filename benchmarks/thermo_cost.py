@@ -9,8 +9,8 @@ from pathlib import Path
 
 from measure import measure, table, tc
 
-from tccli.pipeline.record_file import finished_equilibrium
-from tccli.steps.relativity import ScalarRelativityStep
+from tccli.calculation.pipeline.record_file import finished_equilibrium
+from tccli.calculation.steps.corrections.relativity import ScalarRelativityStep
 
 
 def row(smiles):

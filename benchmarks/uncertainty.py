@@ -3,7 +3,7 @@
     python benchmarks/uncertainty.py SETS/W4-17 RESULTS
 
 RESULTS is the folder that benchmarks/sets.py has filled. The errors are taken as normal, with the width that
-tccli/formation/uncertainty.py gives them, and the constants are twice the most likely ones.
+tccli/workflows/formation/uncertainty.py gives them, and the constants are twice the most likely ones.
 """
 
 import csv
@@ -17,9 +17,9 @@ from reaction_sets import read_set
 from scipy.constants import calorie
 from scipy.optimize import minimize
 
-from tccli.formation.uncertainty import electronic_uncertainty
-from tccli.reactions.energies import KJ_MOL
 from tccli.system.elements import atomic_number
+from tccli.workflows.formation.uncertainty import electronic_uncertainty
+from tccli.workflows.reactions.energies import KJ_MOL
 
 folder, results = map(Path, sys.argv[1:])
 with Path(__file__).with_name("set-energies.tsv").open() as stream:

@@ -13,8 +13,8 @@ import numpy as np
 from measure import table
 
 import tccli
-from tccli.reactions.energies import KCAL_MOL
 from tccli.system.identity import digest
+from tccli.workflows.reactions.energies import KCAL_MOL
 
 CONVERGED = {"integrals": "exact", "correlation.fno": 0, "grid.level": 2}
 CURVES = {

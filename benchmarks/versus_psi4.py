@@ -14,8 +14,8 @@ from pathlib import Path
 from measure import ROOT, measure, table, tc, thread_limits
 from peer_bases import write_peer_bases
 
+from tccli.calculation.pipeline.preflight import resolve_job
 from tccli.deck.source import DeckSource
-from tccli.pipeline.preflight import resolve_job
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("python", type=Path)

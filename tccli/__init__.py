@@ -6,7 +6,7 @@ The other submodules are internal.
 
 from typing import TYPE_CHECKING, Any
 
-from tccli.errors import InputError
+from tccli.base.errors import InputError
 from tccli.version import VERSION as __version__
 
 if TYPE_CHECKING:

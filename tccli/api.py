@@ -9,18 +9,18 @@ from typing import Any, TypeAlias
 
 from pyscf import gto
 
-from tccli.batches import batch_of
+from tccli.base.errors import InputError
+from tccli.calculation.pipeline.control import Monitor
+from tccli.calculation.pipeline.ground_state import Trials
+from tccli.calculation.pipeline.preflight import prepare
+from tccli.calculation.pipeline.single_point import single_point, without_a_file
 from tccli.deck.mole import source_of
 from tccli.deck.source import DeckSource
 from tccli.deck.spelling import normalise
-from tccli.errors import InputError
-from tccli.executor.executor import Executor
-from tccli.pipeline.control import Monitor
-from tccli.pipeline.ground_state import Trials
-from tccli.pipeline.preflight import prepare
-from tccli.pipeline.single_point import single_point, without_a_file
+from tccli.files.store.scan_output import ScanOutput
+from tccli.machine.executor.executor import Executor
 from tccli.result import FilePath, Result, load, of_record
-from tccli.store.scan_output import ScanOutput
+from tccli.workflows.batches import batch_of
 
 DeckLike: TypeAlias = FilePath | Mapping[str, Any] | gto.Mole
 

@@ -13,21 +13,21 @@ import numpy as np
 from ase import Atoms, units
 from ase.calculators.calculator import CalculationFailed, Calculator, all_changes
 
+from tccli.base.errors import InputError
+from tccli.base.methods import CCSD_T
+from tccli.calculation.pipeline.control import Monitor
+from tccli.calculation.pipeline.preflight import prepare
+from tccli.calculation.pipeline.record import Record
+from tccli.calculation.pipeline.single_point import NoResult, passing_state
 from tccli.deck.source import DeckSource
-from tccli.errors import InputError
-from tccli.executor.executor import Executor
-from tccli.formats.geometry.reading import parse_label, periodic
-from tccli.methods import CCSD_T
-from tccli.pipeline.control import Monitor
-from tccli.pipeline.preflight import prepare
-from tccli.pipeline.record import Record
-from tccli.pipeline.single_point import NoResult, passing_state
-from tccli.store.scan_output import ScanOutput
-from tccli.structure.search_file import SearchFile
-from tccli.structure.total_energy import TotalEnergy
-from tccli.surfaces.surface import NoEquilibrium
+from tccli.files.formats.geometry.reading import parse_label, periodic
+from tccli.files.store.scan_output import ScanOutput
+from tccli.machine.executor.executor import Executor
+from tccli.nuclei.surfaces.surface import NoEquilibrium
 from tccli.system.geometry import Atom, Geometry
 from tccli.system.point_group import MADE_EXACT, PointGroup
+from tccli.workflows.structure.search_file import SearchFile
+from tccli.workflows.structure.total_energy import TotalEnergy
 
 __all__ = ["Transcorrelated"]
 

@@ -8,19 +8,19 @@ from typing import Any
 
 from pyscf import gto
 
-from tccli.arrays import Array
-from tccli.passing_faults import patiently
-from tccli.pipeline.export import in_given_frame
-from tccli.pipeline.record import Record
-from tccli.pipeline.record_file import point_record, read_equilibrium, read_run
-from tccli.scans.jumps import flag_jumps
-from tccli.scans.table import describe
-from tccli.steps.hartree_fock import HartreeFockResult
-from tccli.steps.scf import Scf
-from tccli.store.hdf5 import kind_of
-from tccli.store.scan_file import reading_scan
+from tccli.base.arrays import Array
+from tccli.base.passing_faults import patiently
+from tccli.calculation.pipeline.export import in_given_frame
+from tccli.calculation.pipeline.record import Record
+from tccli.calculation.pipeline.record_file import point_record, read_equilibrium, read_run
+from tccli.calculation.steps.determinant.hartree_fock import HartreeFockResult
+from tccli.calculation.steps.determinant.scf import Scf
+from tccli.files.store.hdf5 import kind_of
+from tccli.files.store.scan_file import reading_scan
 from tccli.system.isotopes import mass
 from tccli.system.system import System
+from tccli.workflows.scans.jumps import flag_jumps
+from tccli.workflows.scans.table import describe
 
 FilePath = str | os.PathLike[str]
 
@@ -146,7 +146,7 @@ def _of_several(summary: dict[str, Any], records: Mapping[str, Record | None]) -
 
 
 def _of_thermo(path: Path) -> Result:
-    from tccli.formation.summary import read_formed
+    from tccli.workflows.formation.summary import read_formed
 
     formed = read_formed(path)
     records = {name: record for name, (_, record) in formed.found.items()}
@@ -157,7 +157,7 @@ def _of_thermo(path: Path) -> Result:
 
 @patiently
 def _of_reactions(path: Path) -> Result:
-    from tccli.reactions.energies import Reacted, reaction_summary
+    from tccli.workflows.reactions.energies import Reacted, reaction_summary
 
     with reading_scan(path) as scan:
         reacted = Reacted.of(scan)

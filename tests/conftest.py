@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pytest
 
-from tccli import resources
+from tccli.machine import resources
 
 resources.use_threads(1)  # the tests themselves run side by side
 

@@ -15,19 +15,19 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from tccli.correlation.ground.ccsd import CoupledCluster
-from tccli.correlation.tensors.spaces import Spaces
-from tccli.correlation.triples.correction import triples
+from tccli.calculation.pipeline.calculation import run_to_file
+from tccli.calculation.pipeline.control import Monitor
+from tccli.calculation.pipeline.memory import plan_memory
+from tccli.calculation.pipeline.preflight import resolve_job
 from tccli.deck.source import DeckSource
-from tccli.executor.executor import Executor
-from tccli.hamiltonian.discretisation import Discretisation
-from tccli.hamiltonian.mean_field.counter_term import counter_term_sums, solved_counter_term
-from tccli.hartree_fock.search import hartree_fock
-from tccli.pipeline.calculation import run_to_file
-from tccli.pipeline.control import Monitor
-from tccli.pipeline.memory import plan_memory
-from tccli.pipeline.preflight import resolve_job
-from tccli.quadrature.sums import SavedSums
+from tccli.electrons.correlation.ground.ccsd import CoupledCluster
+from tccli.electrons.correlation.tensors.spaces import Spaces
+from tccli.electrons.correlation.triples.correction import triples
+from tccli.electrons.hamiltonian.discretisation import Discretisation
+from tccli.electrons.hamiltonian.mean_field.counter_term import counter_term_sums, solved_counter_term
+from tccli.electrons.hartree_fock.search import hartree_fock
+from tccli.electrons.quadrature.sums import SavedSums
+from tccli.machine.executor.executor import Executor
 
 ROOT = Path(__file__).parents[1]
 BE = "atom: Be\nbasis: cc-pVDZ\nparameters: SM17\n"

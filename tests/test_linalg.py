@@ -3,7 +3,7 @@ import pytest
 from support import ROOT
 
 import tccli
-from tccli import linalg
+from tccli.base import linalg
 
 MATRIX = np.loadtxt(ROOT / "tests/data/defeats_dsyevd.txt.gz")
 

@@ -12,7 +12,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tccli.resources import threads
+from tccli.machine.resources import threads
 
 HERE = Path(__file__).parent
 FOLDER = Path(sys.argv[1] if len(sys.argv) > 1 else "paper-results")

@@ -9,12 +9,12 @@ import msgspec
 from msgspec import inspect
 
 from tccli import data
+from tccli.base.text import Table
 from tccli.cli.terminal import Terminal
-from tccli.correlator.sets import NOTES, SETS
 from tccli.deck.schema import SHORTHANDS, Deck
 from tccli.deck.spelling import alternatives, deck_type
-from tccli.store.files import check_output, replacing
-from tccli.text import Table
+from tccli.electrons.correlator.sets import NOTES, SETS
+from tccli.files.store.files import check_output, replacing
 
 
 def write_starter(path: Path, force: bool) -> None:
@@ -29,7 +29,7 @@ def write_starter(path: Path, force: bool) -> None:
 
 
 def print_sets(as_json: bool) -> None:
-    from tccli.correlator.tables import TABLE_VERSION, TESTED_ELEMENTS, shipped_table  # loads PySCF
+    from tccli.electrons.correlator.tables import TABLE_VERSION, TESTED_ELEMENTS, shipped_table  # loads PySCF
 
     entries: dict[str, Any] = {
         name: {

@@ -7,16 +7,16 @@ from typing import Any
 
 import yaml
 
+from tccli.base.passing_faults import exists
+from tccli.base.text import duration
+from tccli.calculation.pipeline.price import Price, priced_single_point
+from tccli.calculation.routes.costs.stage import Memory
 from tccli.cli.request import Request
 from tccli.cli.terminal import Terminal
 from tccli.deck.job import Job
 from tccli.deck.source import DeckSource
-from tccli.formats.smiles.reader import UNOPTIMISED
-from tccli.passing_faults import exists
-from tccli.pipeline.price import Price, priced_single_point
-from tccli.routes.costs.stage import Memory
+from tccli.files.formats.smiles.reader import UNOPTIMISED
 from tccli.system.bonds import is_saturated
-from tccli.text import duration
 
 
 def print_single_point(request: Request, source: DeckSource, job: Job, memory: Memory, output: Path) -> None:

@@ -6,21 +6,21 @@ import json
 import sys
 from pathlib import Path
 
+from tccli.base.errors import InputError
+from tccli.base.passing_faults import patiently
+from tccli.calculation.pipeline.export import default_orbitals, in_given_frame, saved_integrals, saved_orbitals
+from tccli.calculation.pipeline.record import Record
+from tccli.calculation.pipeline.record_file import finished_equilibrium, read_run
 from tccli.cli.geometry import write_xyz
 from tccli.cli.terminal import Terminal
 from tccli.deck.geometry import saved_geometry
-from tccli.errors import InputError
-from tccli.formats.fcidump.writer import write_fcidump
-from tccli.formats.molden import write_molden
-from tccli.formats.qcschema_result import qcschema_result
-from tccli.formats.structure_files import molden_modes
-from tccli.passing_faults import patiently
-from tccli.pipeline.export import default_orbitals, in_given_frame, saved_integrals, saved_orbitals
-from tccli.pipeline.record import Record
-from tccli.pipeline.record_file import finished_equilibrium, read_run
-from tccli.store.equilibrium import Equilibrium
-from tccli.store.files import check_not_input, check_output, replacing
-from tccli.store.hdf5 import ONE_STRUCTURE, kind_of
+from tccli.files.formats.fcidump.writer import write_fcidump
+from tccli.files.formats.molden import write_molden
+from tccli.files.formats.qcschema_result import qcschema_result
+from tccli.files.formats.structure_files import molden_modes
+from tccli.files.store.equilibrium import Equilibrium
+from tccli.files.store.files import check_not_input, check_output, replacing
+from tccli.files.store.hdf5 import ONE_STRUCTURE, kind_of
 
 
 @patiently
@@ -66,8 +66,8 @@ def export_file(
 
 
 def _write_cantera(path: Path, output: Path) -> None:
-    from tccli.formation.cantera import cantera_text, exported_name, fit_errors, polynomials
-    from tccli.formation.summary import read_formed
+    from tccli.workflows.formation.cantera import cantera_text, exported_name, fit_errors, polynomials
+    from tccli.workflows.formation.summary import read_formed
 
     formed = read_formed(path)
     try:

@@ -4,13 +4,13 @@ import os
 import sys
 from pathlib import Path
 
+from tccli.base.errors import InputError
+from tccli.base.text import quoted, suggest
+from tccli.calculation.pipeline.universal_fit import FIT, fit_universal
 from tccli.cli.status import NOT_CONVERGED
 from tccli.cli.terminal import Terminal
-from tccli.correlator.tables import TABLE_VERSION
-from tccli.errors import InputError
-from tccli.pipeline.universal_fit import FIT, fit_universal
-from tccli.store.files import check_output, replacing
-from tccli.text import quoted, suggest
+from tccli.electrons.correlator.tables import TABLE_VERSION
+from tccli.files.store.files import check_output, replacing
 
 
 def fit_table(

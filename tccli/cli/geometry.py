@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 from pyscf.data.nist import BOHR
 
+from tccli.base.text import Table
+from tccli.calculation.pipeline.record import Record
 from tccli.cli import report
 from tccli.cli.terminal import Paragraph, cell
-from tccli.formats.structure_files import xyz_text
-from tccli.pipeline.record import Record
-from tccli.reactions.energies import KJ_MOL
-from tccli.store.equilibrium import Equilibrium, Positions, Thermochemistry
-from tccli.store.files import replacing
+from tccli.files.formats.structure_files import xyz_text
+from tccli.files.store.equilibrium import Equilibrium, Positions, Thermochemistry
+from tccli.files.store.files import replacing
 from tccli.system.bonds import bonds_of
 from tccli.system.isotopes import nuclide
-from tccli.text import Table
+from tccli.workflows.reactions.energies import KJ_MOL
 
 _MOST_CONFORMERS = 12  # in the report
 GEOMETRIC = ["geomeTRIC", "Wang and Song, J. Chem. Phys. 144, 214108 (2016)"]

@@ -7,21 +7,21 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tccli.batches import batch_of
+from tccli.base.errors import STOPPED, InputError, Stopped
+from tccli.base.passing_faults import exists
 from tccli.cli.request import Request
 from tccli.cli.terminal import Terminal
 from tccli.deck.demands import AUTO
 from tccli.deck.recipes import LOCAL
-from tccli.errors import STOPPED, InputError, Stopped
-from tccli.executor.executor import Executor
-from tccli.executor.workers import Workers, local_workers, mpi_workers
-from tccli.passing_faults import exists
-from tccli.store.files import check_output
+from tccli.files.store.files import check_output
+from tccli.machine.executor.executor import Executor
+from tccli.machine.executor.workers import Workers, local_workers, mpi_workers
+from tccli.workflows.batches import batch_of
 
 if TYPE_CHECKING:  # a deck's own faults are reported before PySCF loads
+    from tccli.calculation.pipeline.record import Record
     from tccli.deck.job import Job
-    from tccli.pipeline.record import Record
-    from tccli.store.scan_output import ScanOutput
+    from tccli.files.store.scan_output import ScanOutput
 
 _IDLE = "This molecule is not calculated in fragments, so its energy uses threads and no workers."
 
@@ -46,12 +46,12 @@ def run_command(
 def _lead_one(task: str, request: Request, executor: Executor) -> int:
     source, output = request.source(), request.target()
 
+    from tccli.calculation.pipeline.calculation import Unsaved, earlier_record
+    from tccli.calculation.pipeline.ground_state import Trials
+    from tccli.calculation.pipeline.preflight import prepare_alone
+    from tccli.calculation.pipeline.single_point import single_point
+    from tccli.calculation.routes.choice import route_of
     from tccli.cli import report
-    from tccli.pipeline.calculation import Unsaved, earlier_record
-    from tccli.pipeline.ground_state import Trials
-    from tccli.pipeline.preflight import prepare_alone
-    from tccli.pipeline.single_point import single_point
-    from tccli.routes.choice import route_of
 
     job, memory = prepare_alone(source, task, executor)
     idle = [_IDLE] if executor.workers and not route_of(job).has_tasks else []
@@ -109,7 +109,7 @@ def _xyz_beside(output: Path) -> Path:
 
 def _lead_many(command: str, request: Request, executor: Executor, shard: tuple[int, int]) -> int:
     source, output = request.source(), request.target(f".shard-{shard[0]}-of-{shard[1]}" if shard[1] > 1 else "")
-    from tccli.store.scan_output import ScanOutput
+    from tccli.files.store.scan_output import ScanOutput
 
     file, terminal = ScanOutput(output), Terminal(sys.stderr if request.as_json else sys.stdout)
     batch = batch_of(command, source, file, executor, terminal, shard)
@@ -138,8 +138,8 @@ def _lead_many(command: str, request: Request, executor: Executor, shard: tuple[
 
 def _shown(command: str, request: Request, file: "ScanOutput") -> tuple[int, str]:
     """The exit status that the results call for, and the names of the files that hold them."""
+    from tccli.calculation.pipeline.record_file import read_equilibrium
     from tccli.cli import geometry, show
-    from tccli.pipeline.record_file import read_equilibrium
 
     form = "json" if request.as_json else "text"
     if command != "geometry":

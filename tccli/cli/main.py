@@ -11,11 +11,11 @@ from typing import Any
 
 import click
 
-from tccli import resources
+from tccli.base.errors import InputError
+from tccli.base.text import printable
 from tccli.cli.status import BAD_INPUT
-from tccli.errors import InputError
-from tccli.executor.stop import Stop
-from tccli.text import printable
+from tccli.machine import resources
+from tccli.machine.executor.stop import Stop
 from tccli.version import VERSION
 
 _STARTED = time.time()
@@ -195,7 +195,7 @@ def fit(output: Path, force: bool, samples: int | None, seed: int, only: tuple[s
 def merge(shards: tuple[Path, ...], output: Path, force: bool, as_json: bool) -> int:
     """Join the shards of one scan or reaction deck into one file."""
     from tccli.cli.show import show_many
-    from tccli.scans.merge import merge_shards
+    from tccli.workflows.scans.merge import merge_shards
 
     merge_shards(list(shards), output, force)
     return show_many(output, "json" if as_json else "text")

@@ -9,22 +9,22 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from tccli.base.errors import InputError
+from tccli.base.passing_faults import patiently
+from tccli.base.text import quoted, suggest
+from tccli.calculation.pipeline.export import default_orbitals, saved_correlator, saved_orbitals
+from tccli.calculation.pipeline.record import Record
+from tccli.calculation.pipeline.record_file import finished_equilibrium, point_record, read_run
 from tccli.cli.property_plots import geometry_progress, spectrum
 from tccli.cli.reaction_plot import reactions
 from tccli.cli.tables import one_line
-from tccli.errors import InputError
-from tccli.formats.geometry.pasted import parse_pasted
-from tccli.passing_faults import patiently
-from tccli.pipeline.export import default_orbitals, saved_correlator, saved_orbitals
-from tccli.pipeline.record import Record
-from tccli.pipeline.record_file import finished_equilibrium, point_record, read_run
-from tccli.sampling import cuts
-from tccli.sampling.wavefunction import Slater
-from tccli.scans.table import best_energy, best_method, error, label, setting_keys
-from tccli.store.files import check_not_input, check_output, replacing
-from tccli.store.hdf5 import MANY, ONE_STRUCTURE, kind_of
-from tccli.store.scan_file import reading_scan
-from tccli.text import quoted, suggest
+from tccli.electrons.sampling import cuts
+from tccli.electrons.sampling.wavefunction import Slater
+from tccli.files.formats.geometry.pasted import parse_pasted
+from tccli.files.store.files import check_not_input, check_output, replacing
+from tccli.files.store.hdf5 import MANY, ONE_STRUCTURE, kind_of
+from tccli.files.store.scan_file import reading_scan
+from tccli.workflows.scans.table import best_energy, best_method, error, label, setting_keys
 
 MAX_CURVES = 20
 _COLOURS = 10  # in Matplotlib's cycle. Later curves get another marker

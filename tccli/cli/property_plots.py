@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tccli.errors import InputError
-from tccli.pipeline.record import Record
-from tccli.pipeline.record_file import read_equilibrium
-from tccli.steps.excited_states import ExcitedStates
+from tccli.base.errors import InputError
+from tccli.calculation.pipeline.record import Record
+from tccli.calculation.pipeline.record_file import read_equilibrium
+from tccli.calculation.steps.properties.excited_states import ExcitedStates
 
 _WIDTH = 0.3  # eV: full width of each line at half its height
 

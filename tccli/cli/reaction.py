@@ -3,14 +3,14 @@
 from collections import Counter
 from typing import Any
 
+from tccli.base.text import Table
 from tccli.cli import report
 from tccli.cli.geometry import ends_table
 from tccli.cli.terminal import Paragraph
-from tccli.reactions.energies import Reacted
-from tccli.reactions.likeness import by_value, flat_settings
-from tccli.reactions.species import PIECE
-from tccli.reactions.tables import reaction_tables
-from tccli.text import Table
+from tccli.workflows.reactions.energies import Reacted
+from tccli.workflows.reactions.likeness import by_value, flat_settings
+from tccli.workflows.reactions.species import PIECE
+from tccli.workflows.reactions.tables import reaction_tables
 
 
 def paragraphs(reacted: Reacted, summary: dict[str, Any]) -> list[Paragraph]:

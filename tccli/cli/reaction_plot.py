@@ -5,13 +5,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from tccli.base.errors import InputError
+from tccli.calculation.steps.order import quantities
+from tccli.calculation.steps.result import Role
 from tccli.cli.tables import one_line
-from tccli.errors import InputError
-from tccli.reactions.energies import KCAL_MOL, Reacted, level_labels, reaction_summary
-from tccli.steps.order import quantities
-from tccli.steps.result import Role
-from tccli.store.hdf5 import kind_of
-from tccli.store.scan_file import reading_scan
+from tccli.files.store.hdf5 import kind_of
+from tccli.files.store.scan_file import reading_scan
+from tccli.workflows.reactions.energies import KCAL_MOL, Reacted, level_labels, reaction_summary
 
 _TOTAL: dict[str, Any] = {"color": "black", "linewidth": 2.5}
 # Where the levels begin and end, about the middle of a reaction.

@@ -3,15 +3,15 @@
 from collections.abc import Iterable
 from typing import Any
 
+from tccli.base.methods import METHODS
+from tccli.base.text import Table
+from tccli.calculation.pipeline.record import Record
+from tccli.calculation.steps.result import Role
 from tccli.cli.terminal import Paragraph, cell
-from tccli.correlator.contract import Correlator
-from tccli.correlator.sets import LEE_THOM, SCHMIDT_MOSKOWITZ
-from tccli.methods import METHODS
-from tccli.pipeline.record import Record
-from tccli.steps.result import Role
+from tccli.electrons.correlator.contract import Correlator
+from tccli.electrons.correlator.sets import LEE_THOM, SCHMIDT_MOSKOWITZ
 from tccli.system.library import is_relativistic
 from tccli.system.pseudopotential import Pseudopotential
-from tccli.text import Table
 
 TRANSFERABLE_NOTE = "This correlator is made for energy differences. Its total energies are not near the exact ones."
 NO_RELATIVITY = "These energies have no relativity but what a pseudopotential carries. `relativity: full` adds it."

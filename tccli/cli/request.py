@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tccli import resources
+from tccli.base.errors import InputError
 from tccli.cli.status import NOT_CONVERGED
 from tccli.deck.source import DeckSource
-from tccli.errors import InputError
-from tccli.executor.stop import Stop
-from tccli.store.files import check_not_input
+from tccli.files.store.files import check_not_input
+from tccli.machine import resources
+from tccli.machine.executor.stop import Stop
 
 _LONGEST_STEM = 60
 

@@ -6,22 +6,22 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from tccli.base.passing_faults import patiently
+from tccli.base.text import Table
+from tccli.calculation.pipeline.record import Record
+from tccli.calculation.pipeline.record_file import read_equilibrium, read_run
+from tccli.calculation.steps.corrections.relativity import SCALAR
 from tccli.cli import reaction, report, tables
 from tccli.cli.status import NOT_CONVERGED
 from tccli.cli.terminal import Paragraph, Terminal
-from tccli.passing_faults import patiently
-from tccli.pipeline.record import Record
-from tccli.pipeline.record_file import read_equilibrium, read_run
-from tccli.reactions.energies import Reacted, reaction_summary
-from tccli.reactions.likeness import by_value
-from tccli.reactions.tables import flat_reactions
-from tccli.scans.jumps import flag_jumps
-from tccli.scans.table import Summary, describe, flat_table, scan_tables
-from tccli.steps.relativity import SCALAR
-from tccli.store.equilibrium import Equilibrium
-from tccli.store.hdf5 import MANY, kind_of
-from tccli.store.scan_file import Plan, reading_scan
-from tccli.text import Table
+from tccli.files.store.equilibrium import Equilibrium
+from tccli.files.store.hdf5 import MANY, kind_of
+from tccli.files.store.scan_file import Plan, reading_scan
+from tccli.workflows.reactions.energies import Reacted, reaction_summary
+from tccli.workflows.reactions.likeness import by_value
+from tccli.workflows.reactions.tables import flat_reactions
+from tccli.workflows.scans.jumps import flag_jumps
+from tccli.workflows.scans.table import Summary, describe, flat_table, scan_tables
 
 _MOST_NOTES = 20
 
@@ -54,7 +54,7 @@ def show_geometry(state: Equilibrium, final: Record | None, form: str, with_step
 def show_thermo(path: Path, form: str) -> int:
     """The exit status that the species call for."""
     from tccli.cli import thermo
-    from tccli.formation.summary import read_formed
+    from tccli.workflows.formation.summary import read_formed
 
     formed = read_formed(path)
     summary = formed.summary()

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 
-from tccli.text import Table, is_number, printable
+from tccli.base.text import Table, is_number, printable
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterable
 from typing import Any, Self, TextIO
 
+from tccli.base.text import Table, printable
+from tccli.calculation.pipeline.control import Monitor
 from tccli.cli.tables import as_text, numeric_columns, one_line
-from tccli.pipeline.control import Monitor
-from tccli.text import Table, printable
 
 Paragraph = Table | str
 

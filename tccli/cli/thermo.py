@@ -1,11 +1,11 @@
 """The report of `tc thermo`."""
 
+from tccli.base.text import Table
 from tccli.cli import geometry, report
 from tccli.cli.terminal import Paragraph
-from tccli.formation.ledger import term_labels
-from tccli.formation.summary import Formed
-from tccli.store.formation import Formation
-from tccli.text import Table
+from tccli.files.store.formation import Formation
+from tccli.workflows.formation.ledger import term_labels
+from tccli.workflows.formation.summary import Formed
 
 _PARTS = {
     "atoms": "the atoms' data",

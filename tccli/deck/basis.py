@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
-from tccli.errors import InputError
-from tccli.formats.basis.reader import check_numbers, read_basis, read_pseudopotential
+from tccli.base.errors import InputError
+from tccli.base.text import fold, number, quoted, suggest, whole_number
+from tccli.files.formats.basis.reader import check_numbers, read_basis, read_pseudopotential
 from tccli.system.elements import atomic_number
 from tccli.system.geometry import Geometry
 from tccli.system.library import Shells, is_known, named_pseudopotential, named_shells
 from tccli.system.pseudopotential import Pseudopotential
 from tccli.system.system import System
-from tccli.text import fold, number, quoted, suggest, whole_number
 
 MAX_MOMENTUM = 5
 MAX_SHELLS = 200  # for an element

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from tccli.correlator.contract import Correlator
 from tccli.deck.schema import Parameters
+from tccli.electrons.correlator.contract import Correlator
 
 
 @dataclass(frozen=True)

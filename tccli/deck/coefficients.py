@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tccli.correlator.boys_handy import BoysHandy, boys_handy
-from tccli.correlator.sets import SETS, ParameterSet
-from tccli.correlator.terms import CUSP, CUSP_VALUE, Coefficients, Term, term_name
+from tccli.base.errors import InputError
+from tccli.base.text import fold, quoted, suggest
 from tccli.deck.choice import Choice
 from tccli.deck.schema import Parameters
 from tccli.deck.source import at_key
-from tccli.errors import InputError
-from tccli.store.run_file import saved_coefficients
+from tccli.electrons.correlator.boys_handy import BoysHandy, boys_handy
+from tccli.electrons.correlator.sets import SETS, ParameterSet
+from tccli.electrons.correlator.terms import CUSP, CUSP_VALUE, Coefficients, Term, term_name
+from tccli.files.store.run_file import saved_coefficients
 from tccli.system.elements import element, species_name
 from tccli.system.isotopes import parse_species
 from tccli.system.system import System
-from tccli.text import fold, quoted, suggest
 
 MAX_TERMS = 120
 

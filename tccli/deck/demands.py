@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Self
 
+from tccli.base.methods import METHODS
 from tccli.deck.schema import Deck
-from tccli.methods import METHODS
 
 AUTO = "auto"
 

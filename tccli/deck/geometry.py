@@ -9,22 +9,22 @@ from typing import Any
 import h5py
 from pyscf.data.nist import BOHR
 
+from tccli.base.errors import InputError
+from tccli.base.text import quoted
 from tccli.deck.schema import Deck
 from tccli.deck.source import DeckSource
-from tccli.errors import InputError
-from tccli.formats.geometry.pasted import parse_pasted
-from tccli.formats.geometry.readers import (
+from tccli.files.formats.geometry.pasted import parse_pasted
+from tccli.files.formats.geometry.readers import (
     chosen_frame,
     names_a_geometry,
     read_geometry,
     read_geometry_file,
     refuse_variables,
 )
-from tccli.formats.geometry.reading import Given, Reading, check_count, coordinate
-from tccli.formats.smiles.reader import SEED, Described, read_smiles
-from tccli.store.scan_file import finished_search
+from tccli.files.formats.geometry.reading import Given, Reading, check_count, coordinate
+from tccli.files.formats.smiles.reader import SEED, Described, read_smiles
+from tccli.files.store.scan_file import finished_search
 from tccli.system.geometry import Atom, Geometry
-from tccli.text import quoted
 
 
 def read_molecule(deck: Deck, source: DeckSource) -> Reading:

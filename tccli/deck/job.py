@@ -10,8 +10,10 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from tccli.arrays import Array
-from tccli.correlator.contract import Correlator
+from tccli.base.arrays import Array
+from tccli.base.errors import InputError
+from tccli.base.methods import METHODS, Method
+from tccli.base.text import fold
 from tccli.deck.basis import resolve_basis
 from tccli.deck.demands import Demands, Unserved
 from tccli.deck.local_levels import LocalThresholds, spelt_out, thresholds_of
@@ -21,18 +23,16 @@ from tccli.deck.reference_basis import ReferenceBasis, automatic_reference, name
 from tccli.deck.schema import Deck, Parameters, as_settings
 from tccli.deck.source import DeckSource, at_key
 from tccli.deck.species import Species, resolve_species
-from tccli.errors import InputError
-from tccli.formats.fcidump.reader import read_fcidump
-from tccli.hamiltonian.given.integrals import Integrals
-from tccli.methods import METHODS, Method
-from tccli.resources import WHOLE_MACHINE
+from tccli.electrons.correlator.contract import Correlator
+from tccli.electrons.hamiltonian.given.integrals import Integrals
+from tccli.files.formats.fcidump.reader import read_fcidump
+from tccli.machine.resources import WHOLE_MACHINE
 from tccli.system.abelian import AbelianGroup
 from tccli.system.bonds import has_a_loose_atom, is_saturated
 from tccli.system.core import core_orbitals
 from tccli.system.geometry import Geometry
 from tccli.system.library import Shells
 from tccli.system.system import System
-from tccli.text import fold
 
 _NOISE_OF_A_LOOSE_ATOM = 5e-5  # in the residual. Up to 2e-5 was seen
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from tccli.options import LocalOptions
+from tccli.base.options import LocalOptions
 
 
 class LocalThresholds(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
+from tccli.base.errors import InputError
 from tccli.deck.source import DeckSource
 from tccli.deck.spelling import normalise
-from tccli.errors import InputError
 from tccli.system.elements import element
 from tccli.system.geometry import Centre, Geometry
 from tccli.system.isotopes import nuclide, with_listed_mass

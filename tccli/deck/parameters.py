@@ -4,12 +4,12 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from tccli.correlator.tables import TABLE_VERSION, TESTED_ELEMENTS, read_table, shipped_table
+from tccli.base.errors import InputError
 from tccli.deck.choice import Choice
 from tccli.deck.coefficients import resolve_coefficients
 from tccli.deck.recipes import other_version
 from tccli.deck.schema import Parameters
-from tccli.errors import InputError
+from tccli.electrons.correlator.tables import TABLE_VERSION, TESTED_ELEMENTS, read_table, shipped_table
 from tccli.system.elements import atomic_number, is_transition_metal
 from tccli.system.system import System
 

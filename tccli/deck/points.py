@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
+from tccli.base.errors import InputError
+from tccli.base.text import fold, number, quoted, whole_number
 from tccli.deck.reader import Section
 from tccli.deck.schema import Scan
 from tccli.deck.source import DeckSource, setting_value
-from tccli.errors import InputError
-from tccli.text import fold, number, quoted, whole_number
 
 MAX_POINTS = 20_000
 

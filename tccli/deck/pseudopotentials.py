@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tccli.base.errors import InputError
+from tccli.base.text import fold, quoted
 from tccli.deck.basis import Pseudopotentials, entry_for, holds_1s_core, own_pseudopotential
 from tccli.deck.source import at_key
-from tccli.errors import InputError
 from tccli.system.elements import atomic_number, by_last_element, is_transition_metal
 from tccli.system.library import Shells, is_known
 from tccli.system.pseudopotential import Pseudopotential
 from tccli.system.system import System
-from tccli.text import fold, quoted
 
 # The most electrons that a small-core pseudopotential replaces, by the last element.
 _SMALL_CORES = {"Ar": 0, "Kr": 10, "Xe": 28}

@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
-from tccli.errors import InputError
-from tccli.text import quoted
+from tccli.base.errors import InputError
+from tccli.base.text import quoted
 
 QUOTE_SMILES = "Put a SMILES string with square brackets in single quotes, as in `smiles: '[OH]'`."
 MAX_DEPTH = 20

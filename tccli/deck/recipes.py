@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from tccli.base.errors import InputError
+from tccli.base.methods import CCSD, CCSD_T
 from tccli.deck.demands import AUTO, Demands, Unserved
 from tccli.deck.schema import Deck, Parameters, merged
-from tccli.errors import InputError
-from tccli.methods import CCSD, CCSD_T
 
 FULL, VALENCE, LOCAL = "full", "valence", "local"
 WITH_AN_ENTHALPY = {"relativity": "full"}  # defaults, since experiment has it

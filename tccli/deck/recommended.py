@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from pyscf.data.radii import COVALENT
 
+from tccli.base.errors import InputError
 from tccli.deck.recipes import ByElement, Recipe
-from tccli.errors import InputError
 from tccli.system.elements import by_last_element, is_transition_metal
 from tccli.system.geometry import Geometry
 from tccli.system.library import named_pseudopotential

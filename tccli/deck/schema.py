@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, field
 
-from tccli.options import (
+from tccli.base.options import (
     CorrelationOptions,
     GeometryOptions,
     GridOptions,

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any, Self, cast
 
 import msgspec
 
+from tccli.base.errors import InputError
+from tccli.base.methods import CCSD_T
+from tccli.base.text import clean, fold, quoted, read_text
 from tccli.deck import schema
 from tccli.deck.demands import Demands
 from tccli.deck.reader import parse_yaml
 from tccli.deck.recipes import OF_THE_PAPER, RECIPES, VALENCE, Recipe, recipe_for
 from tccli.deck.schema import merged
 from tccli.deck.spelling import Lines, normalise
-from tccli.errors import InputError
-from tccli.methods import CCSD_T
-from tccli.text import clean, fold, quoted, read_text
 
 if TYPE_CHECKING:  # a deck's own faults are reported before PySCF loads
     from tccli.system.geometry import Geometry
@@ -144,7 +144,7 @@ def _is_named_as_a_geometry(path: Path) -> bool:
     """A deck may have any name, job.inp and job.json included."""
     if path.suffix.lower() in _DECK_SUFFIXES:
         return False
-    from tccli.formats.geometry.readers import names_a_geometry  # loads PySCF
+    from tccli.files.formats.geometry.readers import names_a_geometry  # loads PySCF
 
     return names_a_geometry(path) and _first_key(path) is None
 
@@ -153,7 +153,7 @@ def _proves_a_geometry(path: Path) -> bool:
     """For a file that has failed as a deck. One in a format that is not read is refused as such."""
     if path.suffix.lower() in _DECK_SUFFIXES or not os.path.isfile(path) or _is_deck_key(_first_key(path)):
         return False
-    from tccli.formats.geometry.readers import holds_a_geometry
+    from tccli.files.formats.geometry.readers import holds_a_geometry
 
     return holds_a_geometry(path)
 

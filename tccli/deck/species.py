@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from tccli.arrays import Array
+from tccli.base.arrays import Array
+from tccli.base.errors import InputError
+from tccli.base.text import quoted
 from tccli.deck.basis import resolve_basis
 from tccli.deck.geometry import read_molecule
 from tccli.deck.pseudopotentials import core_warnings, resolve_pseudopotentials
@@ -14,10 +16,9 @@ from tccli.deck.recipes import OF_THE_PAPER
 from tccli.deck.recommended import basis_for, basis_warnings
 from tccli.deck.schema import Deck
 from tccli.deck.source import DeckSource, at_key
-from tccli.errors import InputError
-from tccli.formats.geometry.hydrogens import has_hydrogen
-from tccli.formats.geometry.reading import Places, Reading, located
-from tccli.formats.geometry.xyz import ORIGIN as XYZ_ORIGIN
+from tccli.files.formats.geometry.hydrogens import has_hydrogen
+from tccli.files.formats.geometry.reading import Places, Reading, located
+from tccli.files.formats.geometry.xyz import ORIGIN as XYZ_ORIGIN
 from tccli.system.abelian import centre_kinds
 from tccli.system.elements import ground_multiplicity, species_name
 from tccli.system.geometry import Atom, Centre, Geometry
@@ -25,7 +26,6 @@ from tccli.system.isotopes import nuclide, parse_species
 from tccli.system.principal_frame import EXACT, longest_move, nearly_symmetric, principal_orientation
 from tccli.system.symmetry import standard_orientation
 from tccli.system.system import System
-from tccli.text import quoted
 
 _CLOSEST_NUCLEI = 0.05  # bohr
 _MOST_BOUND = 3  # extra electrons for each nucleus

@@ -8,13 +8,13 @@ from typing import Any
 
 from msgspec import inspect
 
-from tccli.correlator.terms import term_name
+from tccli.base.errors import InputError
+from tccli.base.text import clean, fold, is_number, number, quoted, suggest, whole_number
 from tccli.deck import schema
 from tccli.deck.reader import QUOTE_SMILES, Section
 from tccli.deck.schema import SHORTHANDS
-from tccli.errors import InputError
+from tccli.electrons.correlator.terms import term_name
 from tccli.system.elements import HEAVY_HYDROGENS, MULTIPLICITIES, element
-from tccli.text import clean, fold, is_number, number, quoted, suggest, whole_number
 
 _KEY_SYNONYMS = {"optimizer": "optimiser", "units": "unit", "basisset": "basis", "ecp": "pseudopotential"}
 _WORD_SYNONYMS = {

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse
 from pyscf import gto
 
-from tccli.arrays import Array
+from tccli.base.arrays import Array
 from tccli.system.geometry import Geometry
 from tccli.system.symmetry import basis_parities
 

@@ -5,8 +5,8 @@ Hartree–Fock is solved without the operations that exchange nuclei, so nothing
 
 import numpy as np
 
-from tccli.arrays import Array
-from tccli.linalg import eigh
+from tccli.base.arrays import Array
+from tccli.base.linalg import eigh
 from tccli.system.abelian import AbelianGroup, Action
 from tccli.system.orbitals import Determinant, Orbitals
 from tccli.system.system import System

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tccli.arrays import Array
+from tccli.base.arrays import Array
 from tccli.system.library import Shells
 from tccli.system.orbitals import Determinant, Orbitals
 from tccli.system.system import System, orthonormalise, shell_size

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pyscf.data.radii import COVALENT, VDW
 
-from tccli.arrays import Array
+from tccli.base.arrays import Array
 from tccli.system.elements import BOND
 from tccli.system.geometry import Centre, Geometry
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from pyscf import gto
 
-from tccli.options import CoreName
+from tccli.base.options import CoreName
 from tccli.system.elements import by_last_element, orbitals_in, replaced_subshells
 from tccli.system.geometry import Centre
 from tccli.system.library import Shells, named_shells

@@ -4,8 +4,8 @@ from itertools import count
 
 import numpy as np
 
-from tccli.arrays import Array
-from tccli.linalg import eigh
+from tccli.base.arrays import Array
+from tccli.base.linalg import eigh
 from tccli.system.bonds import is_linear
 from tccli.system.orbitals import Determinant, Orbitals, occupancy
 from tccli.system.point_group import Operation

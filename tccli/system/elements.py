@@ -10,8 +10,8 @@ from typing import TypeVar
 
 import periodictable
 
-from tccli.errors import InputError
-from tccli.text import clean, quoted, suggest
+from tccli.base.errors import InputError
+from tccli.base.text import clean, quoted, suggest
 
 T = TypeVar("T")
 

@@ -3,7 +3,7 @@
 import numpy as np
 from pyscf.data.radii import COVALENT
 
-from tccli.arrays import Array
+from tccli.base.arrays import Array
 from tccli.system.system import System
 
 _HELIUM = 2

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tccli.arrays import Array
-from tccli.linalg import svd
+from tccli.base.arrays import Array
+from tccli.base.linalg import svd
 from tccli.system.orbitals import Determinant
 from tccli.system.system import System
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pyscf.data.nist import BOHR
 
-from tccli.arrays import Array
+from tccli.base.arrays import Array
 from tccli.system.elements import atomic_number
 from tccli.system.pseudopotential import Pseudopotential
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from pyscf.data.elements import COMMON_ISOTOPE_MASSES, MASSES
 
-from tccli.errors import InputError
+from tccli.base.errors import InputError
+from tccli.base.text import number
 from tccli.system.elements import HEAVY_HYDROGENS, element, split_ion
 from tccli.system.geometry import Centre
-from tccli.text import number
 
 _SAME_MASS = 2e-5  # between the tables of different programs
 _SAME_WEIGHT = 3e-4  # relative, between editions of the standard atomic weights. Lithium's differ most

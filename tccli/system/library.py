@@ -9,9 +9,9 @@ from typing import Any
 
 from pyscf import gto
 
+from tccli.base.text import fold
 from tccli.system.elements import atomic_number
 from tccli.system.pseudopotential import LOCAL, Pseudopotential
-from tccli.text import fold
 
 # PySCF's own layout: each shell is [l, [exponent, coefficient, ...], ...].
 Shells = list[list[Any]]

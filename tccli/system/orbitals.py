@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from tccli.arrays import Array
-from tccli.linalg import svd
+from tccli.base.arrays import Array
+from tccli.base.linalg import svd
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.linalg
 
-from tccli.arrays import Array
-from tccli.linalg import svd
+from tccli.base.arrays import Array
+from tccli.base.linalg import svd
 
 MADE_EXACT = 1e-7  # bohr, as a tolerance for a structure whose symmetry has been made exact
 _EXACT = 1e-11

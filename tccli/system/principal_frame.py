@@ -12,8 +12,8 @@ import numpy as np
 import scipy.linalg
 from pyscf.data.nist import BOHR
 
-from tccli.arrays import Array
-from tccli.linalg import eigh
+from tccli.base.arrays import Array
+from tccli.base.linalg import eigh
 from tccli.system.abelian import SKEW, images, reversals
 from tccli.system.point_group import Operation, PointGroup
 from tccli.system.symmetry import standard_orientation

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-from tccli.errors import InputError
-from tccli.text import number, whole_number
+from tccli.base.errors import InputError
+from tccli.base.text import number, whole_number
 
 LOCAL = -1  # in place of l
 

@@ -8,7 +8,7 @@ one needs only the points on one side of each plane.
 import numpy as np
 from pyscf import gto
 
-from tccli.arrays import Array
+from tccli.base.arrays import Array
 
 _FLAT = 1e-6  # bohr
 

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from pyscf import gto
 
-from tccli.arrays import Array
+from tccli.base.arrays import Array
+from tccli.base.linalg import eigh
 from tccli.data import table
-from tccli.linalg import eigh
 from tccli.system.elements import ground_multiplicity, hill_formula, species_name
 from tccli.system.geometry import Centre, Geometry
 from tccli.system.isotopes import nuclide

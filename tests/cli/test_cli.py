@@ -9,10 +9,10 @@ import pytest
 from support import BE, start, write
 
 import tccli
-from tccli import resources
+from tccli.base.text import Table
 from tccli.cli import main
 from tccli.cli.terminal import Terminal
-from tccli.text import Table
+from tccli.machine import resources
 
 
 def test_report(tc):

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 from support import BE, ROOT, batch_environment, mpi_launcher, read_until, start, write
 
-from tccli import resources
-from tccli.store.files import replacing
+from tccli.files.store.files import replacing
+from tccli.machine import resources
 
 ENDLESS = "atom: He\nbasis: 6-31g\nparameters: SM7\nvmc: {samples: 1e10}\n"
 SMALL_MOLECULE = "molecule: H 0 0 0; H 0 0 0.74\nbasis: sto-3g\ngrid: {level: 0}\nreference_basis: none"
@@ -73,7 +73,7 @@ def test_a_limit_on_resident_memory(monkeypatch):
 @pytest.mark.slow
 def test_a_cache_that_cannot_be_written():
     script = (
-        "import numpy as np; from tccli.quadrature.pair_kernel import measure; distances = np.empty((1, 1));"
+        "import numpy as np; from tccli.electrons.quadrature.pair_kernel import measure; distances = np.empty((1, 1));"
         " measure(np.array([[3.0, 0, 0]]), np.array([[0], [4.0], [0]]), distances); print(distances.item() == 5)"
     )
     environment, limit = os.environ | {"NUMBA_CACHE_DIR": "cache"}, limiting(resource.RLIMIT_FSIZE, 3000)

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 from support import start, write
 
-from tccli import passing_faults
-from tccli.pipeline import calculation
-from tccli.scans import point
-from tccli.store.files import claiming
+from tccli.base import passing_faults
+from tccli.calculation.pipeline import calculation
+from tccli.files.store.files import claiming
+from tccli.workflows.scans import point
 
 PLAIN = {"parameters": "none", "basis": "sto-3g"}
 DECKS = {

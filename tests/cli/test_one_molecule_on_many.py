@@ -23,11 +23,11 @@ from support import (
 )
 
 import tccli
-from tccli.correlation.local import fragment, pair_tiles
-from tccli.hamiltonian.local import counter_term, doubles, patch
-from tccli.hartree_fock.fock_products import FockProducts
-from tccli.steps import reference_correction
-from tccli.store import piece_files
+from tccli.calculation.steps.corrections import reference_correction
+from tccli.electrons.correlation.local import fragment, pair_tiles
+from tccli.electrons.hamiltonian.local import counter_term, doubles, patch
+from tccli.electrons.hartree_fock.fock_products import FockProducts
+from tccli.files.store import piece_files
 
 pytestmark = pytest.mark.slow
 
@@ -133,7 +133,7 @@ def test_a_killed_run_does_no_task_twice(fatal, monkeypatch):
     monkeypatch.setattr(piece_files, "UNSAVED", 0)
     monkeypatch.setattr(patch, "REGION_POINTS", 1500)
     monkeypatch.setattr(reference_correction, "LARGE", 0)
-    monkeypatch.setattr("tccli.pipeline.calculation._LONG_STEP", 0)
+    monkeypatch.setattr("tccli.calculation.pipeline.calculation._LONG_STEP", 0)
     for owner, name in [(counter_term, "_region"), (doubles, "_region"), (pair_tiles, "_tile")]:
         count(owner, name)
     count(fragment, "solve_fragment")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support import BE, prepared, write
 
-from tccli.sampling import cuts
-from tccli.sampling.wavefunction import Slater
+from tccli.electrons.sampling import cuts
+from tccli.electrons.sampling.wavefunction import Slater
 
 
 def helium(parameters):

@@ -6,13 +6,13 @@ from pyscf import cc, gto, mp, scf
 from support import BE, WATER, coupled_cluster_energies, prepared, quiet, turned, write
 
 import tccli
-from tccli.correlation.ground.ccsd import CoupledCluster
-from tccli.correlation.ground.mp2 import second_order
-from tccli.correlation.tensors.canonical import Canonical
-from tccli.correlation.tensors.layout import Layout
-from tccli.correlation.tensors.spaces import Spaces
-from tccli.correlation.triples.correction import triples
-from tccli.hamiltonian.given.integrals import Integrals
+from tccli.electrons.correlation.ground.ccsd import CoupledCluster
+from tccli.electrons.correlation.ground.mp2 import second_order
+from tccli.electrons.correlation.tensors.canonical import Canonical
+from tccli.electrons.correlation.tensors.layout import Layout
+from tccli.electrons.correlation.tensors.spaces import Spaces
+from tccli.electrons.correlation.triples.correction import triples
+from tccli.electrons.hamiltonian.given.integrals import Integrals
 
 SMALL = [[0, [60.0, 0.05], [9.0, 0.3], [2.4, 0.7]], [0, [0.5, 1.0]], [0, [0.12, 1.0]], [1, [0.3, 1.0]]]
 
@@ -159,5 +159,5 @@ def test_compiled_moves_are_numpys(keys, monkeypatch):
     hamiltonian = hamiltonian_of(basis="6-31g", parameters="SM17", **keys)
     expected = coupled_cluster_energies(hamiltonian)
     for module in ("tensors.layout", "triples.spin_triples", "triples.closed_triples"):
-        monkeypatch.setattr(f"tccli.correlation.{module}.WORTH_COMPILING", 0)
+        monkeypatch.setattr(f"tccli.electrons.correlation.{module}.WORTH_COMPILING", 0)
     assert coupled_cluster_energies(hamiltonian) == pytest.approx(expected, abs=1e-11)

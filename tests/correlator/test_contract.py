@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tccli.correlator.contract import Correlator, Form, Product, with_derivatives
-from tccli.correlator.forms import FORMS
+from tccli.calculation.pipeline.calculation import calculate
+from tccli.calculation.pipeline.control import Checkpoints, Monitor
+from tccli.calculation.pipeline.preflight import prepare
+from tccli.calculation.pipeline.record_file import from_image, to_image
+from tccli.calculation.pipeline.restart import new_record
+from tccli.calculation.routes.workspace import Workspace
 from tccli.deck.source import DeckSource
-from tccli.executor.stop import Stop
-from tccli.pipeline.calculation import calculate
-from tccli.pipeline.control import Checkpoints, Monitor
-from tccli.pipeline.preflight import prepare
-from tccli.pipeline.record_file import from_image, to_image
-from tccli.pipeline.restart import new_record
-from tccli.routes.workspace import Workspace
+from tccli.electrons.correlator.contract import Correlator, Form, Product, with_derivatives
+from tccli.electrons.correlator.forms import FORMS
+from tccli.machine.executor.stop import Stop
 
 
 class Toy(Form):

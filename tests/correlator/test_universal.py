@@ -25,16 +25,16 @@ from support import (
 )
 
 import tccli
-from tccli.correlator.contract import GRADIENT, LAPLACIAN, VALUE
-from tccli.correlator.tables import TABLE_VERSION, read_table
-from tccli.hamiltonian.given.integrals import Integrals
-from tccli.hamiltonian.mean_field.term_counter_terms import term_counter_terms
-from tccli.hamiltonian.tabulated.terms import Tabulated
-from tccli.hamiltonian.transcorrelated import Transcorrelated
-from tccli.hartree_fock import basis_limit
-from tccli.options import VmcOptions
-from tccli.sampling.vmc import variational_energy
-from tccli.sampling.wavefunction import Slater, total_local_energy
+from tccli.base.options import VmcOptions
+from tccli.electrons.correlator.contract import GRADIENT, LAPLACIAN, VALUE
+from tccli.electrons.correlator.tables import TABLE_VERSION, read_table
+from tccli.electrons.hamiltonian.given.integrals import Integrals
+from tccli.electrons.hamiltonian.mean_field.term_counter_terms import term_counter_terms
+from tccli.electrons.hamiltonian.tabulated.terms import Tabulated
+from tccli.electrons.hamiltonian.transcorrelated import Transcorrelated
+from tccli.electrons.hartree_fock import basis_limit
+from tccli.electrons.sampling.vmc import variational_energy
+from tccli.electrons.sampling.wavefunction import Slater, total_local_energy
 
 PLAIN = {"basis": "cc-pVDZ", "reference_basis": "none", "correlation": "ccsd(t)"}
 

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from support import BE, job_of, write
 
 import tccli
+from tccli.calculation.pipeline.preflight import prepare
+from tccli.calculation.pipeline.restart import identity, solver_settings
 from tccli.deck.points import variations
 from tccli.deck.source import DeckSource
-from tccli.pipeline.preflight import prepare
-from tccli.pipeline.restart import identity, solver_settings
 
 CLEAN = """atom: Be2+
 basis: cc-pVTZ

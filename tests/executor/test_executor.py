@@ -11,11 +11,11 @@ from pathlib import Path
 import pytest
 from support import mpi_launcher, wait_until, write
 
-from tccli.errors import InputError, Stopped
-from tccli.executor.executor import Executor
-from tccli.executor.stop import Stop
-from tccli.executor.tasks import SavedResults, Task, Unfinished
-from tccli.executor.workers import local_workers
+from tccli.base.errors import InputError, Stopped
+from tccli.machine.executor.executor import Executor
+from tccli.machine.executor.stop import Stop
+from tccli.machine.executor.tasks import SavedResults, Task, Unfinished
+from tccli.machine.executor.workers import local_workers
 
 
 class Ledger(SavedResults):
@@ -115,8 +115,8 @@ def test_a_lost_worker_is_an_error_or_is_replaced():
 
 _ON_RANKS = """
 from functools import partial
-from tccli.executor.executor import Executor
-from tccli.executor.workers import mpi_workers
+from tccli.machine.executor.executor import Executor
+from tccli.machine.executor.workers import mpi_workers
 
 def square(number, place):
     from mpi4py import MPI

@@ -11,11 +11,11 @@ from support import CHEAP_THERMO as CHEAP
 from support import start, wait_until, write
 
 import tccli
-from tccli.formation.summary import read_formed
-from tccli.functionals import kohn_sham
-from tccli.gas.model import heat_capacity, thermochemistry
-from tccli.reactions.energies import KJ_MOL
-from tccli.scans import runner
+from tccli.nuclei.functionals import kohn_sham
+from tccli.nuclei.gas.model import heat_capacity, thermochemistry
+from tccli.workflows.formation.summary import read_formed
+from tccli.workflows.reactions.energies import KJ_MOL
+from tccli.workflows.scans import runner
 
 TABLE = {
     "water": {"smiles": "O"},

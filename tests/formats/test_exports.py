@@ -9,9 +9,9 @@ from pyscf import cc, scf
 from support import CHEAP_THERMO
 
 import tccli
-from tccli.formation.summary import read_formed
-from tccli.gas.model import thermochemistry
-from tccli.reactions.energies import KJ_MOL
+from tccli.nuclei.gas.model import thermochemistry
+from tccli.workflows.formation.summary import read_formed
+from tccli.workflows.reactions.energies import KJ_MOL
 
 OZONE = {"molecule": "O 0 0 0; O 0 1.085 0.665; O 0 -1.085 0.665", "basis": "6-31G", "parameters": "none"}
 

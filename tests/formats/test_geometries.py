@@ -13,11 +13,11 @@ from pyscf.tools import molden
 from support import WATER, job_of, write
 
 import tccli
+from tccli.calculation.pipeline.preflight import resolve_job
 from tccli.deck.mole import source_of
-from tccli.formats.geometry import pasted, readers
-from tccli.formats.geometry.pasted import parse_pasted
-from tccli.formats.geometry.reading import Reading
-from tccli.pipeline.preflight import resolve_job
+from tccli.files.formats.geometry import pasted, readers
+from tccli.files.formats.geometry.pasted import parse_pasted
+from tccli.files.formats.geometry.reading import Reading
 from tccli.system.geometry import Atom, Centre
 
 PLAIN = {"basis": "6-31G", "parameters": "none"}

@@ -22,7 +22,7 @@ from support import job_of, write
 from written import ANION, NEUTRAL, TRIPLET, WRITERS, of_ase, of_iodata, of_qcelemental, of_rdkit, written
 
 import tccli
-from tccli.formats.geometry import outputs
+from tccli.files.formats.geometry import outputs
 
 PLAIN = {"basis": "6-31G", "parameters": "none"}
 AS_JOB = ("--set=basis=6-31G", "--set=parameters=none", "--set=correlation=none", "--json")

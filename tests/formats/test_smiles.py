@@ -11,12 +11,12 @@ from scipy.spatial.distance import pdist
 from support import job_of, start, write
 
 import tccli
-from tccli.formats.smiles.parsing import parsed
-from tccli.formats.smiles.reader import UNOPTIMISED, read_smiles
-from tccli.gas.mirror_images import has_both_hands
-from tccli.gas.rotors import conformer_weight
-from tccli.surfaces.constitution import check_same_molecule
-from tccli.surfaces.surface import NoEquilibrium
+from tccli.files.formats.smiles.parsing import parsed
+from tccli.files.formats.smiles.reader import UNOPTIMISED, read_smiles
+from tccli.nuclei.gas.mirror_images import has_both_hands
+from tccli.nuclei.gas.rotors import conformer_weight
+from tccli.nuclei.surfaces.constitution import check_same_molecule
+from tccli.nuclei.surfaces.surface import NoEquilibrium
 
 
 def lowest(text):

@@ -8,19 +8,19 @@ from pyscf import cc, df, mp, scf
 from support import WATER, job_of, quiet, with_counter_term
 
 import tccli
-from tccli.hamiltonian.discretisation import Discretisation
-from tccli.hamiltonian.fitted.discretisation import FittedDiscretisation
-from tccli.hamiltonian.fitted.fitting_basis import fitting_system
-from tccli.hamiltonian.fitted.repulsion import FittedCoulomb
-from tccli.hamiltonian.two_body.ladder import SpinCase
-from tccli.hamiltonian.two_body.normal_ordered import Wanted
-from tccli.hamiltonian.two_body.pair_matrices import EVERY_ORBITAL
-from tccli.hartree_fock.search import hartree_fock
-from tccli.options import GridOptions
-from tccli.quadrature.becke import BeckeQuadrature
-from tccli.quadrature.symmetric_grid import FOR_CORRELATION, folded_grids
-from tccli.routes.choice import route_of
-from tccli.scratch import Shelf
+from tccli.base.options import GridOptions
+from tccli.calculation.routes.choice import route_of
+from tccli.electrons.hamiltonian.discretisation import Discretisation
+from tccli.electrons.hamiltonian.fitted.discretisation import FittedDiscretisation
+from tccli.electrons.hamiltonian.fitted.fitting_basis import fitting_system
+from tccli.electrons.hamiltonian.fitted.repulsion import FittedCoulomb
+from tccli.electrons.hamiltonian.two_body.ladder import SpinCase
+from tccli.electrons.hamiltonian.two_body.normal_ordered import Wanted
+from tccli.electrons.hamiltonian.two_body.pair_matrices import EVERY_ORBITAL
+from tccli.electrons.hartree_fock.search import hartree_fock
+from tccli.electrons.quadrature.becke import BeckeQuadrature
+from tccli.electrons.quadrature.symmetric_grid import FOR_CORRELATION, folded_grids
+from tccli.machine.scratch import Shelf
 from tccli.system.abelian import AbelianGroup, reversals
 from tccli.system.adapted_orbitals import adapted_orbitals, state_symmetry
 
@@ -122,7 +122,7 @@ def test_the_fit_and_the_tables_give_one_hamiltonian(molecule):
 
 @pytest.mark.parametrize("memory", [0, 1e9])
 def test_the_stored_ladder_is_the_plain_contraction(memory, monkeypatch):
-    monkeypatch.setattr("tccli.hamiltonian.two_body.stored_ladder._SLAB", 20)
+    monkeypatch.setattr("tccli.electrons.hamiltonian.two_body.stored_ladder._SLAB", 20)
     space, correlator, _, determinant = fitted(SCREW, multiplicity=3)
     integrals = space.fitted_hamiltonian(correlator).two_body(determinant, Wanted(), float)
     virtual, block = [slice(o.occupied, o.count) for o in determinant], integrals.block(EVERY_ORBITAL)

@@ -13,20 +13,20 @@ from pyscf.tools.fcidump import from_scf
 from support import HYDROXYL, LIH, WATER, Killed, Watcher, job_of, prepared, quiet, run_watched, turned
 
 import tccli
-from tccli.correlation.ground.ccsd import CoupledCluster
-from tccli.correlation.ground.residuals import Residuals
-from tccli.correlation.tensors.spaces import Spaces
-from tccli.correlation.triples.closed_triples import ClosedShellTriples, _compiled_sum, _plain_sum
-from tccli.correlation.triples.correction import triples
-from tccli.correlation.triples.spin_triples import SpinOrbitalTriples
-from tccli.errors import InputError
-from tccli.hamiltonian.coulomb import direct
-from tccli.hamiltonian.coulomb.packed import packed_integrals
-from tccli.hamiltonian.given.integrals import Integrals
-from tccli.hamiltonian.two_body import stored_ladder, strips
-from tccli.hartree_fock.density_fitting import DensityFitting
-from tccli.pipeline import control
-from tccli.store import sums_file
+from tccli.base.errors import InputError
+from tccli.calculation.pipeline import control
+from tccli.electrons.correlation.ground.ccsd import CoupledCluster
+from tccli.electrons.correlation.ground.residuals import Residuals
+from tccli.electrons.correlation.tensors.spaces import Spaces
+from tccli.electrons.correlation.triples.closed_triples import ClosedShellTriples, _compiled_sum, _plain_sum
+from tccli.electrons.correlation.triples.correction import triples
+from tccli.electrons.correlation.triples.spin_triples import SpinOrbitalTriples
+from tccli.electrons.hamiltonian.coulomb import direct
+from tccli.electrons.hamiltonian.coulomb.packed import packed_integrals
+from tccli.electrons.hamiltonian.given.integrals import Integrals
+from tccli.electrons.hamiltonian.two_body import stored_ladder, strips
+from tccli.electrons.hartree_fock.density_fitting import DensityFitting
+from tccli.files.store import sums_file
 
 COARSE = {"basis": "6-31g", "grid": {"level": 0}}
 QUICK = COARSE | {"molecule": WATER, "reference_basis": "none", "correlation": "ccsd(t)"}

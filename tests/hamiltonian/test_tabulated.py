@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from support import LIH, LIH_COEFFICIENTS, job_of, prepared, turned
 
-from tccli import resources
-from tccli.hamiltonian.discretisation import Discretisation
-from tccli.hamiltonian.given.integrals import Integrals
-from tccli.hamiltonian.moment.gradient import moment_with_gradient
-from tccli.hamiltonian.moment.value import SecondOrderMoment
-from tccli.hamiltonian.tabulated.atomic_symmetry import symmetric_terms
-from tccli.quadrature import radial
+from tccli.electrons.hamiltonian.discretisation import Discretisation
+from tccli.electrons.hamiltonian.given.integrals import Integrals
+from tccli.electrons.hamiltonian.moment.gradient import moment_with_gradient
+from tccli.electrons.hamiltonian.moment.value import SecondOrderMoment
+from tccli.electrons.hamiltonian.tabulated.atomic_symmetry import symmetric_terms
+from tccli.electrons.quadrature import radial
+from tccli.machine import resources
 from tccli.system.auxiliary import unite
 
 TINY = [[0, [30.0, 0.15], [5.0, 0.55], [1.4, 0.45]], [0, [0.3, 1.0]], [0, [0.08, 1.0]], [1, [0.3, 1.0]]]

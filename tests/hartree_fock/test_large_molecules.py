@@ -5,16 +5,16 @@ import pytest
 from pyscf import df, scf
 from support import HYDROXYL, WATER, job_of, quiet
 
-from tccli.hamiltonian.coulomb.repulsion import Coulomb
-from tccli.hartree_fock import fock_products, iterative_stability
-from tccli.hartree_fock.density_fitting import DensityFitting
-from tccli.hartree_fock.fock_products import FockProducts
-from tccli.hartree_fock.iterative_stability import IterativeHessian
-from tccli.hartree_fock.search import hartree_fock
-from tccli.hartree_fock.solvers import Solvers
-from tccli.hartree_fock.stability import Hessian
-from tccli.hartree_fock.three_index import shell_groups
-from tccli.spread import Spread
+from tccli.electrons.hamiltonian.coulomb.repulsion import Coulomb
+from tccli.electrons.hartree_fock import fock_products, iterative_stability
+from tccli.electrons.hartree_fock.density_fitting import DensityFitting
+from tccli.electrons.hartree_fock.fock_products import FockProducts
+from tccli.electrons.hartree_fock.iterative_stability import IterativeHessian
+from tccli.electrons.hartree_fock.search import hartree_fock
+from tccli.electrons.hartree_fock.solvers import Solvers
+from tccli.electrons.hartree_fock.stability import Hessian
+from tccli.electrons.hartree_fock.three_index import shell_groups
+from tccli.machine.spread import Spread
 
 PLAIN = {"basis": "6-31g", "parameters": "none"}
 

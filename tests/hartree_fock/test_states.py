@@ -6,10 +6,10 @@ from pyscf import gto, scf
 from support import WATER, job_of, quiet, write
 
 import tccli
-from tccli.hamiltonian.coulomb.repulsion import Coulomb
-from tccli.hartree_fock import solvers as solver_module
-from tccli.hartree_fock.solvers import Solvers
-from tccli.hartree_fock.stability import Hessian, rotated
+from tccli.electrons.hamiltonian.coulomb.repulsion import Coulomb
+from tccli.electrons.hartree_fock import solvers as solver_module
+from tccli.electrons.hartree_fock.solvers import Solvers
+from tccli.electrons.hartree_fock.stability import Hessian, rotated
 
 PLAIN = {"basis": "6-31g", "parameters": "none"}
 CH = {"molecule": "C 0 0 0; H 0 0 1.118", "basis": "cc-pVDZ"}

@@ -4,8 +4,8 @@ import yaml
 from support import LIH, prepared, quiet, write
 
 import tccli
-from tccli.optimise.objective import MomentSpace, SomObjective
-from tccli.options import ScfOptions
+from tccli.base.options import ScfOptions
+from tccli.electrons.optimise.objective import MomentSpace, SomObjective
 
 HELIUM = {"atom": "He", "basis": "cc-pVTZ", "parameters": "SOM8"}
 

@@ -10,16 +10,16 @@ import pytest
 from support import HYDROXYL, WATER, Killed, Watcher, call_counter, job_of, run_watched
 
 import tccli
-from tccli.errors import InputError
-from tccli.executor.stop import Stop
-from tccli.hamiltonian.fitted import hamiltonian, repulsion
-from tccli.hamiltonian.two_body import stored_ladder
-from tccli.hartree_fock.density_fitting import DensityFitting
-from tccli.hartree_fock.replay import Replay
-from tccli.pipeline.control import Checkpoints
-from tccli.quadrature.short_range import ShortRangeKernel
-from tccli.store import piece_files
-from tccli.store.sums_file import SumsFile
+from tccli.base.errors import InputError
+from tccli.calculation.pipeline.control import Checkpoints
+from tccli.electrons.hamiltonian.fitted import hamiltonian, repulsion
+from tccli.electrons.hamiltonian.two_body import stored_ladder
+from tccli.electrons.hartree_fock.density_fitting import DensityFitting
+from tccli.electrons.hartree_fock.replay import Replay
+from tccli.electrons.quadrature.short_range import ShortRangeKernel
+from tccli.files.store import piece_files
+from tccli.files.store.sums_file import SumsFile
+from tccli.machine.executor.stop import Stop
 
 SMALL = {"recipe": "valence", "basis": "6-31g", "reference_basis": "cc-pVDZ", "grid.level": 0}
 ONES, ZEROS = [np.ones(1000)], [np.zeros(1000)]
@@ -104,7 +104,7 @@ def test_a_killed_run_makes_nothing_twice(molecule, fatal, eager, monkeypatch):
     job = job_of(molecule=molecule, **SMALL)
     expected, unbroken = tccli.run({"molecule": molecule}, **SMALL).total, calls.copy()
     calls.clear()
-    monkeypatch.setattr("tccli.pipeline.calculation._LONG_STEP", 0)
+    monkeypatch.setattr("tccli.calculation.pipeline.calculation._LONG_STEP", 0)
     with pytest.raises(Killed):
         run_watched(job, Watcher(fatal))
     assert run_watched(job, Watcher()).total == pytest.approx(expected, abs=1e-9)

@@ -16,15 +16,15 @@ import pytest
 from support import BE, ROOT, read_until, start, write
 
 import tccli
+from tccli.calculation.pipeline.calculation import calculate
+from tccli.calculation.pipeline.control import Checkpoints, Monitor
+from tccli.calculation.pipeline.preflight import prepare
+from tccli.calculation.pipeline.record_file import to_image
+from tccli.calculation.pipeline.restart import new_record
+from tccli.calculation.routes.workspace import Workspace
 from tccli.deck.source import DeckSource
-from tccli.executor.stop import Stop
-from tccli.pipeline.calculation import calculate
-from tccli.pipeline.control import Checkpoints, Monitor
-from tccli.pipeline.preflight import prepare
-from tccli.pipeline.record_file import to_image
-from tccli.pipeline.restart import new_record
-from tccli.routes.workspace import Workspace
-from tccli.sampling import metropolis
+from tccli.electrons.sampling import metropolis
+from tccli.machine.executor.stop import Stop
 
 SLOW = "atom: O\nbasis: cc-pVQZ\nparameters: SM17\n"
 SOM = "atom: Be\nbasis: 6-31g*\nparameters: SOM8\n"

@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 from support import CHEAP_THERMO, write
 
 import tccli
-from tccli.pipeline import structures
+from tccli.calculation.pipeline import structures
 
 CHEAP = CHEAP_THERMO | {"correlation": "mp2"}
 OPTIONS = [f"--set={key}={json.dumps(value)}" for key, value in CHEAP.items()]

@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 from support import ROOT, write
 
-from tccli.quadrature import compilation
+from tccli.electrons.quadrature import compilation
 from tccli.version import VERSION
 
 LOOP = """
-from tccli.quadrature.compilation import compiled
+from tccli.electrons.quadrature.compilation import compiled
 
 @compiled(nogil=True)
 def double(values):
@@ -54,7 +54,7 @@ def test_the_pair_kernel_writes_in_the_home_and_not_in_the_package(monkeypatch):
     shutil.copytree(ROOT / "tccli", "tccli", ignore=shutil.ignore_patterns("__pycache__"))
     before = set(Path("tccli").rglob("*"))
     script = (
-        "import numpy as np; from tccli.quadrature import pair_kernel; print(pair_kernel.__file__);"
+        "import numpy as np; from tccli.electrons.quadrature import pair_kernel; print(pair_kernel.__file__);"
         " pair_kernel.measure(np.ones((1, 3)), np.ones((3, 1)), np.empty((1, 1)))"
     )
     imported = subprocess.check_output([sys.executable, "-B", "-c", script], text=True)

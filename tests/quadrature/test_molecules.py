@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from support import BE, LIH, LIH_COEFFICIENTS, WATER, WATER_COEFFICIENTS, prepared, write
 
 import tccli
-from tccli.quadrature.pair_densities import compress
+from tccli.electrons.quadrature.pair_densities import compress
 
 H2 = {"basis": "cc-pVDZ", "parameters": {"coefficients": {"H": {"200": -0.1, "202": 0.1}}}}
 

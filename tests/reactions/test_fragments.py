@@ -7,10 +7,10 @@ import yaml
 from pyscf import gto, mp, scf
 from support import WATER, job_of, write
 
-from tccli.errors import InputError
-from tccli.formats.geometry.pasted import parse_pasted
-from tccli.reactions.fragments import fragments_of
+from tccli.base.errors import InputError
+from tccli.files.formats.geometry.pasted import parse_pasted
 from tccli.system.geometry import Geometry
+from tccli.workflows.reactions.fragments import fragments_of
 
 FIRST, SECOND = "F 0 0 0; H 0 0 0.92", "F 0 0.3 2.75; H 0 1.1 3.2"
 COMMON = {"basis": "6-31g", "parameters": "none", "correlation": "mp2"}
@@ -105,7 +105,7 @@ def test_qcschema_marks_its_pieces(tc):
 
 def test_a_piece_among_ghosts_has_the_bases_of_the_whole():
     from tccli.deck.source import DeckSource
-    from tccli.reactions.species import AllSpecies
+    from tccli.workflows.reactions.species import AllSpecies
 
     species = AllSpecies(DeckSource().changed({"recipe": "valence"}))
     species.add_entry("complex", {"molecule": "H 0 0 0; H 0 0 3; H 0 0 3.74", "charge": -1})

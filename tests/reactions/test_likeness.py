@@ -9,9 +9,9 @@ from pyscf import gto, scf
 from support import write
 
 from tccli.deck.source import DeckSource
-from tccli.reactions.likeness import flat_settings
-from tccli.reactions.plan import read_reactions
-from tccli.sampling import metropolis
+from tccli.electrons.sampling import metropolis
+from tccli.workflows.reactions.likeness import flat_settings
+from tccli.workflows.reactions.plan import read_reactions
 
 NITROGEN = "N 0 0 0; N 0 0 1.098"
 PLAIN = {"parameters": "none", "basis": "6-31G", "correlation": "ccsd"}

@@ -9,7 +9,7 @@ import pytest
 from pyscf import cc, gto, scf
 from support import start, write
 
-from tccli.reactions.equation import Composition, parse_equation
+from tccli.workflows.reactions.equation import Composition, parse_equation
 
 COMMON = "basis: 6-31g\ngrid: {level: 0}\nreference_basis: cc-pVDZ\ncorrelation: ccsd\n"
 SPECIES = """species:

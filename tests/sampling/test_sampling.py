@@ -3,9 +3,9 @@ import pytest
 from support import ROOT, WATER, WATER_COEFFICIENTS, prepared
 
 import tccli
-from tccli.optimise.variance import sum_samples
-from tccli.options import OptimiserOptions
-from tccli.sampling.wavefunction import Slater, local_energy
+from tccli.base.options import OptimiserOptions
+from tccli.electrons.optimise.variance import sum_samples
+from tccli.electrons.sampling.wavefunction import Slater, local_energy
 
 HYDROXYL = {"molecule": "O 0 0 0; H 0 0 0.97", "basis": "6-31g", "parameters": {"coefficients": WATER_COEFFICIENTS}}
 

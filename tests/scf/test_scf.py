@@ -3,10 +3,10 @@ import pytest
 from support import prepared, write
 
 import tccli
-from tccli.hamiltonian.interface import MeanField
-from tccli.options import ScfOptions
-from tccli.scf.eigen import diagonalise
-from tccli.scf.solver import solve
+from tccli.base.options import ScfOptions
+from tccli.electrons.hamiltonian.interface import MeanField
+from tccli.electrons.scf.eigen import diagonalise
+from tccli.electrons.scf.solver import solve
 
 # Lee and Thom's SOM8 for helium from the start c100 = -2.
 HARD = {

@@ -2,8 +2,8 @@ import pytest
 from support import job_of, quiet
 
 import tccli
-from tccli.pipeline.determinant import with_determinant
-from tccli.reactions.energies import KCAL_MOL
+from tccli.calculation.pipeline.determinant import with_determinant
+from tccli.workflows.reactions.energies import KCAL_MOL
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ import yaml
 from support import CHEAP_THERMO, WATER, job_of, quiet, start, wait_until, write
 
 import tccli
-from tccli.pipeline import ground_state
-from tccli.states import spin
-from tccli.states.determinant import UNDESCRIBED
+from tccli.calculation.pipeline import ground_state
+from tccli.electrons.states import spin
+from tccli.electrons.states.determinant import UNDESCRIBED
 
 METHYLENE = "C 0 0 0; H 0 0.990 0.421; H 0 -0.990 0.421"
 DIOXYGEN = "O 0 0 0; O 0 0 1.2075"

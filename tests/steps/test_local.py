@@ -7,11 +7,11 @@ from scipy.spatial.transform import Rotation
 from support import HYDROXYL, WATER, job_of, write
 
 import tccli
-from tccli.errors import InputError
-from tccli.hamiltonian.local import fragment_factors, patch
-from tccli.hartree_fock import stability
-from tccli.reactions.energies import KCAL_MOL
-from tccli.steps import reference_correction
+from tccli.base.errors import InputError
+from tccli.calculation.steps.corrections import reference_correction
+from tccli.electrons.hamiltonian.local import fragment_factors, patch
+from tccli.electrons.hartree_fock import stability
+from tccli.workflows.reactions.energies import KCAL_MOL
 
 SMALL = {"basis": "6-31g", "reference_basis": "none", "grid.level": 0}
 PLAIN = SMALL | {"parameters": "none"}

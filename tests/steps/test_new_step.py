@@ -11,20 +11,20 @@ import pytest
 from support import write
 
 import tccli
+from tccli.base.errors import InputError
+from tccli.calculation.pipeline.calculation import run_to_file
+from tccli.calculation.pipeline.control import Monitor
+from tccli.calculation.pipeline.preflight import prepare
+from tccli.calculation.routes.costs.stage import Stage
+from tccli.calculation.steps.contract import Step
+from tccli.calculation.steps.correlation.ccsd import Ccsd
+from tccli.calculation.steps.determinant.hartree_fock import HartreeFockResult
+from tccli.calculation.steps.order import STEPS
+from tccli.calculation.steps.result import OneNumber, Quantity, Role, StepResult
 from tccli.deck import schema
 from tccli.deck.source import DeckSource
-from tccli.errors import InputError
-from tccli.executor.executor import Executor
-from tccli.executor.workers import local_workers
-from tccli.pipeline.calculation import run_to_file
-from tccli.pipeline.control import Monitor
-from tccli.pipeline.preflight import prepare
-from tccli.routes.costs.stage import Stage
-from tccli.steps.ccsd import Ccsd
-from tccli.steps.contract import Step
-from tccli.steps.hartree_fock import HartreeFockResult
-from tccli.steps.order import STEPS
-from tccli.steps.result import OneNumber, Quantity, Role, StepResult
+from tccli.machine.executor.executor import Executor
+from tccli.machine.executor.workers import local_workers
 
 HELIUM = "atom: He\nbasis: 6-31g\nparameters: SM7\n"
 

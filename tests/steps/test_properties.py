@@ -1,7 +1,5 @@
 """Dipoles and excited states."""
 
-from support import TABULATED
-
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -14,16 +12,16 @@ from pyscf import cc, gto, mp, scf
 from pyscf.cc import eom_rccsd
 from pyscf.data.nist import AU2DEBYE, HARTREE2EV
 from scipy.spatial.transform import Rotation
-from support import LIH, WATER, coupled_cluster_energies, job_of, prepared, write
+from support import LIH, TABULATED, WATER, coupled_cluster_energies, job_of, prepared, write
 
 import tccli
-from tccli.correlation.excited.davidson import Davidson
-from tccli.correlation.excited.states import ExcitedState
-from tccli.errors import Stopped
-from tccli.hamiltonian.given.integrals import Integrals
-from tccli.pipeline.control import Checkpoints
-from tccli.pipeline.record_file import read_run
-from tccli.steps.excited_states import ExcitedStates
+from tccli.base.errors import Stopped
+from tccli.calculation.pipeline.control import Checkpoints
+from tccli.calculation.pipeline.record_file import read_run
+from tccli.calculation.steps.properties.excited_states import ExcitedStates
+from tccli.electrons.correlation.excited.davidson import Davidson
+from tccli.electrons.correlation.excited.states import ExcitedState
+from tccli.electrons.hamiltonian.given.integrals import Integrals
 
 FAST = TABULATED | {"grid": {"level": 0}, "reference_basis": "none"}
 PLAIN = {"parameters": "none", "basis": "6-31g"}
@@ -149,7 +147,7 @@ def test_an_open_shells_states_are_told_apart_by_spin():
 def test_integrals_on_demand_give_the_same_states():
     keys = {"molecule": LIH, "basis": "6-31g", "excited_states": {"singlets": 3, "triplets": 3}, **FAST}
     whole = tccli.run(keys)
-    with mock.patch("tccli.pipeline.memory._MOST_AT_ONCE", 0):
+    with mock.patch("tccli.calculation.pipeline.memory._MOST_AT_ONCE", 0):
         blocks = tccli.run(keys)
     for key in ("ev", "strength"):
         assert column(blocks, key) == pytest.approx(column(whole, key), abs=1e-5)

@@ -10,18 +10,18 @@ from pyscf import cc, mp, scf
 from support import HYDROXYL, WATER, WATER_XYZ, job_of, write
 
 import tccli
-from tccli.errors import InputError
-from tccli.executor.stop import Stop
-from tccli.pipeline.calculation import calculate
-from tccli.pipeline.control import Checkpoints, Monitor
-from tccli.pipeline.memory import plan_memory
-from tccli.pipeline.record_file import from_image, to_image
-from tccli.pipeline.restart import new_record
-from tccli.reactions.energies import KCAL_MOL
-from tccli.routes.choice import route_of
-from tccli.routes.exact import Exact
-from tccli.routes.workspace import Workspace
-from tccli.steps.active_space import ActiveSpace
+from tccli.base.errors import InputError
+from tccli.calculation.pipeline.calculation import calculate
+from tccli.calculation.pipeline.control import Checkpoints, Monitor
+from tccli.calculation.pipeline.memory import plan_memory
+from tccli.calculation.pipeline.record_file import from_image, to_image
+from tccli.calculation.pipeline.restart import new_record
+from tccli.calculation.routes.choice import route_of
+from tccli.calculation.routes.exact import Exact
+from tccli.calculation.routes.workspace import Workspace
+from tccli.calculation.steps.correlation.active_space import ActiveSpace
+from tccli.machine.executor.stop import Stop
+from tccli.workflows.reactions.energies import KCAL_MOL
 
 SMALL = {"recipe": "valence", "basis": "6-31g", "reference_basis": "none", "grid.level": 0}
 ROUNDED_WATER = "O 0 0 0; H 0 0.7573 0.587; H 0 -0.7568 0.587"

@@ -5,8 +5,8 @@ from support import CHEAP_THERMO, HYDROXYL, WATER, write
 
 import tccli
 from tccli.cli.report import NO_RELATIVITY
-from tccli.reactions.energies import KCAL_MOL
-from tccli.spin_orbit import levels
+from tccli.electrons.spin_orbit import levels
+from tccli.workflows.reactions.energies import KCAL_MOL
 
 METHYL = "C 0 0 0; H 1.03 0 -0.34; H -0.515 0.892 -0.34; H -0.515 -0.892 -0.34"
 

@@ -11,14 +11,14 @@ from msgspec import inspect
 from support import BE, ROOT, write
 
 import tccli
-from tccli.correlation.tensors.spaces import Spaces
+from tccli.calculation.pipeline.calculation import _Calculation
+from tccli.calculation.steps.correlation.amplitudes import SOLVER
+from tccli.calculation.steps.correlation.ccsd import GROUND_STATE
+from tccli.calculation.steps.correlation.orbital_integrals import INTEGRALS
+from tccli.calculation.steps.order import STEPS
 from tccli.deck.spelling import alternatives, deck_type
-from tccli.pipeline.calculation import _Calculation
-from tccli.sampling import metropolis
-from tccli.steps.amplitudes import SOLVER
-from tccli.steps.ccsd import GROUND_STATE
-from tccli.steps.orbital_integrals import INTEGRALS
-from tccli.steps.order import STEPS
+from tccli.electrons.correlation.tensors.spaces import Spaces
+from tccli.electrons.sampling import metropolis
 
 LI = {
     "atom": "Li",
@@ -154,8 +154,8 @@ def test_shared_work_is_built_once_and_dropped_after_its_last_user(monkeypatch):
 @pytest.mark.parametrize(
     ("word", "own"),
     [
-        ("dipole", ["formats/geometry/xyz_comment.py"]),
-        ("excited", ["correlation/excited/", "correlation/ground/one_body"]),
+        ("dipole", ["files/formats/geometry/xyz_comment.py"]),
+        ("excited", ["electrons/correlation/excited/", "electrons/correlation/ground/one_body"]),
     ],
 )
 def test_a_property_is_known_to_few_files(word, own):

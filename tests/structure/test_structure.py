@@ -18,7 +18,7 @@ from support import WATER, write
 
 import tccli
 from tccli.ase import Transcorrelated
-from tccli.surfaces.displacements import ForceStencil, HessianStencil, internal_basis
+from tccli.nuclei.surfaces.displacements import ForceStencil, HessianStencil, internal_basis
 from tccli.system.point_group import PointGroup
 
 PLAIN = {"parameters": "none", "basis": "sto-3g"}

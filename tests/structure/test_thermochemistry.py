@@ -12,13 +12,13 @@ from ase.thermochemistry import IdealGasThermo
 from pyscf.data.nist import BOHR
 
 import tccli
-from tccli.gas.model import gas_of, thermochemistry
-from tccli.gas.parts import moments_of_inertia
-from tccli.options import GeometryOptions
-from tccli.pipeline.record_file import read_run
-from tccli.steps.hartree_fock import HartreeFockResult
-from tccli.store.equilibrium import Equilibrium
-from tccli.surfaces.displacements import internal_basis
+from tccli.base.options import GeometryOptions
+from tccli.calculation.pipeline.record_file import read_run
+from tccli.calculation.steps.determinant.hartree_fock import HartreeFockResult
+from tccli.files.store.equilibrium import Equilibrium
+from tccli.nuclei.gas.model import gas_of, thermochemistry
+from tccli.nuclei.gas.parts import moments_of_inertia
+from tccli.nuclei.surfaces.displacements import internal_basis
 from tccli.system.degeneracy import orbital_degeneracy
 from tccli.system.point_group import PointGroup
 

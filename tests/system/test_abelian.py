@@ -6,7 +6,7 @@ from pyscf.data.nist import BOHR
 from scipy.spatial.transform import Rotation
 from support import WATER, job_of
 
-from tccli.routes.choice import route_of
+from tccli.calculation.routes.choice import route_of
 from tccli.system.abelian import AbelianGroup, Action, reversals
 
 METHANE = "C 0 0 0; H .63 .63 .63; H -.63 -.63 .63; H -.63 .63 -.63; H .63 -.63 -.63"

@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields, replace
 
 from support import job_of
 
-from tccli.pipeline.record_file import from_image, to_image
-from tccli.pipeline.restart import new_record
+from tccli.calculation.pipeline.record_file import from_image, to_image
+from tccli.calculation.pipeline.restart import new_record
 from tccli.system.identity import identity_at_any_geometry, system_identity
 from tccli.system.library import named_pseudopotential
 from tccli.system.system import System

@@ -11,9 +11,9 @@ from scipy.integrate import quad
 from support import job_of, write
 
 import tccli
-from tccli.correlator.universal import model_groups, model_shells
-from tccli.errors import InputError
-from tccli.hamiltonian.fitted.fitting_basis import fitting_system
+from tccli.base.errors import InputError
+from tccli.electrons.correlator.universal import model_groups, model_shells
+from tccli.electrons.hamiltonian.fitted.fitting_basis import fitting_system
 from tccli.system.elements import SYMBOLS, ground_multiplicity, is_transition_metal
 
 IODIDE = "H 0 0 0; I 0 0 1.61"

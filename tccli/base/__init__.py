@@ -1,0 +1,1 @@
+"""What every layer may use: arrays, errors, text and options."""

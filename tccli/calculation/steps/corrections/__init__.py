@@ -1,0 +1,1 @@
+"""The steps whose results `total` adds."""

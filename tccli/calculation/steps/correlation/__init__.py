@@ -1,0 +1,1 @@
+"""The steps of MP2 and coupled cluster."""

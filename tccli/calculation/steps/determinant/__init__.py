@@ -1,0 +1,1 @@
+"""The steps that settle the determinant and the correlator."""

@@ -1,0 +1,1 @@
+"""The steps of coupled cluster by fragments."""

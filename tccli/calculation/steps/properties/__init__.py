@@ -1,0 +1,1 @@
+"""The steps on which `total` does not depend."""

@@ -1,0 +1,82 @@
+"""The whole molecule's active space, and what is cut from it for each fragment."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import scipy.linalg
+
+from tccli.base.arrays import Array, added
+from tccli.base.linalg import eigh
+from tccli.electrons.correlation.ground.fading import within
+from tccli.electrons.correlation.local.fragment import FragmentSpace
+from tccli.electrons.correlation.local.natural_orbitals import FirstOrderInputs, NaturalOrbitals
+from tccli.electrons.correlation.local.partition import Partition
+from tccli.electrons.hamiltonian.local.fragment_factors import FragmentOrbitals
+from tccli.electrons.hamiltonian.local.hole_factors import HoleFactors, joined
+from tccli.system.orbitals import Orbitals
+
+_PARTNERS_WITHIN = 13.0  # bohr. In an alkane, that is two carbon atoms beyond the holes of the level `normal`
+_NOTICEABLE = 5e-3  # eigenvalue of a weight, below which an orbital has no say in the natural orbitals
+_LARGE = 1e-2  # occupation from which an orbital's integrals count in full
+
+
+@dataclass(frozen=True)
+class ActiveSpin:
+    """The active orbitals of one spin, without the frozen core."""
+
+    canonical: Orbitals  # Hartree–Fock's
+    change: Array  # [canonical, active], which is not orthogonal where an orbital has faded
+    holes: int
+    fock: Array  # H̄'s
+
+    @classmethod
+    def of(cls, canonical: Orbitals, active: Orbitals, fock: Array, overlap: Array, frozen: int) -> Self:
+        change = canonical.right.T @ overlap @ active.right[:, frozen:]
+        return cls(canonical, change, active.occupied - frozen, fock[frozen:, frozen:])
+
+    @cached_property
+    def hartree_fock(self) -> Array:
+        """The Fock matrix of the zeroth order."""
+        return within(np.diag(self.canonical.energies), self.change, self.holes)
+
+    @cached_property
+    def _particles(self) -> tuple[Array, Array]:
+        return eigh(self.hartree_fock[self.holes :, self.holes :])
+
+    def first_order_inputs(self, weight: Array, nearby: Array, factors: HoleFactors) -> FirstOrderInputs:
+        """`nearby` is the sum of the weights of the fragments about this one."""
+        o, v, count = slice(self.holes), slice(self.holes, None), self.canonical.occupied
+        energies, particles = self._particles
+        values, vectors = eigh(weight)
+        own = (vectors * np.sqrt(values.clip(0)))[:, values > _NOTICEABLE]
+        mean = np.trace(own.T @ self.hartree_fock[o, o] @ own) / np.sum(own**2) if own.size else -np.inf
+        values, vectors = eigh(nearby)
+        near = vectors[:, values > _NOTICEABLE]
+        of_partners, turn = eigh(near.T @ self.hartree_fock[o, o] @ near)
+        holes = self.change[:count, o] @ np.hstack([own, near @ turn])
+        cut = joined(factors.turned(holes, self.change[count:, v] @ particles))
+        singles = [own.T @ side @ particles for side in (self.fock[v, o].T, self.fock[o, v])]
+        of_own, of_near = np.split(cut, [own.shape[1]])
+        return FirstOrderInputs(weight, of_own, mean, singles, of_near, of_partners, near @ turn, particles, energies)
+
+    def cut(self, weight: Array, natural: NaturalOrbitals) -> FragmentSpace:
+        vectors, holes = scipy.linalg.block_diag(natural.holes, natural.particles), natural.holes.shape[1]
+        coefficients = self.canonical.right @ (self.change @ vectors)
+        occupied = self.canonical.right[:, : self.canonical.occupied]
+        return FragmentSpace(
+            FragmentOrbitals(occupied, coefficients, np.sqrt(natural.occupations / _LARGE).clip(max=1)),
+            natural.holes.T @ weight @ natural.holes,
+            within(self.fock, vectors, holes),
+            within(self.hartree_fock, vectors, holes),
+        )
+
+
+def nearby_weights(partition: Partition, place: int) -> list[Array]:
+    """[spin][i, j]"""
+    distances = partition.distances[list(partition.weights).index(place)]
+    near = [
+        own for own, distance in zip(partition.weights.values(), distances, strict=True) if distance < _PARTNERS_WITHIN
+    ]
+    return list(map(added, zip(*near, strict=True)))

@@ -1,0 +1,104 @@
+"""The ordinary Hamiltonian with fitted products:
+
+    χ_m χ_n ≈ Σ_k B_mn,k η_k        (mn|rs) ≈ Σ_k B_mn,k B_rs,k        B_mn,k = (mn|η_k)
+
+The η_k are orthonormal in the Coulomb metric, and each belongs to one irrep of the nuclei's group.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, partial
+
+import numpy as np
+
+from tccli.base.arrays import Array, strips
+from tccli.electrons.hamiltonian.coulomb.repulsion import Coulomb
+from tccli.electrons.hamiltonian.fitted.fitting_basis import fitting_system, inverse_root
+from tccli.electrons.hartree_fock.three_index import ThreeIndex, coulomb_and_exchange, shell_groups
+from tccli.electrons.quadrature.maps import Progress
+from tccli.machine.scratch import Shelf
+from tccli.system.abelian import AbelianGroup
+from tccli.system.system import System
+
+_POTENTIALS_AT_ONCE = 64
+_DEPENDENT = 1e-9  # eigenvalue of the metric, on a unit diagonal, below which a combination is dropped
+
+
+def orthonormalising(metric: Array) -> Array:
+    return inverse_root(metric, _DEPENDENT)
+
+
+class FittingFunctions:
+    def __init__(self, system: System) -> None:
+        """From a system whose basis is the Gaussians."""
+        self.system, self.mol = system, system.mol
+        self._adapted, parities = AbelianGroup.of(system.geometry).adapted(self.mol)
+        metric = self._adapted @ (self._adapted @ self.mol.intor("int2c2e", hermi=1)).T
+        classes = [np.flatnonzero(parities == parity) for parity in np.unique(parities)]
+        self._roots = [(slice(at[0], at[-1] + 1), orthonormalising(metric[np.ix_(at, at)])) for at in classes]
+        self.parities = np.repeat(np.unique(parities), [len(root) for _, root in self._roots])  # [k]
+
+    def __len__(self) -> int:
+        return len(self.parities)
+
+    @property
+    def defining(self) -> list[Array]:
+        """For work that is saved over them. Another machine may give the Gaussians other signs."""
+        return [self.mol._env]
+
+    def combined(self, rows: Array) -> Array:
+        """From something linear in each Gaussian of `mol`, [P, ...], to the same in each η, [k, ...]."""
+        adapted = self._adapted @ rows
+        return np.vstack([root @ adapted[at] for at, root in self._roots])
+
+    def values(self, points: Array) -> Array:
+        """η[k, g] at points[g, x]"""
+        return self.combined(self.mol.eval_gto("GTOval_sph", np.ascontiguousarray(points)).T)
+
+
+class FittedCoulomb(Coulomb):
+    def __init__(self, system: System, progress: Progress = lambda *_: None, memory: float = math.inf) -> None:
+        """B takes up to `memory` bytes, and the rest goes to a scratch file."""
+        super().__init__(system, 0.0, progress)
+        self._memory = memory
+
+    @cached_property
+    def functions(self) -> FittingFunctions:
+        return FittingFunctions(fitting_system(self.system))
+
+    @cached_property
+    def factors(self) -> ThreeIndex:
+        """B"""
+        progress = partial(self.progress, "Coulomb integrals")
+        groups, functions = shell_groups(self.system.mol), self.functions
+        return ThreeIndex(groups, functions.mol, Shelf(self._memory), progress, functions.combined)
+
+    def release(self) -> None:
+        """The factors are made again if they are needed."""
+        self.__dict__.pop("factors", None)
+
+    def transformed(self, left: Array, right: Array) -> Iterator[tuple[slice, Array]]:
+        """Some of the k, and B[p, q, k] for them, in the precision of the coefficients [m, p] and [m, q]."""
+        return zip(self.factors.strips, self.factors.transformed(left, right), strict=True)
+
+    def over(self, left: Array, right: Array) -> Array:
+        """B[p, q, k]. It is cheapest with the fewer orbitals on the left."""
+        return np.concatenate([part for _, part in self.transformed(left, right)], axis=2)
+
+    def transform(self, p: Array, q: Array, r: Array, s: Array) -> Array:
+        if p is q and p.shape[1] * (p.shape[1] + 1) / 2 < self.factors.count:
+            return self._through_potentials(p, r, s).reshape(p.shape[1] ** 2, r.shape[1] * s.shape[1])
+        first = self.over(p, q).reshape(-1, self.factors.count)
+        return first @ (first if p is r and q is s else self.over(r, s).reshape(-1, self.factors.count)).T
+
+    def _through_potentials(self, few: Array, r: Array, s: Array) -> Array:
+        """(ij|rs) from the potential of each product ij, which spares B_rs,k."""
+        i, j = np.tril_indices(few.shape[1])
+        products, result = self.over(few, few)[i, j], np.empty((few.shape[1], few.shape[1], r.shape[1], s.shape[1]))
+        for at in strips(len(products), _POTENTIALS_AT_ONCE):
+            result[i[at], j[at]] = result[j[at], i[at]] = r.T @ self.factors.potentials(products[at]) @ s
+        return result
+
+    def potentials(self, densities: Array, symmetric: bool = False) -> tuple[Array, Array]:
+        """Only for symmetric densities, which are all that Hartree–Fock has."""
+        return coulomb_and_exchange(self.factors, np.asarray(densities))

@@ -1,0 +1,85 @@
+"""Coulomb and exchange matrices from fitted products, (mn|rs) ≈ (mn|P) (P|Q)⁻¹ (Q|rs)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from pyscf import gto
+
+from tccli.base.arrays import Array
+from tccli.base.linalg import eigh
+from tccli.electrons.hartree_fock.three_index import ThreeIndex, as_squares, shell_groups
+from tccli.machine.scratch import Shelf
+from tccli.system.library import Shells, named_shells
+from tccli.system.system import System
+
+_FITTING_BASIS = "def2-universal-jkfit"  # the one that covers H to Xe
+_LAST_WITH_A_CORE, _ITS_MISSING_CORE = 36, 28  # past this atomic number, it is made for so many fewer electrons
+_TIGHTEST = (30.0, 1.0, 1.0, 0.1, 0.1)  # by l, and times Z²: the exponents that the products of a whole core need
+_RATIO = 2.0  # between neighbouring exponents
+_DEPENDENT = 1e-10  # an eigenvalue of (P|Q) below which a combination is dropped
+
+
+def fitting_basis(system: System) -> dict[str, Shells]:
+    basis = {symbol: named_shells(_FITTING_BASIS, symbol) for symbol in system.basis}
+    for centre in system.nuclei.centres:
+        if centre.atomic_number > _LAST_WITH_A_CORE and centre.replaced_electrons < _ITS_MISSING_CORE:
+            basis[centre.element] = _with_a_core(named_shells(_FITTING_BASIS, centre.element), centre.atomic_number)
+    return basis
+
+
+def fitting_functions(system: System) -> gto.Mole:
+    return replace(system, basis=fitting_basis(system)).mol
+
+
+def _with_a_core(shells: Shells, z: int) -> Shells:
+    """Uncontracted, and carried on inwards as an even-tempered series."""
+    widened = list(gto.uncontract(shells))
+    for l, share in enumerate(_TIGHTEST):
+        exponent = max(row[0] for k, *rows in shells if k == l for row in rows)
+        while exponent < share * z**2:
+            exponent *= _RATIO
+            widened.append([l, [exponent, 1.0]])
+    return sorted(widened, key=lambda shell: shell[0])
+
+
+def metric_root(fitting: gto.Mole) -> Array:
+    """R with Rᵀ R = (P|Q)⁻¹"""
+    values, vectors = eigh(fitting.intor("int2c2e"))
+    return (vectors[:, values > _DEPENDENT] / np.sqrt(values[values > _DEPENDENT])).T
+
+
+class DensityFitting:
+    """(P|mn) is kept as it comes, in `memory` bytes or a scratch file. The metric meets only (P|mi), which is small."""
+
+    def __init__(self, system: System, memory: float, tick: Callable[[], None]) -> None:
+        fitting = fitting_functions(system)
+        self._root = metric_root(fitting)
+        self._integrals = ThreeIndex(shell_groups(system.mol), fitting, Shelf(memory), lambda *_: tick())
+
+    def _half_transformed(self, orbitals: Array) -> Array:
+        """(ni|P)"""
+        half = np.empty((*orbitals.shape, self._integrals.count))
+        parts = self._integrals.each_strip(partial(self._integrals.half_transformed, orbitals))
+        for at, part in zip(self._integrals.strips, parts, strict=True):
+            half[:, :, at] = part
+        return half
+
+    def potentials(self, densities: Array) -> tuple[Array, Array]:
+        """Of symmetric densities[..., m, n]."""
+        stack = densities.reshape(-1, *densities.shape[-2:])
+        charges, exchange = np.zeros((len(stack), self._integrals.count)), np.zeros(stack.shape)
+        for density, charge, matrix in zip(stack, charges, exchange, strict=True):
+            for sign, orbitals in as_squares(density):
+                half = self._half_transformed(orbitals)
+                charge += sign * np.tensordot(orbitals, half, 2)
+                for of_orbital in half.swapaxes(0, 1):
+                    fitted = of_orbital @ self._root.T
+                    matrix += sign * (fitted @ fitted.T)
+        coulomb = self._integrals.potentials(charges @ self._root.T @ self._root)
+        return coulomb.reshape(densities.shape), exchange.reshape(densities.shape)
+
+    def factors(self, holes: Array, particles: Array) -> Array:
+        """B[i, a, k] with (ia|jb) = Σ_k B[i, a, k] B[j, b, k], from orbitals[m, p]."""
+        return particles.T @ self._half_transformed(holes).swapaxes(0, 1) @ self._root.T

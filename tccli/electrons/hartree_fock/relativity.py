@@ -1,0 +1,82 @@
+"""The scalar relativistic correction, E_MP2(spin-free X2C) − E_MP2, in an uncontracted double-zeta basis.
+
+A pseudopotential holds its atom's relativity already. So X2C sees only the other nuclei, and its change to the
+one-electron Hamiltonian is dropped between any two functions of such atoms.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from tccli.base.arrays import Array, strips
+from tccli.electrons.hartree_fock.density_fitting import DensityFitting
+from tccli.electrons.hartree_fock.same_state import NoCorrection, SameState
+from tccli.electrons.hartree_fock.solvers import by_spin
+from tccli.electrons.mp2 import ordinary_doubles
+from tccli.system.elements import by_last_element
+from tccli.system.geometry import Centre, Geometry
+from tccli.system.library import Shells, named_shells
+from tccli.system.orbitals import Determinant
+from tccli.system.system import System
+
+_ALL_ELECTRON = {"Ne": "cc-pVDZ", "Ar": "cc-pV(D+d)Z", "Xe": "x2c-SVPall"}
+_TOLERANCE = 3e-6  # on the gradient, in which MP2's error is of first order
+_SAME_STATE = 0.7  # least overlap of the occupied orbitals. The basis has no diffuse functions
+
+
+def in_relativistic_basis(system: System) -> System:
+    def shells(symbol: str) -> Shells:
+        if symbol in system.geometry.pseudopotentials:
+            return system.valence_shells(symbol)
+        return list(gto.uncontract(named_shells(by_last_element(_ALL_ELECTRON, symbol), symbol)))
+
+    return replace(system, basis={symbol: shells(symbol) for symbol in system.basis})
+
+
+def scalar_correction(system: System, determinant: Determinant, memory: float, tick: Callable[[], None]) -> float:
+    """For the state of this determinant. Raises `NoCorrection`."""
+    if all(centre.pseudopotential for centre in system.nuclei.centres):
+        return 0.0
+    small = in_relativistic_basis(system)
+    state, fitting = SameState(system, determinant, small), DensityFitting(small, memory, tick)
+
+    def solved(core_hamiltonian: Array, guess: Array | None) -> Any:
+        return state.solved(
+            lambda densities, _: fitting.potentials(densities), _TOLERANCE, tick, core_hamiltonian, guess
+        )
+
+    plain = solved(small.core_hamiltonian, None)
+    if state.least_overlap(plain) < _SAME_STATE:
+        raise NoCorrection("went to another state")
+    relativistic = solved(small.core_hamiltonian + x2c_change(small), plain.make_rdm1())
+    return _with_mp2(relativistic, fitting, tick) - _with_mp2(plain, fitting, tick)
+
+
+def x2c_change(system: System) -> Array:
+    """[m, n]"""
+    from pyscf.x2c.sfx2c1e import SpinFreeX2CHelper
+
+    centres = [Centre(each.element, ghost=each.ghost or bool(each.pseudopotential)) for each in system.centres]
+    nuclei = Geometry.of(centres, system.coordinates)
+    bare = System(nuclei, nuclei.nuclear_charge - 1, 2, system.basis)
+    change = SpinFreeX2CHelper(bare.mol).get_hcore() - bare.core_hamiltonian
+    has_core = [bool(centre.pseudopotential) for centre in system.centres]
+    excused = np.repeat(has_core, [end - first for *_, first, end in system.mol.aoslice_by_atom()])
+    change[np.ix_(excused, excused)] = 0
+    return change
+
+
+def _with_mp2(solver: Any, fitting: DensityFitting, tick: Callable[[], None]) -> float:
+    spins = list(by_spin(solver))
+    factors = [fitting.factors(orbitals[:, occupied], orbitals[:, ~occupied]) for orbitals, _, occupied in spins]
+    gaps = [energies[occupied, None] - energies[~occupied] for _, energies, occupied in spins]
+
+    def integrals(s: int, t: int) -> Iterator[tuple[slice, Array]]:
+        for at in strips(len(gaps[s]), 1):
+            tick()
+            yield at, factors[s][at, None] @ factors[t].swapaxes(1, 2)
+
+    return float(solver.e_tot + ordinary_doubles(gaps, integrals))

@@ -1,0 +1,121 @@
+"""Integrals (mn|k) between fitting functions and products of basis functions, laid out for matrix products.
+
+They are kept in blocks, each for two groups of shells and a strip of the k. A block stands for both orders of m and n,
+so nothing is ever unpacked. Groups far apart have none, so the size grows as the square of a large molecule's.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import scipy.linalg
+from pyscf import gto
+from pyscf.gto import moleintor
+
+from tccli.base.arrays import Array, added, strips
+from tccli.base.linalg import eigh
+from tccli.electrons.hartree_fock.shell_groups import ShellGroups
+from tccli.machine.parallel import in_order
+from tccli.machine.scratch import Kept, Shelf
+
+GROUP, STRIP = 64, 128  # the most basis functions and fitting functions along a block
+_FEWEST_GROUPS = 6  # the block of a group with itself holds its integrals twice
+_EMPTY = 1e-13  # share of a density's largest element below which an orbital adds nothing
+_LEFT_OVER = 10  # times that, which rounding may leave of a sum of squares
+
+
+def shell_groups(mol: gto.Mole) -> ShellGroups:
+    return ShellGroups.of(mol, min(GROUP, mol.nao / _FEWEST_GROUPS))
+
+
+class ThreeIndex:
+    def __init__(
+        self,
+        groups: ShellGroups,
+        fitting: gto.Mole,
+        shelf: Shelf,
+        progress: Callable[[int, int], None],
+        combined: Callable[[Array], Array] = lambda rows: rows,
+    ) -> None:
+        """`combined` takes rows over the Gaussians of `fitting` to rows over the functions k."""
+        mol, starts = groups.mol, groups.mol.ao_loc.tolist()
+        arrays = gto.conc_env(mol._atm, mol._bas, mol._env, fitting._atm, fitting._bas, fitting._env)
+        prepared = moleintor.make_cintopt(*arrays, "int3c2e_sph")
+        self._order, self._progress = groups.order, progress
+        self._blocks: list[tuple[slice, slice, list[Kept]]] = []  # m, n and [strip][m, n, k]
+        for done, (m, n) in enumerate(groups.pairs):
+            progress(done, len(groups.pairs))
+            shells = (n.start, n.stop, m.start, m.stop, mol.nbas, mol.nbas + fitting.nbas)
+            block = moleintor.getints("int3c2e_sph", *arrays, shells, cintopt=prepared).T
+            block = combined(block.reshape(len(block), -1)).reshape(-1, *block.shape[1:])
+            self.count, self.strips = len(block), strips(len(block), STRIP)
+            kept = [shelf.put(np.ascontiguousarray(block[at].transpose(1, 2, 0))) for at in self.strips]
+            self._blocks.append((slice(starts[m.start], starts[m.stop]), slice(starts[n.start], starts[n.stop]), kept))
+
+    def half_transformed(self, orbitals: Array, strip: int) -> Array:
+        """(ni|k) for one strip of the k, from orbitals[m, i] and in their precision."""
+        rows, width = np.ascontiguousarray(orbitals[self._order].T), len(range(self.count)[self.strips[strip]])
+        half = np.zeros((len(self._order), len(rows), width), orbitals.dtype)
+        for m, n, kept in self._blocks:
+            block = kept[strip]().astype(orbitals.dtype, copy=False)
+            half[m] += rows[:, n] @ block
+            if m != n:
+                half[n] += rows[:, m] @ block.swapaxes(0, 1)
+        return half[np.argsort(self._order)]
+
+    def each_strip(self, work: Callable[[int], Array]) -> Iterator[Array]:
+        for result in in_order(work, len(self.strips)):
+            self._progress(0, 0)
+            yield result
+
+    def transformed(self, left: Array, right: Array) -> Iterator[Array]:
+        """(pq|k) for each strip, from orbitals [m, p] and [m, q]. It is cheapest with the fewer on the left."""
+        return self.each_strip(
+            lambda strip: np.tensordot(right.T, self.half_transformed(left, strip), 1).swapaxes(0, 1)
+        )
+
+    def potentials(self, coefficients: Array) -> Array:
+        """[x, m, n] = Σ_k coefficients[x, k] (mn|k)"""
+        matrices, places = np.zeros((len(coefficients), *(len(self._order),) * 2)), np.argsort(self._order)
+        for m, n, kept in self._blocks:
+            self._progress(0, 0)
+            for at, block in zip(self.strips, kept, strict=True):
+                matrices[:, m, n] += np.tensordot(coefficients[:, at], block(), (1, 2))
+            if m != n:
+                matrices[:, n, m] = matrices[:, m, n].swapaxes(1, 2)
+        return matrices[:, places[:, None], places]
+
+
+def coulomb_and_exchange(integrals: ThreeIndex, densities: Array) -> tuple[Array, Array]:
+    """Of symmetric densities[..., m, n], where the functions k are orthonormal."""
+    size = densities.shape[-1]
+    squares = [as_squares(density) for density in densities.reshape(-1, size, size)]
+    charges = np.zeros((len(squares), integrals.count))
+
+    def exchange_of(strip: int) -> Array:
+        """It fills in that strip's charges too."""
+        exchange = np.zeros((len(squares), size, size))
+        for own, charge, matrix in zip(squares, charges, exchange, strict=True):
+            for sign, orbitals in own:
+                half = integrals.half_transformed(orbitals, strip)
+                charge[integrals.strips[strip]] += sign * np.tensordot(orbitals, half, 2)
+                matrix += sign * (half.reshape(size, -1) @ half.reshape(size, -1).T)
+        return exchange
+
+    exchange = added(integrals.each_strip(exchange_of))
+    return integrals.potentials(charges).reshape(densities.shape), exchange.reshape(densities.shape)
+
+
+def pivoted_cholesky(gram: Array, tolerance: float) -> tuple[Array, Array]:
+    """L[k, rank] with L Lᵀ = gram, and the rows in which it is triangular."""
+    factor, order, rank, _ = scipy.linalg.lapack.dpstrf(gram, tol=tolerance, lower=True)
+    return np.tril(factor[:, :rank])[np.argsort(order)], order[:rank] - 1
+
+
+def as_squares(density: Array) -> list[tuple[int, Array]]:
+    """Signs and vectors C[m, i], with density = Σ sign · C Cᵀ. That of a determinant takes the quick way."""
+    floor = _EMPTY * np.abs(density).max()
+    vectors = pivoted_cholesky(density, floor)[0]
+    if np.abs(vectors @ vectors.T - density).max() <= _LEFT_OVER * floor:
+        return [(1, vectors)]
+    values, vectors = eigh(density)
+    return [(sign, (vectors * np.sqrt(np.abs(values)))[:, sign * values > floor]) for sign in (1, -1)]

@@ -1,0 +1,1 @@
+"""Cores, memory, scratch files and workers."""

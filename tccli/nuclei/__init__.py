@@ -1,0 +1,1 @@
+"""How the nuclei move: searches on an energy surface, density functionals for them, and the ideal gas."""

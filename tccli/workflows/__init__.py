@@ -1,0 +1,1 @@
+"""The commands that run many calculations: scans, searches for structures, reactions and enthalpies."""

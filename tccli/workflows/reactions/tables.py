@@ -1,0 +1,98 @@
+"""The tables of `tc reaction`, from the object that --json prints."""
+
+from typing import Any
+
+from tccli.base.text import Table
+from tccli.workflows.reactions.energies import KCAL_MOL, SHARES, UNITS, level_labels
+from tccli.workflows.scans.table import Summary
+
+_ENTHALPIES = ("enthalpy_0k", "enthalpy")
+
+
+def _with_their_climbs(reactions: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A row of a table for each."""
+    return [each for r in reactions for each in (r, *(r[side] for side in ("forward", "reverse") if side in r))]
+
+
+def reaction_tables(summary: dict[str, Any]) -> list[Table]:
+    species, reactions = summary["species"], _with_their_climbs(summary["reactions"])
+    numbers: dict[str, Summary] = {
+        name: own | own["energy"] if own["converged"] else {} for name, own in species.items()
+    }
+    labels = level_labels()
+    keys = [key for key in labels if key == "total" or any(key in own for own in numbers.values())]
+    header = [labels[key] for key in keys]
+
+    def cells(values: dict[str, float], factor: float, decimals: int, missing: str) -> list[str]:
+        texts = {key: f"{factor * values[key]:.{decimals}f}" for key in keys if key in values}
+        texts.setdefault("total", missing)
+        return [texts.get(key, "") for key in keys]
+
+    by_species = [[name, *cells(numbers[name], 1, 6, own["status"])] for name, own in species.items()]
+    by_level = [[r["equation"], *cells(r.get("levels", {}), KCAL_MOL, 2, "no energy")] for r in reactions]
+    by_unit = [
+        [r["equation"], *(f"{r[key]:.{decimals}f}" if key in r else "" for key, (*_, decimals) in UNITS.items())]
+        for r in reactions
+    ]
+    enthalpies = [
+        [r["equation"], f"{r[name].get('temperature', 0):g}", *_cells(r[name])]
+        for r in reactions
+        for name in _ENTHALPIES
+        if name in r
+    ]
+    units = [name for _, name, _ in UNITS.values()]
+    tables = [
+        Table("Species, Eh", ["species", *header], by_species),
+        Table("Reaction energies by level of theory, kcal/mol", ["reaction", *header], by_level),
+        Table("Reaction energies, without zero-point energy", ["reaction", *units], by_unit),
+    ]
+    if superposed := [_by_treatment(r) for r in reactions if "superposition_error" in r]:
+        header = ["reaction", "superposition error", *SHARES, "used above"]
+        tables.append(Table("Reaction energies by counterpoise correction, kcal/mol", header, superposed))
+    if enthalpies:
+        tables.append(Table("Reaction enthalpies", ["reaction", "K", *units], enthalpies))
+    if free := [r for r in reactions if "gibbs" in r]:
+        rows = [
+            [r["equation"], f"{r['gibbs']['temperature']:g}", f"{r['gibbs']['pressure']:g}", *_cells(r["gibbs"])]
+            for r in free
+        ]
+        tables.append(Table("Reaction Gibbs energies", ["reaction", "K", "Pa", *units], rows))
+    if climbs := [r for r in reactions if "rate_constant" in r and "forward" not in r]:
+        header = ["reaction", "barrier, kJ/mol", "K", "rate constant", "unit", "Wigner's factor, not included"]
+        tables.append(Table("Barriers and Eyring's rate constants", header, list(map(_rate_row, climbs))))
+    return tables
+
+
+def _cells(energy: dict[str, float]) -> list[str]:
+    return [f"{energy[key]:.{decimals}f}" for key, (*_, decimals) in UNITS.items()]
+
+
+def _rate_row(climb: dict[str, Any]) -> list[str]:
+    numbers = f"{climb['barrier']['kj_mol']:.2f}", f"{climb['gibbs']['temperature']:g}", f"{climb['rate_constant']:.2e}"
+    return [climb["equation"], *numbers, climb["rate_unit"], f"{climb['tunnelling']:.2f}"]
+
+
+def _by_treatment(reaction: dict[str, Any]) -> list[str]:
+    error, used = reaction["superposition_error"]["kcal_mol"], reaction["counterpoise"]
+    energies = [reaction["kcal_mol"] + (SHARES[used] - share) * error for share in SHARES.values()]
+    return [reaction["equation"], *(f"{value:.3f}" for value in (error, *energies)), used]
+
+
+def flat_reactions(summary: dict[str, Any]) -> Table:
+    """One row a reaction, with every number in full."""
+    reactions = _with_their_climbs(summary["reactions"])
+    levels = [key for key in level_labels() if key != "total" and any(key in r.get("levels", {}) for r in reactions)]
+    extras = [name for name in (*_ENTHALPIES, "gibbs", "superposition_error") if any(name in r for r in reactions)]
+    rates = [name for name in ("rate_constant", "rate_unit") if any(name in r for r in reactions)]
+    rows = [
+        [
+            r["equation"],
+            *(str(r.get(key, "")) for key in UNITS),
+            *(str(r.get("levels", {}).get(key, "")) for key in levels),
+            *(str(r.get(name, {}).get("hartree", "")) for name in extras),
+            *(str(r.get(name, "")) for name in rates),
+            r.get("error", ""),
+        ]
+        for r in reactions
+    ]
+    return Table("", ["equation", *UNITS, *levels, *extras, *rates, "failure"], rows)
