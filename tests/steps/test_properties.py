@@ -147,7 +147,7 @@ def test_an_open_shells_states_are_told_apart_by_spin():
 def test_integrals_on_demand_give_the_same_states():
     keys = {"molecule": LIH, "basis": "6-31g", "excited_states": {"singlets": 3, "triplets": 3}, **FAST}
     whole = tccli.run(keys)
-    with mock.patch("tccli.calculation.pipeline.memory._MOST_AT_ONCE", 0):
+    with mock.patch("tccli.calculation.routes.exact._MOST_AT_ONCE", 0):
         blocks = tccli.run(keys)
     for key in ("ev", "strength"):
         assert column(blocks, key) == pytest.approx(column(whole, key), abs=1e-5)

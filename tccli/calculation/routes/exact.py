@@ -24,7 +24,7 @@ _MOST_AT_ONCE = 1000 * MB  # of all n⁴ integrals. Up to here, building them on
 _HALF_TRANSFORMED_SHARE = 0.3  # of the spare memory. CCSD's matrices are read more often, and get the rest
 
 
-class Given(Route):
+class FromFcidump(Route):
     def check(self) -> None:
         if self.job.deck.correlation.embedding == "mp2":
             raise InputError("an FCIDUMP's core gets no MP2", "Remove this key.", key="correlation.embedding")
