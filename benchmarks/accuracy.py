@@ -1,4 +1,4 @@
-"""The tables of docs/accuracy.md. Usage: python benchmarks/accuracy.py [atoms] [series] [grids]"""
+"""Atoms with their own correlators. Usage: python benchmarks/accuracy.py [atoms] [series] [grids]"""
 
 import sys
 

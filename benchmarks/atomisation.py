@@ -14,25 +14,18 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from measure import ROOT, measure, table
+from measure import ROOT, measure, table, tc
 
 from tccli.deck.basis import resolve_basis
-from tccli.deck.recipes import FULL, RECIPES
+from tccli.deck.recipes import RECIPES, VALENCE
 from tccli.deck.recommended import recommended_basis
 from tccli.system.elements import atomic_number, ground_multiplicity
 from tccli.workflows.reactions.energies import KCAL_MOL
 
 METHODS = {
-    "tc": "tc, recommended basis",
-    "tc,recipe=valence": "tc, `valence`",
-    "tc-cc-pVTZ": "tc, cc-pVTZ",
-    "tc-cc-pVDZ": "tc, cc-pVDZ",
-    "tc-cc-pVTZ,correlation.frozen_core=true": "tc, cc-pVTZ, frozen core",
-    "tc-cc-pVTZ,correlation.orbitals=tc": "with relaxed orbitals",
-    "tc-cc-pVTZ,grid.level=1": "at grid level 1",
-    "tc-cc-pVTZ,grid.level=3": "at grid level 3",
-    "tc-cc-pVTZ,scf.stability=lowest": "from the lowest determinant",
-    "ordinary": "CCSD(T), recommended basis",
+    "valence": "tc, valence",
+    "full": "tc, full",
+    "ordinary": "CCSD(T), the basis of valence",
     "ordinary-cc-pVTZ": "CCSD(T), cc-pVTZ",
     "extrapolated": "CCSD(T), cc-pCVTZ and cc-pCVQZ",
 }
@@ -40,7 +33,7 @@ METHODS = {
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("folder", type=Path)
 parser.add_argument("--results", type=Path, default=Path("benchmark-results"))
-parser.add_argument("--methods", nargs="+", choices=METHODS, default=["tc"])
+parser.add_argument("--methods", nargs="+", choices=METHODS, default=["valence", "full"])
 parser.add_argument("--only", nargs="+", metavar="MOLECULE")
 parser.add_argument("--most-heavy", type=int, default=3, help="Leave out molecules with more atoms besides hydrogen.")
 parser.add_argument("--plot", type=Path)
@@ -77,11 +70,10 @@ class Species:
         return json.loads(path.read_text()) if path.exists() else None
 
     def _command(self, method, path):
-        name, *settings = method.split(",")
-        program, _, basis = name.partition("-")
+        program, _, basis = method.partition("-")
         if program == "ordinary":
             basis = basis or json.dumps(
-                resolve_basis(recommended_basis(RECIPES[FULL], self.symbols), self.symbols, Path())[1]
+                resolve_basis(recommended_basis(RECIPES[VALENCE], self.symbols), self.symbols, Path())[1]
             )
             return [
                 sys.executable,
@@ -92,8 +84,7 @@ class Species:
             ]
         geometry = path.with_suffix(".xyz")
         geometry.write_text("\n".join([str(len(self.atoms)), f"multiplicity={self.multiplicity}", *self.atoms]))
-        command = [sys.executable, "-m", "tccli", "run", geometry, "-o", path.with_suffix(".h5"), "--restart", "--json"]
-        return command + [f"--set={setting}" for setting in ([f"basis={basis}", *settings] if basis else settings)]
+        return tc("run", geometry, "--recipe", method, "-o", path.with_suffix(".h5"), "--restart", "--json")
 
     def energies(self, method):
         """The total, and the Hartree–Fock energy in it."""
@@ -143,8 +134,8 @@ found = {method: np.array([errors(row, method) for row in rows]) for method in o
 names, columns = [row["molecule"] for row in rows], {METHODS[method]: values[:, 0] for method, values in found.items()}
 if options.plot:
     plot(names, columns)
-if "tc" in found and "hf_limit" in rows[0]:
-    columns["Corrected Hartree–Fock less its limit"] = found["tc"][:, 1]
+if "valence" in found and "hf_limit" in rows[0]:
+    columns["Corrected Hartree–Fock less its limit"] = found["valence"][:, 1]
 cells = [
     [name, *("" if np.isnan(each[at]) else f"{each[at]:+.2f}" for each in columns.values())]
     for at, name in enumerate(names)

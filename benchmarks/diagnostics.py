@@ -16,16 +16,16 @@ MOLECULES = {
     "C2": "C 0 0 0; C 0 0 1.2425",
     "N2 at 1.8 Å": "N 0 0 0; N 0 0 1.8",
 }
-METHODS = [("none", "cc-pVDZ"), ("universal", "cc-pVDZ")]
+CORRELATORS = ("none", "universal")
 
 
-def diagnostics(molecule, parameters, basis):
-    deck = {"molecule": molecule, "basis": basis, "parameters": parameters, "correlation": "ccsd(t)"}
+def diagnostics(molecule, parameters):
+    deck = {"molecule": molecule, "recipe": "valence", "parameters": parameters}
     with tempfile.TemporaryDirectory() as folder:
-        assert tccli.run(deck, reference_basis="none", grid={"level": 0}, output=f"{folder}/a.h5").converged
+        assert tccli.run(deck, reference_basis="none", output=f"{folder}/a.h5").converged
         with h5py.File(f"{folder}/a.h5") as file:
             return ", ".join(f"{file['diagnostics'][name][()]:.3f}" for name in ("ccsd", "lambda"))
 
 
-rows = ([name, *(diagnostics(molecule, *method) for method in METHODS)] for name, molecule in MOLECULES.items())
-table(["Largest double, triples' share", *(f"`{parameters}`, {basis}" for parameters, basis in METHODS)], rows)
+rows = ([name, *(diagnostics(molecule, each) for each in CORRELATORS)] for name, molecule in MOLECULES.items())
+table(["Largest double, triples' share", *CORRELATORS], rows)

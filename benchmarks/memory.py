@@ -1,6 +1,6 @@
 """The memory that `--dry-run` expects, over the measured peak, for jobs that stress different steps.
 
-Usage: python benchmarks/memory.py. It takes a few minutes; `large.py` has the same ratio for larger molecules.
+Usage: python benchmarks/memory.py. It takes a few minutes.
 """
 
 import json
@@ -12,33 +12,24 @@ AMMONIA = "N 0 0 0.113; H 0.01 0.938 -0.264; H 0.812 -0.469 -0.26; H -0.812 -0.4
 HYDROXYL = "O 0 0 0; H 0 0 0.97"
 
 
-def molecule(geometry, basis="cc-pVTZ", correlation="ccsd(t)", **keys):
-    return {
-        "atom": None,
-        "molecule": geometry,
-        "basis": basis,
-        "correlation": correlation,
-        "parameters": "universal",
-    } | keys
+def molecule(geometry, **keys):
+    return {"atom": None, "molecule": geometry, "basis": None, "parameters": "universal"} | keys
 
 
 JOBS = {
     "Ne, cc-pVQZ, SM17, SCF": {"atom": "Ne", "basis": "cc-pVQZ"},
-    "F, cc-pVQZ, SM17, SCF": {"atom": "F", "basis": "cc-pVQZ"},
     "F, cc-pVQZ, SM17, `ccsd(t)`": {"atom": "F", "basis": "cc-pVQZ", "correlation": "ccsd(t)"},
-    "O, cc-pVTZ": {"atom": "O", "basis": "cc-pVTZ", "correlation": "ccsd(t)", "parameters": "universal"},
-    "H2O, cc-pVDZ": molecule(WATER, "cc-pVDZ"),
+    "H2O": molecule(WATER),
+    "H2O, `full`": molecule(WATER, recipe="full"),
     "H2O, SCF": molecule(WATER, correlation="none"),
-    "H2O, `mp2`": molecule(WATER, correlation="mp2"),
-    "H2O, no correlator": molecule(WATER, parameters="none"),
-    "H2O, natural orbitals": molecule(WATER, correlation={"method": "ccsd(t)", "fno": 1e-4}),
     "H2O, dipole": molecule(WATER, properties=["dipole"]),
-    "H2O, excited states": molecule(WATER, correlation="ccsd", excited_states={"singlets": 3, "triplets": 3}),
+    "H2O, excited states": molecule(WATER, excited_states={"singlets": 3, "triplets": 3}),
     "OH, dipole": molecule(HYDROXYL, properties=["dipole"]),
-    "OH, excited states": molecule(HYDROXYL, correlation="ccsd", excited_states={"states": 3}),
+    "OH, excited states": molecule(HYDROXYL, excited_states={"states": 3}),
     "NH3 with no symmetry": molecule(AMMONIA),
-    "C2H4, `mp2`": molecule(ETHENE, correlation="mp2"),
-    "C2H4, `max_memory: 1800`": molecule(ETHENE, max_memory=1800),
+    "C2H4": molecule(ETHENE),
+    "C2H4, `full`": molecule(ETHENE, recipe="full"),
+    "C2H4, `full`, `max_memory: 1800`": molecule(ETHENE, recipe="full", max_memory=1800),
 }
 
 

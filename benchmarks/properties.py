@@ -46,7 +46,7 @@ EXCITATIONS = {
         3: {"N2 ³Σu⁺": (0, 7.724, 7.663), "N2 ³Πg": (1, 8.023, 8.092), "N2 ³Δu": (3, 8.867, 8.910)},
     },
 }
-CORRELATORS = ("universal", "none")
+CORRELATORS = ("universal", "none")  # both with the recipe `valence`
 
 
 def kept(task, name, **keys):
@@ -69,7 +69,7 @@ def with_means(header, rows, decimals):
 def structures():
     lengths, frequencies = [], []
     for name, (length, published) in STRUCTURES.items():
-        keys = {"molecule": xyz(name), "correlation": "ccsd(t)", "geometry": {"frequencies": True}}
+        keys = {"molecule": xyz(name), "recipe": "valence", "geometry": {"frequencies": True}}
         both = [kept(tccli.geometry, f"geometry-{name}-{each}", parameters=each, **keys) for each in CORRELATORS]
         places = [np.array([atom[1:] for atom in result.geometry]) for result in both]
         shortest = [np.linalg.norm(at[1:] - at[0], axis=1).min() for at in places]
@@ -79,15 +79,9 @@ def structures():
     with_means(["Frequency, cm⁻¹", "Published", "tc", "CCSD(T)"], frequencies, 1)
 
 
-def steps():
-    water = "O 0 0 0; H 0 0.7969 0.6170; H 0 -0.7969 0.6170"
-    found = kept(tccli.geometry, "steps", molecule=water, basis="cc-pVTZ", correlation="ccsd(t)").to_dict()
-    print(f"Water in cc-pVTZ from bonds 0.05 Å too long: {found['steps']} steps, {found['energies']} energies.\n")
-
-
 def dipoles():
     def size(name, parameters):
-        keys = {"molecule": xyz(name), "correlation": "ccsd(t)", "properties": "dipole", "parameters": parameters}
+        keys = {"molecule": xyz(name), "recipe": "valence", "properties": "dipole", "parameters": parameters}
         return np.linalg.norm(kept(tccli.run, f"dipole-{name}-{parameters}", **keys).dipole)
 
     rows = ([name, best, *(size(name, each) - best for each in CORRELATORS)] for name, best in DIPOLES.items())
@@ -99,14 +93,14 @@ def excitations():
     for geometry, by_spin in EXCITATIONS.items():
         counts = [1 + max(place for place, *_ in states.values()) for states in by_spin.values()]
         wanted = dict(zip(("singlets", "triplets"), counts, strict=True))
-        found = kept(tccli.run, f"states-{geometry[0]}", molecule=geometry, basis="aug-cc-pVTZ", excited_states=wanted)
+        found = kept(tccli.run, f"states-{geometry[0]}", molecule=geometry, excited_states=wanted)
         for multiplicity, states in by_spin.items():
             own = [state["ev"] for state in found.excitations if state["multiplicity"] == multiplicity]
             rows += [[name, best, own[place] - best, plain - best] for name, (place, best, plain) in states.items()]
     with_means(["State, eV", "Best", "tc", "EOM-CCSD"], rows, 3)
 
 
-PARTS = {part.__name__: part for part in (excitations, dipoles, steps, structures)}
+PARTS = {part.__name__: part for part in (excitations, dipoles, structures)}
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("folders", type=Path, nargs=2)
 parser.add_argument("--results", type=Path, default=Path("benchmark-results"))

@@ -1,4 +1,4 @@
-"""The tables of docs/parameters.md: the variance fit beside Schmidt and Moskowitz's. Takes about half an hour.
+"""The variance fit beside Schmidt and Moskowitz's. Takes about half an hour.
 
 Usage: python benchmarks/refit.py [FILE.h5]. The scan is kept in that file, and continued if it exists.
 """

@@ -1,6 +1,6 @@
 """What `kill -9` costs late in each long step of one run.
 
-Usage: python benchmarks/restart.py FILE.xyz [KEY=VALUE ...], such as recipe=valence. The time lost is that from the
+Usage: python benchmarks/restart.py FILE.xyz [KEY=VALUE ...], such as recipe=full. The time lost is that from the
 restart to the first sign of progress that is as far on as the last one before the kill.
 """
 

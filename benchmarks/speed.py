@@ -1,4 +1,4 @@
-"""Time and memory beside bare PySCF. Usage: python benchmarks/speed.py [atoms] [growth] [molecules] [scans] [water]"""
+"""Time and memory beside bare PySCF. Usage: python benchmarks/speed.py [atoms] [growth] [molecules] [scans]"""
 
 import json
 import sys
@@ -73,22 +73,6 @@ def molecules():
     print(f"Fitted growth with the number of functions n: time n^{time:.1f}, memory n^{memory:.1f}\n")
 
 
-def water():
-    """The whole job of an XYZ file, beside ordinary CCSD(T)."""
-    ordinary = [sys.executable, ROOT / "benchmarks/ordinary.py", WATER, "1"]
-    jobs = {
-        "`tc run water.xyz`": [tc("run", ROOT / "inputs/water.xyz")],
-        "CCSD(T), same basis": [[*ordinary, json.dumps({"O": "aug-cc-pVTZ", "H": "cc-pVTZ"})]],
-        "CCSD(T), cc-pCVTZ and cc-pCVQZ": [[*ordinary, f"cc-pCV{size}Z"] for size in "TQ"],
-    }
-    costs = {name: list(map(measure, commands)) for name, commands in jobs.items()}
-    rows = [
-        [name, f"{sum(c.seconds for c in own):.1f}", f"{max(c.megabytes for c in own):.0f}"]
-        for name, own in costs.items()
-    ]
-    table(["Water", "Time, s", "MB"], rows)
-
-
 def scans():
     systems = [(symbol, f"cc-pV{size}Z", SPINS[symbol]) for symbol in list(SPINS)[:9] for size in "DTQ"]
     table(
@@ -119,6 +103,6 @@ def scans():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (atoms, growth, molecules, scans, water)}
+    parts = {part.__name__: part for part in (atoms, growth, molecules, scans)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -4,5 +4,4 @@ species:
   HNC: {smiles: "[C-]#[NH+]"}
   TS: {molecule: "C 0 0 0; N 0 0 1.2; H 1.1 0 0.3", geometry: {goal: saddle}}
 reactions: ["HCN -> TS -> HNC"]
-recipe: valence
 geometry: {temperature: 1000}

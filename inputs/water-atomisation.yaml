@@ -2,4 +2,3 @@
 species:
   water: water.xyz
 reactions: ["water -> atoms"]
-correlation: ccsd(t)

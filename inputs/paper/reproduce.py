@@ -41,8 +41,8 @@ FIGURES = [
 INTRODUCTION = """\
 # Lee and Thom's paper, recalculated
 
-`python inputs/paper/reproduce.py` runs the decks in `inputs/paper/`, draws the figures, and writes this page to
-`paper-results/paper.md`. Energies are in Eh and differences, tc less the paper, in mEh. The paper's own grids leave up
+`python inputs/paper/reproduce.py` runs the decks in `inputs/paper/`, draws the figures, and writes this page.
+Energies are in Eh and differences, tc less the paper, in mEh. The paper's own grids leave up
 to 0.8 mEh, so only differences above 1 mEh get a remark.
 
 A *root* is a set of coefficients with U = 0. The roots form a surface, and the paper's optimiser and tc's can land on

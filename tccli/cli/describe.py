@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from msgspec import inspect
 from tccli import data
 from tccli.base.text import Table
 from tccli.cli.terminal import Terminal
+from tccli.deck.recipes import RECIPES, VALENCE
 from tccli.deck.schema import SHORTHANDS, Deck
 from tccli.deck.spelling import alternatives, deck_type
 from tccli.electrons.correlator.sets import NOTES, SETS
@@ -66,6 +68,15 @@ def print_sets(as_json: bool) -> None:
     )
 
 
+def _set_by_recipes() -> set[tuple[str, str]]:
+    """The sections and keys whose default in the schema is only that of the paper's method."""
+    return {
+        (name, key) if isinstance(value, Mapping) else ("", name)
+        for name, value in RECIPES[VALENCE].defaults.items()
+        for key in (value if isinstance(value, Mapping) else [name])
+    }
+
+
 def json_schema() -> dict[str, Any]:
     definitions = msgspec.json.schema(Deck)["$defs"]
     root = definitions.pop("Deck")
@@ -74,6 +85,8 @@ def json_schema() -> dict[str, Any]:
         root["properties"][key] = {"anyOf": [root["properties"][key], section["properties"][inner]]}
     for key, other in (("max_memory", "string"), ("multiplicity", "string"), ("vmc", "boolean"), ("molecule", "array")):
         root["properties"][key] = {"anyOf": [root["properties"][key], {"type": other}]}
+    for section, key in _set_by_recipes():
+        (definitions[f"{section.title()}Options"] if section else root)["properties"][key].pop("default")
     root["properties"]["optimizer"] = root["properties"]["optimiser"]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **root, "$defs": definitions}
 
@@ -82,16 +95,21 @@ def print_schema(markdown: bool) -> None:
     print(key_tables() if markdown else json.dumps(json_schema(), indent=2))
 
 
+def _as_code(default: Any) -> str:
+    return "" if default in (None, (), msgspec.NODEFAULT) else f"`{json.dumps(default)}`".replace('"', "")
+
+
 def key_tables() -> str:
     root: Any = deck_type()
-    sections: dict[str, Any] = {"Top level": root} | {
-        f"`{field.encode_name}`": kind
+    sections: dict[str, Any] = {"": root} | {
+        field.encode_name: kind
         for field in root.fields
         for kind in alternatives(field.type)
         if isinstance(kind, inspect.StructType)
     }
-    lines = []
-    for title, section in sections.items():
+    lines, by_recipe = [], _set_by_recipes()
+    for name, section in sections.items():
+        title = f"`{name}`" if name else "Top level"
         lines += [f"### {title}", "", section.cls.__doc__, "", "| Key | Default | Meaning |", "|---|---|---|"]
         for field in section.fields:
             if isinstance(field.type, inspect.Metadata):
@@ -100,9 +118,7 @@ def key_tables() -> str:
                 ]
                 meaning = (field.type.extra_json_schema or {})["description"]
                 meaning += f" One of {', '.join(choices)}." if len(choices) > 1 else ""
-                shown = (
-                    "" if field.default in (None, (), msgspec.NODEFAULT) else json.dumps(field.default).replace('"', "")
-                )
-                lines.append(f"| `{field.encode_name}` | {shown and f'`{shown}`'} | {meaning} |")
+                default = "By recipe" if (name, field.encode_name) in by_recipe else _as_code(field.default)
+                lines.append(f"| `{field.encode_name}` | {default} | {meaning} |")
         lines.append("")
     return "\n".join(lines).rstrip()

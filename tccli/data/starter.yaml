@@ -12,8 +12,9 @@ parameters: SM17    # the correlator; `tc sets` lists the choices. Leave it out 
 # scf: {tolerance: 1.0e-7, max_iterations: 100}
 # grid: {level: 2}            # 0 to 5
 
-# For energy differences, put this in place of the three lines above, and add `correlation`:
+# For a molecule, one of these takes the place of the three lines above, and needs no other key:
 #   molecule: water.xyz
+#   smiles: CCO
 
 # For `tc som`, which optimises the correlator first:
 # optimiser: {objective: som}     # or variance, which needs no published start

@@ -1,4 +1,4 @@
-"""The bases that a deck gets where it names none. docs/accuracy.md has the measurements that chose them."""
+"""The bases that a deck gets where it names none. docs/elements.md has the reasons for them."""
 
 from collections.abc import Mapping
 
