@@ -1,5 +1,6 @@
 """The cores and memory that this job may use."""
 
+import ctypes
 import math
 import os
 import resource
@@ -63,6 +64,12 @@ def use_threads(count: int) -> None:
     # PySCF's OpenMP and NumPy's BLAS keep separate pools. Idle threads of one must not spin against the other.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+
+
+def return_freed_memory() -> None:
+    """glibc keeps the pages of small freed arrays, which a large array cannot use. Other allocators lack the call."""
+    with suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def memory_limit() -> int:

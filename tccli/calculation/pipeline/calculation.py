@@ -31,6 +31,7 @@ from tccli.files.store.files import check_output, claiming, kept_copy
 from tccli.files.store.sums_file import discard_all_sums
 from tccli.machine.executor.executor import Executor
 from tccli.machine.executor.workers import Workers
+from tccli.machine.resources import return_freed_memory
 from tccli.machine.scratch import scratch_error
 from tccli.machine.spread import Spread
 from tccli.system.identity import digest
@@ -38,6 +39,7 @@ from tccli.system.system import System
 
 EXISTS_FIX = "Use --restart to continue it, --force to replace it, or -o for another name."
 _LONG_STEP = 10.0  # seconds, past which a step's result is saved at once
+_SMALL_JOB = 1.0  # seconds, within which a job frees too little memory to be worth handing back
 
 
 class Unsaved(InputError):
@@ -193,6 +195,8 @@ class _Calculation:
 
     def _run(self, step: Step[Any], inputs: Inputs, so_far: StepResult | None) -> None:
         self.checkpoints.check()
+        if sum(self.record.timings.values()) > _SMALL_JOB:
+            return_freed_memory()
         began = time.perf_counter()
         try:
             result = step.run(

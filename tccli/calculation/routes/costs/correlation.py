@@ -12,7 +12,9 @@ from tccli.machine.parallel import block_threads
 from tccli.machine.resources import MB
 
 _SOLVER_IN_SINGLE = 0.55  # of its memory in double precision
-_MADE_CANONICAL = 2.5  # dense arrays over ovvv: one block, and the temporaries of its change of orbitals
+_MADE_COMPLEX = 3.0  # dense arrays over ovvv: one block, and its copy over complex orbitals
+_SLABS = 7  # arrays over vvv, while that block changes its orbitals and is cut into operands, as measured
+_SLABS_AS_THEY_ARE = 4  # the same where the orbitals stay, and the holes can be taken one by one
 _SPIN_PAIRS = 4  # of that block, which an open shell packs beside them
 LAMBDA_OVER_CCSD = 1.5  # the products of an iteration of Λ or of a Jacobian, apart from the ladder
 
@@ -156,10 +158,19 @@ class CorrelationCosts:
         return Stage(needed, self.half_transformed + self.matrices(self.formulation))
 
     @property
-    def summing_triples(self) -> Stage:
+    def _dense_for_the_triples(self) -> float:
         job, sizes = self.job, self.sizes
-        packed = 0.0 if job.restricted or job.has_active_space else _SPIN_PAIRS * sizes.even
-        setting_up = self.block + self.particles * ((1.0 if job.has_active_space else _MADE_CANONICAL) + packed)
+        slab = self._number * sizes.v**3
+        if job.has_active_space and "dipole" not in job.deck.properties:  # its orbitals are canonical already
+            return _SLABS_AS_THEY_ARE * slab if job.restricted else self.particles
+        packed = 0.0 if job.restricted else _SPIN_PAIRS * sizes.even
+        dense = _MADE_COMPLEX if job.deck.correlation.orbitals == "tc" else 1.0
+        return self.particles * (dense + packed) + _SLABS * slab
+
+    @property
+    def summing_triples(self) -> Stage:
+        sizes = self.sizes
+        setting_up = self.block + self._dense_for_the_triples
         summing = SINGLE_NUMBER * sizes.even * sizes.v**3 * self.formulation.triples_cubes * (block_threads() + 1)
         one_side = SINGLE_NUMBER * sizes.even * sizes.o * sizes.v**2 * sizes.n * self.formulation.spin_blocks
         needed = self.integrals + self.solver_at_rest + max(setting_up, summing)

@@ -1,6 +1,7 @@
 """Orbitals that make the occupied and the virtual block of the Fock matrix diagonal. They can be complex."""
 
 from collections.abc import Iterator
+from functools import partial, reduce
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -37,21 +38,41 @@ class Canonical:
     def energies(self, space: str, spin: int) -> Array:
         return self.fock[-spin].diagonal()[self.spaces.ranges[space][spin]]
 
-    def transform(self, tensor: Array, axes: str, spins: tuple[int, ...]) -> Array:
-        """`axes` has the space of each axis, as a capital for a bra index."""
+    def _transformed(self, tensor: Array, axes: str, spins: tuple[int, ...]) -> Array:
+        """In its own precision, and in place if it stays real. `axes` has the spaces, with capitals for the bra."""
         if not self.changes:
             return tensor
-        for space, spin in zip(axes, spins, strict=True):
-            at = self.spaces.ranges[space.lower()][spin]
-            tensor = np.tensordot(tensor, (self.left if space.isupper() else self.right)[-spin][at, at], (0, 0))
+        if np.iscomplexobj(self.right[0]):
+            tensor = tensor.astype(np.result_type(tensor, np.complex64), copy=False)
+        first, *others = (
+            self._change(space, spin).astype(tensor.dtype) for space, spin in zip(axes, spins, strict=True)
+        )
+        for slab in tensor:
+            slab[...] = reduce(partial(np.tensordot, axes=(0, 0)), others, slab)
+        for slab in tensor.swapaxes(0, 1):
+            slab[...] = np.tensordot(first, slab, (0, 0))
         return tensor
+
+    def _change(self, space: str, spin: int) -> Array:
+        at = self.spaces.ranges[space.lower()][spin]
+        return (self.left if space.isupper() else self.right)[-spin][at, at]
 
     def integrals(self, axes: str, s: int, t: int, transposed: bool = False) -> Array:
         """(pq|rs) over the new orbitals of four spaces, such as `vovo`, for pairs of spin s and t; or else (qp|sr)."""
         if transposed:
             return self.integrals(axes[1] + axes[0] + axes[3] + axes[2], s, t).transpose(1, 0, 3, 2)
         with_bras = axes[0].upper() + axes[1] + axes[2].upper() + axes[3]
-        return self.transform(self.spaces.tensor(axes, s, t), with_bras, (s, s, t, t))
+        return self._transformed(self.spaces.tensor(axes, s, t), with_bras, (s, s, t, t))
+
+    def of_each_hole(self, transposed: bool) -> Iterator[Array]:
+        """A closed shell's `vovv` as [a, b, d]. Unless the holes mix, only one such cube is dense at a time."""
+        if self.changes:
+            yield from self.integrals("vovv", 0, 0, transposed).swapaxes(0, 1)
+            return
+        holes = self.spaces.ranges["o"][0]
+        for i in range(holes.start, holes.stop):
+            cube = self.spaces.tensor("ovvv" if transposed else "vovv", 0, 0, slice(i, i + 1))
+            yield cube[0].swapaxes(1, 2) if transposed else cube[:, 0]
 
     def doubles(self, amplitudes: Array, left: bool, s: int, t: int) -> Array:
         """[a, i, b, j] of T or Λ over the new orbitals, with a and i of spin s, b and j of spin t."""
@@ -62,7 +83,7 @@ class Canonical:
         doubles = signed(amplitudes[len(amplitudes) - layout.size :]).take(
             layout.signed_places(i, j, a, b), mode="clip"
         )
-        return self.transform(even * doubles, "vOvO" if left else "VoVo", spins)
+        return self._transformed(even * doubles, "vOvO" if left else "VoVo", spins)
 
     def left_singles(self, amplitudes: Array) -> Array:
         """[2, p, q] over all new spin orbitals: λ_i^a and the Fock matrix."""

@@ -84,9 +84,10 @@ class Spaces(Labels):
     def forget_blocks(self) -> None:
         self._blocks.clear()
 
-    def tensor(self, axes: str, s: int, t: int) -> Array:
-        """(pq|rs) as [p, q, r, s], for pairs of spin s and t."""
-        (block, swapped), ranges = self._block(axes), [self.ranges[space] for space in axes]
+    def tensor(self, axes: str, s: int, t: int, holes: slice | None = None) -> Array:
+        """(pq|rs) as [p, q, r, s], for pairs of spin s and t. `holes` takes the place of all the occupied orbitals."""
+        own = {**self.ranges, "o": (holes, holes)} if holes else self.ranges
+        (block, swapped), ranges = self._block(axes), [own[space] for space in axes]
         if swapped:
             return block.tensor(t, s, ranges[2:] + ranges[:2]).transpose(2, 3, 0, 1)
         return block.tensor(s, t, ranges)

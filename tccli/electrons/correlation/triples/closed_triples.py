@@ -25,7 +25,7 @@ from tccli.machine.scratch import Operands
 
 _PARITIES, _ORDERS = 8, 6
 _MASKS = (0b111, 0b011, 0b001)  # of the mirror planes that are used: all three, two or one
-NARROWEST = 26  # virtual orbitals of one parity, on average, below which more blocks cost more than their zeros
+NARROWEST = 20  # virtual orbitals of one parity, on average, below which more blocks cost more than their zeros
 _EVEN_AND_ODD = ((0, 1, 2), (1, 2, 0), (2, 0, 1), (0, 2, 1), (1, 0, 2), (2, 1, 0))  # the orders of abc
 _WEIGHTS = (4, 1, 1, -2, -2, -2)  # of W in each of them
 
@@ -68,12 +68,13 @@ def _connected_operands(orbitals: Canonical, doubles: Array, left: bool) -> Iter
     classes = _Classes(orbitals.spaces)
     yield "doubles", doubles
     yield "hole", single(orbitals.integrals("vooo", 0, 0, transposed=left))
-    particle = orbitals.integrals("vovv", 0, 0, transposed=left)
-    for (i, parity_i), parity_a, parity_b in product(enumerate(classes.of_hole), classes.present, classes.present):
-        a, b, rest = classes.particles[parity_a], classes.particles[parity_b], parity_i ^ parity_a ^ parity_b
-        over_d = single(particle[:, i][np.ix_(a, b, classes.particles[rest])])
-        over_l = doubles[:, i][np.ix_(a, b, classes.holes[rest])]
-        yield f"{i} {parity_a} {parity_b}", np.concatenate([over_d, over_l], axis=2).reshape(len(a) * len(b), -1)
+    for i, particle in enumerate(orbitals.of_each_hole(transposed=left)):
+        for parity_a, parity_b in product(classes.present, repeat=2):
+            a, b = classes.particles[parity_a], classes.particles[parity_b]
+            rest = classes.of_hole[i] ^ parity_a ^ parity_b
+            over_d = single(particle[np.ix_(a, b, classes.particles[rest])])
+            over_l = doubles[:, i][np.ix_(a, b, classes.holes[rest])]
+            yield f"{i} {parity_a} {parity_b}", np.concatenate([over_d, over_l], axis=2).reshape(len(a) * len(b), -1)
 
 
 def _disconnected_operands(orbitals: Canonical, left_amplitudes: Array) -> Iterator[tuple[str, Array]]:
