@@ -1,8 +1,11 @@
 """The tables of `tc reaction`, from the object that --json prints."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from tccli.base.text import Table
+from tccli.calculation.steps.order import quantities
+from tccli.calculation.steps.result import Role
 from tccli.workflows.reactions.energies import KCAL_MOL, SHARES, UNITS, level_labels
 from tccli.workflows.scans.table import Summary
 
@@ -14,22 +17,36 @@ def _with_their_climbs(reactions: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [each for r in reactions for each in (r, *(r[side] for side in ("forward", "reverse") if side in r))]
 
 
+def _by_level(
+    title: str, heading: str, rows: list[tuple[str, Summary, str]], shown: Callable[[float], str]
+) -> Iterator[Table]:
+    """Each row has a name, its energies, and the word for no total. Many corrections get a table of their own."""
+    labels = {key: label for key, label in level_labels().items() if any(key in own for _, own, _ in rows)}
+    labels.pop("total", None)
+    corrections = [key for key in labels if key in quantities(Role.CORRECTION)]
+    apart = corrections if len(corrections) > 1 else []
+    levels = [key for key in labels if key not in apart]
+
+    def cells(own: Summary, keys: list[str]) -> list[str]:
+        return [shown(own[key]) if key in own else "" for key in keys]
+
+    yield Table(
+        title,
+        [heading, *(labels[key] for key in levels), "total"],
+        [[name, *cells(own, levels), shown(own["total"]) if "total" in own else word] for name, own, word in rows],
+    )
+    if apart:
+        header = [heading, *(key.removesuffix("_correction").replace("_", " ") for key in apart)]
+        yield Table("The corrections in those totals", header, [[name, *cells(own, apart)] for name, own, _ in rows])
+
+
 def reaction_tables(summary: dict[str, Any]) -> list[Table]:
     species, reactions = summary["species"], _with_their_climbs(summary["reactions"])
     numbers: dict[str, Summary] = {
         name: own | own["energy"] if own["converged"] else {} for name, own in species.items()
     }
-    labels = level_labels()
-    keys = [key for key in labels if key == "total" or any(key in own for own in numbers.values())]
-    header = [labels[key] for key in keys]
-
-    def cells(values: dict[str, float], factor: float, decimals: int, missing: str) -> list[str]:
-        texts = {key: f"{factor * values[key]:.{decimals}f}" for key in keys if key in values}
-        texts.setdefault("total", missing)
-        return [texts.get(key, "") for key in keys]
-
-    by_species = [[name, *cells(numbers[name], 1, 6, own["status"])] for name, own in species.items()]
-    by_level = [[r["equation"], *cells(r.get("levels", {}), KCAL_MOL, 2, "no energy")] for r in reactions]
+    by_species = [(name, numbers[name], own["status"]) for name, own in species.items()]
+    by_reaction = [(r["equation"], r.get("levels", {}), "no energy") for r in reactions]
     by_unit = [
         [r["equation"], *(f"{r[key]:.{decimals}f}" if key in r else "" for key, (*_, decimals) in UNITS.items())]
         for r in reactions
@@ -42,8 +59,10 @@ def reaction_tables(summary: dict[str, Any]) -> list[Table]:
     ]
     units = [name for _, name, _ in UNITS.values()]
     tables = [
-        Table("Species, Eh", ["species", *header], by_species),
-        Table("Reaction energies by level of theory, kcal/mol", ["reaction", *header], by_level),
+        *_by_level("Species, Eh", "species", by_species, lambda energy: f"{energy:.6f}"),
+        *_by_level(
+            "Reaction energies by level of theory, kcal/mol", "reaction", by_reaction, lambda e: f"{KCAL_MOL * e:.2f}"
+        ),
         Table("Reaction energies, without zero-point energy", ["reaction", *units], by_unit),
     ]
     if superposed := [_by_treatment(r) for r in reactions if "superposition_error" in r]:
