@@ -23,7 +23,6 @@ from support import (
 )
 
 import tccli
-from tccli.calculation.steps.corrections import reference_correction
 from tccli.electrons.correlation.local import fragment, pair_tiles
 from tccli.electrons.hamiltonian.local import counter_term, doubles, patch
 from tccli.electrons.hartree_fock.fock_products import FockProducts
@@ -132,7 +131,6 @@ def test_a_killed_run_does_no_task_twice(fatal, monkeypatch):
     calls, count = call_counter(monkeypatch)
     monkeypatch.setattr(piece_files, "UNSAVED", 0)
     monkeypatch.setattr(patch, "REGION_POINTS", 1500)
-    monkeypatch.setattr(reference_correction, "LARGE", 0)
     monkeypatch.setattr("tccli.calculation.pipeline.calculation._LONG_STEP", 0)
     for owner, name in [(counter_term, "_region"), (doubles, "_region"), (pair_tiles, "_tile")]:
         count(owner, name)

@@ -1,4 +1,4 @@
-"""The universal correlator, its counter-term, the factorised integrals and the reference correction."""
+"""The universal correlator, its counter-term and the reference correction."""
 
 import hashlib
 import json
@@ -14,6 +14,7 @@ from support import (
     HYDROXYL,
     LIH,
     ROOT,
+    TABULATED,
     WATER,
     WATER_XYZ,
     job_of,
@@ -61,9 +62,10 @@ def dressed(**keys):
     ],
     ids=["He", "N", "Ne", "H2", "HF", "water"],
 )
-def test_check_values_of_version_1(molecule, bare, expected):
-    deck = PLAIN | {"molecule": molecule, "parameters": {"version": 1}}
-    energy = tccli.run(deck).energy
+def test_a_table_of_ones_own_gives_the_check_values_of_an_independent_solver(molecule, bare, expected):
+    own = {"set": "universal", "from": str(ROOT / "tests/correlator/small-table.tsv")}
+    deck = PLAIN | {"molecule": molecule, "parameters": own}
+    energy = tccli.run(TABULATED, **deck).energy
     assert list(energy) == ["hf", "tc_at_hf", "mp2", "ccsd", "ccsd_t"]
     assert (energy["tc_at_hf"], energy["ccsd"], energy["ccsd_t"]) == pytest.approx(
         expected, abs=3e-5
@@ -156,7 +158,7 @@ def test_factorised_integrals_against_tables(molecule):
 @pytest.mark.slow
 @pytest.mark.parametrize("atom", ["F", "Cl"])
 def test_radial_and_becke_agree(atom):
-    radial, becke = (tccli.run(PLAIN, atom=atom, grid=method).energy for method in ("radial", "becke"))
+    radial, becke = (tccli.run(TABULATED, **PLAIN, atom=atom, grid=method).energy for method in ("radial", "becke"))
     assert becke == pytest.approx(radial, abs=5e-5)
 
 
@@ -192,9 +194,10 @@ def test_an_xyz_file_is_a_job_on_any_number_of_threads(tc):
     assert (dry["correlation"]["method"], dry["parameters"]["set"], dry["basis"]["O"]) == (
         "ccsd(t)",
         "universal",
-        "aug-cc-pVTZ",
+        "jun-cc-pVQZ",
     )
     totals, cheap = [], ["--set=basis=cc-pVDZ", "--set=grid.level=0", "--set=reference_basis=cc-pVTZ"]
+    cheap.append("--set=correlation.tolerance=1e-7")  # in double precision
     for threads in "12":
         environment = os.environ | dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], threads)
         with start("run", "water.xyz", "--json", "--force", *cheap, env=environment) as process:
@@ -211,7 +214,7 @@ def test_every_element_to_argon_has_its_bases():
     sizes = [job_of(atom=charge, parameters="none").system.functions for charge in range(1, 19)]
     assert sizes == [14, 23, *[47] * 4, *[46] * 4, *[55] * 8]
     sizes = [job_of(atom=charge, recipe="full").system.functions for charge in range(1, 19)]
-    assert sizes == [14, 23, 84, 84, *[63] * 6, 105, 105, *[85] * 6]
+    assert sizes == [14, 23, 84, 84, *[63] * 6, 100, 100, *[89] * 6]
 
 
 def test_report_makes_no_claim_about_total_energies(tc):
@@ -228,7 +231,11 @@ def test_report_makes_no_claim_about_total_energies(tc):
 @pytest.mark.slow
 def test_exports_cuts_and_vmc_carry_the_counter_term(tc):
     energy = tccli.run(
-        PLAIN, atom="He", basis="cc-pVTZ", vmc={"samples": 20_000, "orbitals": "hf"}, output="he.h5"
+        PLAIN | {"recipe": "full", "correlation": {"tolerance": 1e-7}},
+        atom="He",
+        basis="cc-pVTZ",
+        vmc={"samples": 20_000, "orbitals": "hf"},
+        output="he.h5",
     ).energy
     assert -2.90372 - 3 * energy["vmc_error"] < energy["vmc"] < energy["hf"] - 0.015
     for command in (

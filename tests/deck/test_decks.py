@@ -314,7 +314,7 @@ def is_accepted(text):
 def test_any_mapping_validates_or_gives_our_error():
     verdicts = Counter()
 
-    @settings(SEEDED, max_examples=1000)
+    @settings(SEEDED, max_examples=2000)
     @given(st.sampled_from([BE, H2 + "H 0 0 0; H 0 0 1"]), st.dictionaries(KEYS, VALUES, min_size=1, max_size=2))
     def judge(base, changes):
         verdicts[is_accepted(yaml.safe_dump(yaml.safe_load(base) | changes))] += 1

@@ -256,6 +256,8 @@ def test_mirror_images_keep_their_hands_and_have_one_energy():
     for sign, hand in zip((1, -1), hands, strict=True):
         own = job_of(molecule=hand, **deck).system.coordinates
         assert np.linalg.det(own[1:] - own[0]) == pytest.approx(sign * np.linalg.det(given[1:]))
+    assert tccli.run(deck, molecule=hands[0]).total == pytest.approx(tccli.run(deck, molecule=hands[1]).total, abs=1e-7)
+    deck |= {"recipe": "full", "integrals": "exact", "symmetry": "exact"}
     first = tccli.run(deck, molecule=hands[0], output="a.h5")
     other = tccli.run(deck, molecule=hands[1], correlation="ccsd")
     assert other.energy["mp2"] == pytest.approx(first.energy["mp2"], abs=1e-8)

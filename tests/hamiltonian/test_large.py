@@ -178,7 +178,7 @@ def test_a_killed_run_goes_on_inside_its_step(fatal, monkeypatch):
         run_watched(job, Watcher(fatal))
     assert len(list(Path().glob(".out.h5.*.sums"))) == 1
     record = run_watched(job, second := Watcher())
-    assert min(done for label, done in second.seen if label == fatal[0]) == fatal[1] + 1
+    assert next(done for label, done in second.seen if label == fatal[0]) == fatal[1] + 1
     assert (("Grid integrals", 3) in second.seen) == (fatal[0] != "Triples")
     assert record.total == pytest.approx(tccli.run(QUICK).total, abs=1e-9)
     assert os.listdir() == ["out.h5"]
@@ -222,6 +222,6 @@ def test_an_unusable_scratch_folder_keeps_the_checkpoint(fault, monkeypatch):
             InputError, match=f"scratch folder.*{'No such' if fault == 'missing' else 'No space'}.*PYSCF_TMPDIR"
         ):
             run_watched(job, Watcher(), storage=0)
-    assert "mp2" in tccli.load("out.h5").energy
+    assert "tc_at_hf" in tccli.load("out.h5").energy
     assert run_watched(job, Watcher(), storage=0).total == pytest.approx(tccli.run(QUICK).total, abs=1e-9)
     assert os.listdir() == ["out.h5"]

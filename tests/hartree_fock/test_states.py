@@ -93,9 +93,11 @@ def test_the_purer_solution_is_kept_with_a_warning():
 @pytest.mark.slow
 def test_a_state_that_breaks_a_plane_restarts_and_exports(tc):
     deck = CH | {
+        "recipe": "full",
+        "integrals": "exact",
         "basis": "6-31g",
-        "scf": {"stability": "lowest"},
-        "correlation": "ccsd",
+        "scf": {"stability": "lowest", "open_shell": "unrestricted"},
+        "correlation": {"method": "ccsd", "left_amplitudes": "solved", "tolerance": 1e-7},
         "grid": {"level": 1},
         "reference_basis": "cc-pVDZ",
     }

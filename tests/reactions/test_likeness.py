@@ -106,7 +106,7 @@ def test_any_key_that_changes_an_energy_of_one_species_is_reported(react, monkey
             assert reaction["warnings"], change
             changed.add(key)
     assert {"basis", "reference_basis", "correlation.method"} <= changed
-    assert base != "molecule" or {"grid.level", "correlation.frozen_core", "parameters.version"} <= changed
+    assert base != "molecule" or {"grid.level", "correlation.frozen_core", "correlation.fno"} <= changed
 
 
 @pytest.mark.parametrize(

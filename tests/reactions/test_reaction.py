@@ -45,7 +45,7 @@ def test_energies_against_pyscf_and_in_each_unit(tc):
 @pytest.mark.slow
 def test_report_plot_restart_workers_and_shards(tc):
     text = tc("reaction", write(DECK)).out
-    for words in ("by level of theory", "kJ/mol", "not near the exact", "not been tested on Li", "universal, version"):
+    for words in ("by level of theory", "kJ/mol", "not near the exact", "tend to be too large", "universal, version"):
         assert words in text
     serial = tc("show", "deck.h5", "--json").json
     assert tc("reaction", "deck.yaml", "--restart", "--json").err == ""

@@ -8,7 +8,6 @@ from support import HYDROXYL, WATER, job_of, write
 
 import tccli
 from tccli.base.errors import InputError
-from tccli.calculation.steps.corrections import reference_correction
 from tccli.electrons.hamiltonian.local import fragment_factors, patch
 from tccli.electrons.hartree_fock import stability
 from tccli.workflows.reactions.energies import KCAL_MOL
@@ -64,7 +63,6 @@ def test_with_nothing_dropped_the_shares_add_up_to_the_canonical_energy(molecule
 def test_the_routes_for_large_molecules_give_the_same_energy(monkeypatch):
     keys = PLAIN | {"reference_basis": "cc-pVTZ", "correlation": "mp2"}
     canonical = [valence(molecule, **keys) for molecule in (PEROXIDE, HYDROXYMETHYL)]
-    monkeypatch.setattr(reference_correction, "LARGE", 0)
     monkeypatch.setattr(stability, "MOST_ROTATIONS", 0)
     for molecule, expected in zip((PEROXIDE, HYDROXYMETHYL), canonical, strict=True):
         assert_same_energies(local(molecule, **keys), expected, 2e-7)

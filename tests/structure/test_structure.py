@@ -1,6 +1,7 @@
 """`tc geometry`, frequencies, reaction enthalpies and the ASE calculator."""
 
 import json
+import math
 from pathlib import Path
 
 import ase.io
@@ -98,7 +99,7 @@ def test_water_against_pyscfs_analytic_derivatives_and_ases_thermochemistry(tc):
 
     atoms = ase.io.read("deck.opt.xyz")
     assert atoms.positions == pytest.approx(solver.mol.atom_coords(unit="angstrom"), abs=1e-8)
-    atoms.set_masses(masses)
+    atoms.set_masses([15.999, 1.008, masses[2]])  # a gas has the natural mixture of any atom with no label
     gas = IdealGasThermo(units.invcm * np.array(found["frequencies"]), "nonlinear", 0.0, atoms, 1, 0)
     expected = gas.get_gibbs_energy(298.15, 101325, verbose=False) / units.Hartree
     assert found["thermochemistry"]["gibbs_correction"] == pytest.approx(expected, abs=2e-7)
@@ -202,7 +203,9 @@ def test_a_reaction_of_finished_geometries_has_its_enthalpy(tc):
     split, ionised = found["reactions"]
     zero_point, kt = saved.frequencies[0] * units.invcm / 2, units.kB * 298.15
     assert split["enthalpy_0k"]["ev"] == pytest.approx(split["ev"] - zero_point, abs=1e-6)
-    assert split["enthalpy"]["ev"] == pytest.approx(split["ev"] - zero_point + (5 - 3.5) * kt, abs=1e-6)
+    inertia = 1.008 / 2 * units._amu * (1e-10 * math.dist(*(atom[1:] for atom in saved.geometry))) ** 2
+    rotation = kt - units._hbar**2 / (2 * inertia * units._e) / 3  # a quantum rotor has B/3 less
+    assert split["enthalpy"]["ev"] == pytest.approx(split["ev"] - zero_point + (5 - 2.5) * kt - rotation, abs=1e-6)
     assert "enthalpy" not in ionised and "frequencies of ion" in ionised["warnings"][-1]
     assert "Reaction enthalpies" in tc("show", "deck.h5").out
 

@@ -44,11 +44,11 @@ def fitted_job(molecule, **keys):
 @pytest.mark.parametrize(("name", "molecule"), GROUPS)
 def test_the_group_is_found_in_any_frame_and_after_rounding(name, molecule):
     exact, other = (fitted_job(placed(molecule, seed), symmetry="exact") for seed in (1, 2))
-    assert exact.group.name == route_of(other).group.name == name
+    assert route_of(exact).group.name == route_of(other).group.name == name
     assert np.allclose(*(np.sort(np.abs(job.system.coordinates), axis=0) for job in (exact, other)), atol=1e-9)
     assert exact.moved == 0
     rounded = fitted_job(placed(molecule, 3, decimals=4))
-    assert rounded.group.name == name
+    assert route_of(rounded).group.name == name
     assert rounded.moved * BOHR < 2e-4
 
 
@@ -72,13 +72,13 @@ def test_an_action_is_the_functions_at_the_image():
 
 def test_a_real_distortion_is_left_alone():
     stretched = fitted_job("O 0 0 0; H 0 0.757 0.587; H 0 -0.760 0.589")
-    assert (stretched.group.name, stretched.moved) == ("Cs", 0)
+    assert (route_of(stretched).group.name, stretched.moved) == ("Cs", 0)
 
 
 def test_a_small_step_out_of_a_plane_is_taken_back_only_on_request():
     molecule = WATER + "; Li 0.004 0 -1.85"
     near, exact = (fitted_job(molecule, charge=1, symmetry=choice) for choice in ("near", "exact"))
-    assert (near.group.name, exact.group.name) == ("C2v", "Cs")
+    assert (route_of(near).group.name, route_of(exact).group.name) == ("C2v", "Cs")
     assert 0.0005 < near.moved * BOHR < 0.003
     assert np.array_equal(near.given.coordinates, exact.given.coordinates)
 

@@ -79,4 +79,4 @@ def test_heavy_water_through_every_file(tc):
     for name in ("deck.opt.xyz", "deck.h5", "exported.xyz", "exported.qcschema", "from-json.xyz"):
         found = tccli.geometry(PLAIN | FREQUENCIES, molecule=name).to_dict()
         assert found["frequencies"] == pytest.approx([1900.9, 3090.2, 4276.2], abs=0.5)
-        assert (found["system"], found["thermochemistry"]["symmetry_number"]) == ("OHD", 1)
+        assert (found["system"], found["thermochemistry"]["symmetry_number"]) == ("HDO", 1)
