@@ -18,33 +18,28 @@ nav:
   - Overview: index.md
   - Using tc:
       - tutorial.md
-      - tutorial-thermo.md
-      - first-steps.md
+      - commands.md
       - recipes.md
       - local.md
-      - elements.md
       - thermochemistry.md
       - reactions.md
       - geometry.md
       - properties.md
       - scans.md
+      - elements.md
       - states.md
-      - optimisation.md
       - clusters.md
+      - paper.md
   - Reference:
       - terms.md
       - deck.md
-      - parameters.md
       - formats.md
       - file-format.md
       - python-api.md
   - Background:
-      - theory.md
-      - universal.md
       - method.md
       - accuracy.md
       - performance.md
-      - paper.md
   - Developing:
       - architecture.md
       - contributing.md

@@ -2,6 +2,9 @@
 
 Usage: python benchmarks/atomisation.py FOLDER [--results DIR] [--methods NAME ...] [--only MOLECULE ...] [--plot FILE]
 
+FOLDER has XYZ files in ångström, such as `H2O.xyz`. The table has the columns `molecule`, `multiplicity` and `best`, in
+kcal/mol, and may have the Hartree–Fock limit as `hf_limit`.
+
 Each species is run once and kept under DIR, so a second call goes on where the first stopped, and several calls can
 share the work. --report runs nothing, and tabulates what is there. Errors are calculated less best, in kcal/mol.
 """

@@ -2,8 +2,9 @@
 
     python benchmarks/formation.py FORMATION --shard 1/2
 
-FORMATION is the folder of enthalpies.tsv and components.tsv. The species run in batches, whose files are kept under
---results, so a run that was cut off goes on. --report only reads them.
+FORMATION holds two tables. enthalpies.tsv has `name`, `smiles`, `source`, and `dHf0` and `dHf298` in kJ/mol.
+components.tsv has W4-17's `name`, `ZPE` and `scalar_plus_SO_plus_DBOC`, in kcal/mol. The species run in batches, whose
+files are kept under --results, so a run that was cut off goes on. --report only reads them.
 """
 
 import argparse

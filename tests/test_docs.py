@@ -79,9 +79,8 @@ def test_pages(tc, page):
     printed = [output_of(["sh", "-ec", text]) for text in blocks(page, "sh")]
     for text in blocks(page, "python"):
         output_of([sys.executable, "-c", text])
-    if page.name.startswith("tutorial"):
-        of_the_readme = blocks(ROOT / "README.md", "text") if page.name == "tutorial.md" else []
-        for text in blocks(page, "text") + of_the_readme:
+    if page.name == "tutorial.md":
+        for text in blocks(page, "text") + blocks(ROOT / "README.md", "text"):
             assert any(shows(output, text) for output in printed), "\n".join([text, "is not in", *printed])
     for target in re.findall(r"\]\((?!https:)([^)#]+\.\w+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()

@@ -1,4 +1,4 @@
-"""Tables that ship with the package. Their sources are listed in docs/parameters.md."""
+"""Tables that ship with the package. Their sources are listed in docs/paper.md."""
 
 import csv
 from functools import cache
