@@ -157,20 +157,18 @@ class CorrelationCosts:
         needed = self.integrals + self.read_back + max(iterating, gathering)
         return Stage(needed, self.half_transformed + self.matrices(self.formulation))
 
-    @property
-    def _dense_for_the_triples(self) -> float:
+    def _dense_for_the_triples(self, in_a_field: bool) -> float:
         job, sizes = self.job, self.sizes
         slab = self._number * sizes.v**3
-        if job.has_active_space and "dipole" not in job.deck.properties:  # its orbitals are canonical already
+        if job.has_active_space and not in_a_field:  # its orbitals are canonical already
             return _SLABS_AS_THEY_ARE * slab if job.restricted else self.particles
         packed = 0.0 if job.restricted else _SPIN_PAIRS * sizes.even
         dense = _MADE_COMPLEX if job.deck.correlation.orbitals == "tc" else 1.0
         return self.particles * (dense + packed) + _SLABS * slab
 
-    @property
-    def summing_triples(self) -> Stage:
+    def summing_triples(self, in_a_field: bool = False) -> Stage:
         sizes = self.sizes
-        setting_up = self.block + self._dense_for_the_triples
+        setting_up = self.block + self._dense_for_the_triples(in_a_field)
         summing = SINGLE_NUMBER * sizes.even * sizes.v**3 * self.formulation.triples_cubes * (block_threads() + 1)
         one_side = SINGLE_NUMBER * sizes.even * sizes.o * sizes.v**2 * sizes.n * self.formulation.spin_blocks
         needed = self.integrals + self.solver_at_rest + max(setting_up, summing)

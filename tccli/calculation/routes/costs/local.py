@@ -132,7 +132,7 @@ class LocalCosts(FittedCosts):
         products = NUMBER * sizes.spins * (sizes.n + occupied) ** 2 / 2 * near + NUMBER * STRIP * self._products
         on_patch = self._on_a_patch(sizes, occupied, 1.5 * costs.k, sizes.spins * sizes.n**2)
         stages = [Stage(products + on_patch / 2), Stage(on_patch + costs.integrals), costs.solving]
-        stages += [costs.summing_triples] if self.job.method.triples else []
+        stages += [costs.summing_triples()] if self.job.method.triples else []
         return Stage(max(each.needed for each in stages), max(each.storable for each in stages), is_a_task=True)
 
     # Operations

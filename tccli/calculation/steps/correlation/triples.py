@@ -76,7 +76,7 @@ class TriplesStep(AmplitudeStep[Triples]):
         return result.usable if job.estimates_lambda else super().within_limits(result, job)
 
     def memory(self, costs: Costs) -> Iterator[Stage]:
-        peak = costs.correlation.summing_triples
+        peak = costs.correlation.summing_triples()
         yield costs.after_grid(peak.needed, peak.storable)
 
     def operations(self, costs: Costs) -> float:

@@ -5,7 +5,7 @@ that no integral is made again.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -20,6 +20,7 @@ from tccli.calculation.routes.choice import route_of
 from tccli.calculation.routes.contract import Route
 from tccli.calculation.routes.costs.contract import Costs
 from tccli.calculation.routes.costs.correlation import LAMBDA_OVER_CCSD
+from tccli.calculation.routes.costs.stage import Stage
 from tccli.calculation.routes.costs.units import ITERATIONS
 from tccli.calculation.steps.contract import Inputs, Reporter, Step, Uses
 from tccli.calculation.steps.corrections.reference_correction import in_the_reference_basis
@@ -127,6 +128,11 @@ class DipoleStep(Step[Dipole]):
     def check(self, job: Job) -> None:
         if job.system is None:
             raise InputError("an FCIDUMP has no dipole integrals", "Remove `dipole`.", key="properties")
+
+    def memory(self, costs: Costs) -> Iterator[Stage]:
+        if costs.job.method.triples:
+            peak = costs.correlation.summing_triples(in_a_field=True)
+            yield costs.after_grid(peak.needed, peak.storable)
 
     def operations(self, costs: Costs) -> float:
         if not costs.job.method.triples:
