@@ -25,7 +25,6 @@ from tccli.files.store.scan_output import ScanOutput
 from tccli.machine.executor.executor import Executor
 from tccli.nuclei.surfaces.surface import NoEquilibrium
 from tccli.system.geometry import Atom, Geometry
-from tccli.system.point_group import MADE_EXACT, PointGroup
 from tccli.workflows.structure.search_file import SearchFile
 from tccli.workflows.structure.total_energy import TotalEnergy
 
@@ -94,8 +93,7 @@ class Transcorrelated(Calculator):
         site = surface.at(surface.start.coordinates, None)
         self.results["energy"] = self.results["free_energy"] = site.energy * units.Hartree
         if "forces" in properties:
-            group = PointGroup.of(surface.start.symbols, site.positions, MADE_EXACT).subgroup(site.keeps)
-            self.results["forces"] = -surface.gradient(site, group) * units.Hartree / units.Bohr
+            self.results["forces"] = -surface.gradient(site, surface.group_of(site)) * units.Hartree / units.Bohr
         if "dipole" in properties:
             site = surface.with_properties(site)
             self.results["dipole"] = _dipole(site.record)

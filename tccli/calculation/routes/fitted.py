@@ -1,6 +1,7 @@
 """One density fit for the Coulomb integrals and the correlator's, in the molecule's point group."""
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -66,7 +67,7 @@ class Fitted(Route):
 
     # Its integrals
 
-    @property
+    @cached_property
     def group(self) -> AbelianGroup:
         """It is that of the nuclei until the state's is known."""
         return self.job.state_group or AbelianGroup.of(self.system.geometry)

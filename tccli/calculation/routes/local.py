@@ -1,10 +1,11 @@
 """Fitted integrals on patches of the grid, for a molecule whose coupled cluster goes by fragments."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from tccli.base.arrays import Array
 from tccli.base.errors import InputError
 from tccli.calculation.routes.contract import StagesOf
+from tccli.calculation.routes.costs.contract import Costs
 from tccli.calculation.routes.costs.limit import held_throughout, require_memory
 from tccli.calculation.routes.costs.stage import Memory
 from tccli.calculation.routes.fitted import Fitted, fitted_space, frugal_storage
@@ -63,3 +64,8 @@ class Local(Fitted):
         space, cutoff = fitted_space(workspace), self.job.local_thresholds.cutoff
         grids, shelf = space.grids_for_a_determinant(), Shelf(space.spare_memory)
         return sums_by_regions(grids, bare, holes, cutoff, spread, space.saved.pieces, shelf)
+
+
+def local_costs(costs: Costs) -> "LocalCosts":
+    """For the steps that only this route takes."""
+    return cast("LocalCosts", costs)

@@ -155,12 +155,12 @@ class StepResult(ABC):
 
 @dataclass(frozen=True, eq=False)
 class OneNumber(StepResult):
-    """A result that is only the value of its one quantity."""
+    """A result with one quantity. One that holds more than that value must read the rest itself."""
 
-    value: float
+    value: float | None  # None if the step failed
 
     @property
-    def values(self) -> tuple[float]:
+    def values(self) -> tuple[float | None]:
         return (self.value,)
 
     @classmethod

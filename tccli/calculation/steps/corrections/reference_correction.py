@@ -10,7 +10,7 @@ from tccli.calculation.routes.costs.stage import Stage
 from tccli.calculation.routes.costs.units import coulomb_integral
 from tccli.calculation.steps.contract import Inputs, Reporter, Step
 from tccli.calculation.steps.determinant.hartree_fock import HartreeFockResult
-from tccli.calculation.steps.result import Kinds, Quantity, Role, StepResult
+from tccli.calculation.steps.result import Kinds, OneNumber, Quantity, Role
 from tccli.deck.job import Job
 from tccli.electrons.hartree_fock import density_fitting
 from tccli.electrons.hartree_fock.basis_limit import Correction, Means, basis_correction
@@ -26,16 +26,11 @@ _EXCHANGE_PRODUCTS = 12  # for each electron, over all iterations
 
 
 @dataclass(frozen=True, eq=False)
-class ReferenceCorrection(StepResult):
-    value: float | None
+class ReferenceCorrection(OneNumber):
     problem: str | None = None
     is_confined: bool = False
 
     quantities = (_CORRECTION,)
-
-    @property
-    def values(self) -> tuple[float | None]:
-        return (self.value,)
 
     @property
     def failure(self) -> str | None:

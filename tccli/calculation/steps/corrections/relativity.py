@@ -13,7 +13,7 @@ from tccli.calculation.routes.costs.stage import Stage
 from tccli.calculation.routes.costs.units import coulomb_integral
 from tccli.calculation.steps.contract import Inputs, Reporter, Step
 from tccli.calculation.steps.determinant.hartree_fock import HartreeFockResult
-from tccli.calculation.steps.result import Citation, Kinds, Quantity, Role, StepResult
+from tccli.calculation.steps.result import Citation, Kinds, OneNumber, Quantity, Role
 from tccli.deck.job import Job
 from tccli.electrons.correlator.contract import Correlator
 from tccli.electrons.hartree_fock import density_fitting
@@ -32,15 +32,10 @@ _PAIR_ARRAYS = 4  # that MP2 holds at once, of each shape
 
 
 @dataclass(frozen=True, eq=False)
-class ScalarRelativity(StepResult):
-    value: float | None
+class ScalarRelativity(OneNumber):
     problem: str | None = None
 
     quantities = (SCALAR,)
-
-    @property
-    def values(self) -> tuple[float | None]:
-        return (self.value,)
 
     @property
     def failure(self) -> str | None:
@@ -104,16 +99,11 @@ def _sizes(job: Job) -> tuple[int, int, int]:
 
 
 @dataclass(frozen=True, eq=False)
-class SpinOrbit(StepResult):
-    value: float | None
+class SpinOrbit(OneNumber):
     levels: tuple[Level, ...] = ()
     problem: str | None = None
 
     quantities = (SPIN_ORBIT,)
-
-    @property
-    def values(self) -> tuple[float | None]:
-        return (self.value,)
 
     @property
     def failure(self) -> str | None:

@@ -11,7 +11,7 @@ from tccli.base.arrays import Array, strips
 from tccli.calculation.routes.choice import IN_FRAGMENTS
 from tccli.calculation.routes.costs.contract import Costs
 from tccli.calculation.routes.costs.stage import Stage
-from tccli.calculation.routes.local import Local
+from tccli.calculation.routes.local import local_costs
 from tccli.calculation.steps.contract import Inputs, Reporter, Step, Uses
 from tccli.calculation.steps.correlation.active_space import ActiveSpace
 from tccli.calculation.steps.correlation.correlated_orbitals import correlated_orbitals
@@ -101,10 +101,10 @@ class LocalOrbitalStep(Step[LocalOrbitals]):
         return (DOUBLES,)
 
     def memory(self, costs: Costs) -> Iterator[Stage]:
-        yield Local(costs.job).costs().natural_orbitals
+        yield local_costs(costs).natural_orbitals
 
     def operations(self, costs: Costs) -> float:
-        return Local(costs.job).costs().natural_orbital_operations
+        return local_costs(costs).natural_orbital_operations
 
     def cautions(self, job: Job, result: LocalOrbitals) -> Iterator[str]:
         assert job.system is not None

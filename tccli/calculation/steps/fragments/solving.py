@@ -11,7 +11,7 @@ from tccli.calculation.routes.costs.contract import Costs
 from tccli.calculation.routes.costs.limit import held_throughout, require_memory
 from tccli.calculation.routes.costs.stage import Stage
 from tccli.calculation.routes.fitted import fitted_space
-from tccli.calculation.routes.local import Local
+from tccli.calculation.routes.local import Local, local_costs
 from tccli.calculation.steps.contract import Inputs, Reporter, Step
 from tccli.calculation.steps.correlation.active_space import ActiveSpace
 from tccli.calculation.steps.correlation.triples import left_tolerance
@@ -25,7 +25,6 @@ from tccli.electrons.correlation.local.shares import Shares
 from tccli.machine.spread import Part
 
 _FINE = 1e-6  # `local.particles`, up to which a fragment has the molecule's grid and not that of the level before
-_SMALLER = "`local: loose` needs less. --restart keeps the work so far."
 
 
 class FragmentStep(Step[Fragments]):
@@ -43,11 +42,11 @@ class FragmentStep(Step[Fragments]):
         return result.usable
 
     def memory(self, costs: Costs) -> Iterator[Stage]:
-        local = Local(costs.job).costs()
+        local = local_costs(costs)
         yield local.fragment(*local.typical_fragment)
 
     def operations(self, costs: Costs) -> float:
-        local = Local(costs.job).costs()
+        local = local_costs(costs)
         return local.distinct_fragments * local.fragment_operations(*local.typical_fragment)
 
     def run(self, inputs: Inputs, so_far: Fragments | None, report: Reporter[Fragments]) -> Fragments:
@@ -55,7 +54,8 @@ class FragmentStep(Step[Fragments]):
         sizes = {place: (own.holes, own.particles) for place, own in enumerate(result.fragments) if not own.shares}
         share = min(inputs.executor.shares, key=lambda share: share.allowed(job.deck.max_memory))
         needed = held_throughout(job) + max(costs.fragment(*size).needed for size in sizes.values())
-        require_memory(needed, limit := share.allowed(job.deck.max_memory), share, _SMALLER)
+        hint = f"{inputs.route.smaller} --restart keeps the work so far."
+        require_memory(needed, limit := share.allowed(job.deck.max_memory), share, hint)
         work = {place: costs.fragment_operations(*size) for place, size in sizes.items()}
         waiting = sorted(work, key=work.__getitem__, reverse=True)
 
