@@ -11,9 +11,9 @@ from tccli.base.arrays import Array
 from tccli.base.diis import Diis
 from tccli.base.linalg import eigh
 from tccli.electrons.hartree_fock.density_fitting import DensityFitting
-from tccli.electrons.hartree_fock.kohn_sham import small_solver
 from tccli.electrons.hartree_fock.quasi_restricted import PAIRED
 from tccli.electrons.hartree_fock.same_state import NoCorrection
+from tccli.electrons.kohn_sham.solvers import small_solver
 from tccli.system.orbitals import Determinant, corresponding_orbitals
 from tccli.system.system import System
 

@@ -17,7 +17,7 @@ def in_referee_basis(system: System) -> System:
 
 def refereed(small: System, tick: Callable[[], None], broken_symmetry: Array | None = None) -> Any:
     """PySCF's solver, which may not have converged. A singlet is restricted, unless it starts from such densities."""
-    from tccli.electrons.hartree_fock.kohn_sham import converged_from, lowest_solution, small_solver  # loads pyscf.dft
+    from tccli.electrons.kohn_sham.solvers import converged_from, lowest_solution, small_solver  # loads pyscf.dft
 
     is_restricted = small.multiplicity == 1 and broken_symmetry is None
     solver = small_solver(small, _XC, _GRID_LEVEL, is_restricted, tick)

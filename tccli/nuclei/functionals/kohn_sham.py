@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tccli.base.arrays import Array
-from tccli.electrons.hartree_fock.kohn_sham import (
+from tccli.electrons.kohn_sham.solvers import (
     LOWER,
     converged_from,
     kohn_sham_solver,

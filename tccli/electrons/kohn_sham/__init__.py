@@ -1,0 +1,1 @@
+"""Density functionals: their self-consistent field, and its derivatives by the nuclei."""
