@@ -44,10 +44,10 @@ def _with_a_core(shells: Shells, z: int) -> Shells:
     return sorted(widened, key=lambda shell: shell[0])
 
 
-def metric_root(fitting: gto.Mole) -> Array:
+def metric_root(fitting: gto.Mole, dependent: float = _DEPENDENT) -> Array:
     """R with Rᵀ R = (P|Q)⁻¹"""
     values, vectors = eigh(fitting.intor("int2c2e"))
-    return (vectors[:, values > _DEPENDENT] / np.sqrt(values[values > _DEPENDENT])).T
+    return (vectors[:, values > dependent] / np.sqrt(values[values > dependent])).T
 
 
 class DensityFitting:

@@ -8,29 +8,19 @@ from pyscf import dft, lib
 
 from tccli.base.arrays import Array
 from tccli.electrons.hartree_fock.density_fitting import fitting_basis
+from tccli.electrons.kohn_sham.quadrature import Quadrature
+from tccli.machine.resources import MB
 from tccli.system.system import System
 
-_ENERGY_TOLERANCE, _GRADIENT_TOLERANCE = 1e-8, 3e-5
-_RESPONSE_TOLERANCE = 1e-4
+_ENERGY_TOLERANCE, _GRADIENT_TOLERANCE = 1e-6, 3e-5  # the gradient decides: the energy has the noise of its grid
+_KEPT_ON_THE_GRID = 0.3  # of the memory
 _RESPONSE_GRID_LEVEL = 0  # the response is smooth: a fine grid changes methanol's frequencies by 2 cm⁻¹
 _CYCLES = 40  # of DIIS, before the second-order solver
 LOWER = 1e-5  # Eh by which another state must lie below. The grid splits degenerate ones by less
 _MOST_STATES, _MOST_SWAPS = 3, 3
 _NARROW_GAP = 0.2  # Eh between two orbitals. A hybrid has half of it even between degenerate states
 _DECIMALS = 3  # in which the gaps of degenerate orbitals agree
-_POINTS_AT_ONCE = 64 * dft.numint.BLKSIZE
 _SMALL_ALLOWANCE = 300  # MB, past which PySCF uses a scratch file
-
-
-class _Quadrature(dft.numint.NumInt):
-    """In small blocks, which bound the memory and let a job be stopped."""
-
-    tick: Callable[[], None]
-
-    def block_loop(self, mol: Any, grids: Any, nao: Any = None, deriv: int = 0, *_: Any, **__: Any) -> Iterator[Any]:
-        for block in super().block_loop(mol, grids, nao, deriv, blksize=_POINTS_AT_ONCE):
-            self.tick()
-            yield block
 
 
 def kohn_sham_solver(
@@ -40,8 +30,8 @@ def kohn_sham_solver(
     kind = dft.rks.RKS if restricted else dft.uks.UKS
     solver = kind(system.mol, xc=xc).density_fit(auxbasis=fitting_basis(system))
     solver._chkfile = solver.chkfile = None
-    solver._numint = _Quadrature()
-    solver._numint.tick, solver.callback = tick, lambda _: tick()
+    solver._numint = Quadrature(_KEPT_ON_THE_GRID * MB * megabytes, tick)
+    solver.callback = lambda _: tick()
     solver.grids.level = grid_level
     solver.conv_tol, solver.conv_tol_grad = _ENERGY_TOLERANCE, _GRADIENT_TOLERANCE
     solver.max_cycle, solver.conv_check = _CYCLES, False
@@ -62,12 +52,16 @@ def converged_from(solver: Any, guess: Array | None) -> Any:
     return newton.undo_soscf()
 
 
-def with_coarse_response(solver: Any) -> Any:
+def coarse_grids(mol: Any) -> Any:
+    grids = dft.gen_grid.Grids(mol)
+    grids.level = _RESPONSE_GRID_LEVEL
+    return grids.build(with_non0tab=True)
+
+
+def _with_coarse_response(solver: Any) -> Any:
     coarse, result = solver.copy(), solver.copy()
-    coarse.grids = dft.gen_grid.Grids(solver.mol)
-    coarse.grids.level = _RESPONSE_GRID_LEVEL
-    coarse.grids.build(with_non0tab=True)
-    result.gen_response, result.conv_tol_cpscf = coarse.gen_response, _RESPONSE_TOLERANCE
+    coarse.grids = coarse_grids(solver.mol)
+    result.gen_response = coarse.gen_response
     return result
 
 
@@ -86,7 +80,7 @@ def _other_starts(solver: Any) -> Iterator[Array]:
     """Down any instability, and then with a frontier orbital replaced, which reaches states of another symmetry."""
     occupations, energies = np.array(solver.mo_occ), np.array(solver.mo_energy)
     if occupations.any(axis=1).all():
-        orbitals, _, is_stable, _ = with_coarse_response(solver).stability(return_status=True, nroots=1, tol=1e-3)
+        orbitals, _, is_stable, _ = _with_coarse_response(solver).stability(return_status=True, nroots=1, tol=1e-3)
         if not is_stable:
             yield solver.make_rdm1(orbitals, occupations)
     gaps = energies[:, None, :] - energies[:, :, None]  # [spin, i, a]

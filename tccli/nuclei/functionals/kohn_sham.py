@@ -1,4 +1,4 @@
-"""A density functional's energy as a function of the nuclei, with PySCF's analytic gradients and Hessians."""
+"""A density functional's energy as a function of the nuclei, with analytic gradients and Hessians."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from tccli.base.arrays import Array
+from tccli.electrons.kohn_sham.derivatives import nuclear_gradient, nuclear_hessian
 from tccli.electrons.kohn_sham.solvers import (
     LOWER,
     converged_from,
     kohn_sham_solver,
     lowest_solution,
-    with_coarse_response,
 )
 from tccli.files.store.relaxed import Evaluation
 from tccli.nuclei.functionals.functional import Functional
@@ -24,7 +24,6 @@ from tccli.system.principal_frame import principal_orientation
 from tccli.system.system import System
 
 _SAME_PLACE = 1e-7  # bohr
-_DIFFERENCE = 0.005  # bohr
 _NEARBY = 1.0  # bohr that an atom may have moved, for the last density to be a guess
 
 
@@ -84,7 +83,7 @@ class KohnSham:
         """[A, x] in Eh/bohr, without the net force and torque that the grid adds."""
         known = self._evaluations[site.place]
         if known.gradient is None:
-            raw = self._solver(site.positions).nuc_grad_method().kernel() @ self._turn.T
+            raw = nuclear_gradient(self._solver(site.positions)) @ self._turn.T
             basis = internal_basis(site.positions)
             known.gradient = (basis @ (raw.ravel() @ basis)).reshape(raw.shape).tolist()
             self._keep()
@@ -94,24 +93,11 @@ class KohnSham:
         """[Ax, By] in Eh/bohr²"""
         known = self._evaluations[site.place]
         if known.hessian is None:
-            has_both_spins = self._system.electrons_by_spin[1] > 0  # which PySCF's Hessian needs
-            blocks = _hessian_blocks(self._solver(site.positions)) if has_both_spins else self._by_differences(site)
+            blocks = nuclear_hessian(self._solver(site.positions))
             turned = np.einsum("ABij,xi,yj->AxBy", blocks, self._turn, self._turn).reshape(site.positions.size, -1)
-            if not np.isfinite(turned).all():
-                raise NoEquilibrium(f"{self._functional} has no Hessian here: its orbitals' response diverges.")
             known.hessian = ((turned + turned.T) / 2).tolist()
             self._keep()
         return np.array(known.hessian)
-
-    def _by_differences(self, site: Solved) -> Array:
-        """[A, B, x, y] along the grid's axes."""
-        count = len(site.positions)
-        steps = _DIFFERENCE * np.eye(3 * count).reshape(-1, count, 3) @ self._turn.T
-        ahead, behind = (
-            np.array([self._solver(site.positions + sign * step).nuc_grad_method().kernel() for step in steps])
-            for sign in (1, -1)
-        )
-        return ((ahead - behind) / (2 * _DIFFERENCE)).reshape(count, 3, count, 3).swapaxes(1, 2)
 
     def _solver(self, positions: Array) -> Any:
         guess = None
@@ -135,16 +121,3 @@ class KohnSham:
         solver = kohn_sham_solver(system, xc, level, self._restricted, self._megabytes, self._tick)
         solver.disp = self._functional.dispersion
         return solver
-
-
-def _hessian_blocks(solver: Any) -> Array:
-    """[A, B, x, y]. PySCF's grid does not move with the nuclei, which spoils each atom's own block near a heavy core.
-
-    A shift of the whole molecule changes no force, and that gives those blocks from the others.
-    """
-    second = with_coarse_response(solver).Hessian()
-    second.auxbasis_response = 2
-    blocks = second.kernel()
-    atoms = np.arange(len(blocks))
-    blocks[atoms, atoms] -= blocks.sum(axis=1)
-    return blocks

@@ -1,0 +1,90 @@
+"""The gradient and the Hessian of a fitted Kohn–Sham solution.
+
+PySCF has both, and is their test. It forms a whole matrix over the basis for each displacement, where the occupied
+orbitals suffice, and so takes several times as long.
+"""
+
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from tccli.base.arrays import Array
+from tccli.electrons.kohn_sham.fitted_derivatives import FittedDerivatives, as_blocks, of_three_centres
+from tccli.electrons.kohn_sham.grid_derivatives import grid_gradient, grid_hessian_and_fock
+from tccli.electrons.kohn_sham.response import Response
+from tccli.electrons.kohn_sham.solution import Solution, owners
+from tccli.machine.resources import MB
+
+_OF_THE_RESPONSE = 0.25  # of the solver's memory
+
+
+def nuclear_gradient(solver: Any) -> Array:
+    """[A, x]"""
+    solution, theirs = Solution(solver), solver.nuc_grad_method()
+    mol, core, density = solution.mol, theirs.hcore_generator(solver.mol), solution.density
+    gradient = theirs.grad_nuc() + [np.tensordot(core(atom), density, 2) for atom in range(mol.natm)]
+    gradient += 2 * owners(mol) @ np.sum(mol.intor("int1e_ipovlp") * solution.weighted_density, axis=2).T
+    for interaction in solution.interactions:
+        gradient += FittedDerivatives(solution, interaction).gradient()
+    if grid := solution.grid:
+        gradient += grid_gradient(solution, grid)
+    return gradient + theirs.get_dispersion() if solver.do_disp() else gradient
+
+
+def nuclear_hessian(solver: Any) -> Array:
+    """[A, B, x, y]. The grid does not move with the nuclei, which spoils each atom's own block near a heavy core.
+
+    A shift of the whole molecule changes no force, and that gives those blocks from the others.
+    """
+    solution, theirs = Solution(solver), solver.Hessian()
+    mol, spins = solution.mol, solution.spins
+    blocks = theirs.hess_nuc() + _of_one_electron(solution)
+    core = solver.nuc_grad_method().hcore_generator(mol)
+    focks = [np.concatenate([core(atom) @ spin.holes for atom in range(mol.natm)]) for spin in spins]
+    if grid := solution.grid:
+        hessian, changes, of_the_basis = grid_hessian_and_fock(solution, grid)
+        blocks += hessian
+        for spin, fock, change, matrices in zip(spins, focks, changes, of_the_basis, strict=True):
+            fock += change + _as_functions_move(mol, matrices, spin.holes)
+    response = Response(solution, _OF_THE_RESPONSE * MB * solver.max_memory)
+    solver._numint.release()
+    for interaction in solution.interactions:
+        hessian, changes = FittedDerivatives(solution, interaction).hessian_and_fock()
+        blocks, focks = blocks + hessian, list(map(np.add, focks, changes))
+    overlaps = [spin.orbitals.T @ _as_functions_move(mol, mol.intor("int1e_ipovlp"), spin.holes) for spin in spins]
+    blocks += as_blocks(response.hessian([s.orbitals.T @ fock for s, fock in zip(spins, focks, strict=True)], overlaps))
+    if solver.do_disp():
+        blocks += theirs.get_dispersion()
+    atoms = np.arange(mol.natm)
+    blocks[atoms, atoms] -= blocks.sum(axis=1)
+    return blocks
+
+
+def _as_functions_move(mol: Any, shifted: Array, holes: Array) -> Array:
+    """[Ax, m, i] the derivatives of a matrix, from <∂x m|O|n>."""
+    each = [
+        owner[:, None] * (shifted @ holes) + shifted.swapaxes(1, 2) @ (owner[:, None] * holes) for owner in owners(mol)
+    ]
+    return -np.concatenate(each)
+
+
+def _of_one_electron(solution: Solution) -> Array:
+    mol, density, owner = solution.mol, solution.density, owners(solution.mol)
+
+    def by_atoms(weighted: Array) -> Array:
+        return np.moveaxis(owner @ weighted @ owner.T, 0, -1).reshape(mol.natm, mol.natm, 3, 3)
+
+    def attraction(atom: int, derivatives: str) -> Array:
+        solution.tick()
+        with mol.with_rinv_at_nucleus(atom):
+            matrices = -mol.atom_charge(atom) * mol.intor(f"int1e_{derivatives}", comp=9)
+            if atom in mol._ecpbas[:, gto.ATOM_OF]:
+                matrices += mol.intor(f"ECPscalar_{derivatives}", comp=9)
+        return by_atoms(matrices * density)
+
+    twice = np.array([attraction(atom, "ipiprinv").sum(axis=1) for atom in range(mol.natm)])
+    once_each = np.array([attraction(atom, "iprinvip") for atom in range(mol.natm)])
+    of_two_centres = mol.intor("int1e_ipkinip", comp=9) * density
+    of_two_centres -= mol.intor("int1e_ipovlpip", comp=9) * solution.weighted_density
+    return of_three_centres(twice, once_each) + 2 * by_atoms(of_two_centres)

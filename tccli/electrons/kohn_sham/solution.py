@@ -1,0 +1,90 @@
+"""What the derivatives need of a converged solver."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tccli.base.arrays import Array
+from tccli.electrons.kohn_sham.quadrature import VARIABLES, BasisOnGrid
+
+
+class Spin(NamedTuple):
+    orbitals: Array  # [m, p], the occupied ones first
+    energies: Array
+    occupied: int
+
+    @property
+    def holes(self) -> Array:
+        return self.orbitals[:, : self.occupied]
+
+
+class Interaction(NamedTuple):
+    """Of two electrons: 1/r, or its long-range part erf(ωr)/r."""
+
+    omega: float
+    coulomb: float  # the share of its Coulomb energy
+    exchange: float  # and of its exchange
+
+
+@dataclass(frozen=True)
+class Solution:
+    solver: Any
+
+    @property
+    def mol(self) -> Any:
+        return self.solver.mol
+
+    @cached_property
+    def spins(self) -> list[Spin]:
+        """One for a closed shell."""
+        energies, occupations = np.atleast_2d(self.solver.mo_energy, self.solver.mo_occ)
+        orbitals = np.reshape(self.solver.mo_coeff, (len(energies), self.mol.nao, -1))
+        orders = np.argsort(occupations == 0, axis=1, kind="stable")
+        return [
+            Spin(orbitals[at][:, order], energies[at, order], int(np.count_nonzero(occupations[at])))
+            for at, order in enumerate(orders)
+        ]
+
+    @property
+    def occupancy(self) -> float:
+        return 2 / len(self.spins)
+
+    @cached_property
+    def densities(self) -> list[Array]:
+        return [self.occupancy * spin.holes @ spin.holes.T for spin in self.spins]
+
+    @property
+    def density(self) -> Array:
+        return np.sum(self.densities, axis=0)
+
+    @property
+    def weighted_density(self) -> Array:
+        """With the energies of the orbitals."""
+        each = [spin.holes * spin.energies[: spin.occupied] @ spin.holes.T for spin in self.spins]
+        return self.occupancy * np.sum(each, axis=0)
+
+    @property
+    def interactions(self) -> list[Interaction]:
+        omega, at_long_range, at_short_range = self.solver._numint.rsh_and_hybrid_coeff(self.solver.xc)
+        whole = Interaction(0.0, 1.0, at_short_range)
+        return [whole, Interaction(omega, 0.0, at_long_range - at_short_range)] if omega else [whole]
+
+    @property
+    def grid(self) -> BasisOnGrid | None:
+        """None for Hartree–Fock."""
+        quadrature = self.solver._numint
+        return (
+            quadrature.basis(self.mol, self.solver.grids) if quadrature._xc_type(self.solver.xc) in VARIABLES else None
+        )
+
+    def tick(self) -> None:
+        self.solver._numint.tick()
+
+
+def owners(mol: Any) -> Array:
+    """[A, m] is 1 where a function lies on an atom."""
+    starts, stops = mol.aoslice_by_atom()[:, 2:].T
+    places = np.arange(mol.nao)
+    return ((starts[:, None] <= places) & (places < stops[:, None])).astype(float)
