@@ -4,7 +4,10 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
+import traceback
+from concurrent.futures import BrokenExecutor
 from functools import partial
 from pathlib import Path
 
@@ -134,3 +137,22 @@ def test_tasks_on_mpi_ranks():
     launcher = mpi_launcher()
     command = [launcher, "-n", "3", sys.executable, write(_ON_RANKS, "ranks.py")]
     assert subprocess.check_output(command, text=True, timeout=60) == "55 [1, 2]\n"
+
+
+def killed_while_it_answers(_):
+    def watch(thread):
+        while not any(
+            frame.f_code.co_name == "_send" for frame, _ in traceback.walk_stack(sys._current_frames()[thread])
+        ):
+            time.sleep(0.001)
+        time.sleep(0.01)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    threading.Thread(target=watch, args=[threading.get_ident()]).start()
+    return bytes(200_000_000)
+
+
+def test_a_worker_that_is_killed_in_the_middle_of_its_answer_is_seen_to_be_dead():
+    with local_workers(1) as workers:
+        future = workers.submit(0, killed_while_it_answers, Stop(), print)
+        assert isinstance(future.exception(timeout=60), BrokenExecutor)

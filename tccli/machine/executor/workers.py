@@ -90,6 +90,9 @@ class _LocalProcesses(Workers):
             1, multiprocessing.get_context("spawn"), _start_worker, (self._threads,)
         )
         future = self._pools[worker].submit(_work_here, work, stop.deadline)
+        # While this process holds the pipe's other end too, it would wait for ever for the rest of a result whose
+        # worker was killed in sending it.
+        self._pools[worker]._result_queue._writer.close()  # type: ignore[attr-defined]
         self._processes |= set(multiprocessing.active_children()) - others
         return future
 
