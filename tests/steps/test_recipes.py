@@ -296,3 +296,9 @@ def test_exports_of_a_run_with_the_recipe(tc):
     assert json.loads(Path("qcschema").read_text())["return_result"] == pytest.approx(result.total)
     again = tccli.run({"fcidump": "fcidump"}, correlation={"method": "ccsd", "orbitals": "hf", "frozen_core": 1})
     assert again.energy["ccsd"] == pytest.approx(result.energy["ccsd"], abs=2e-3)
+
+
+def test_a_symmetry_that_leaves_a_block_of_integrals_empty_is_no_fault():
+    keys = {"atom": "Be", "basis": "STO-3G", "reference_basis": "none", "recipe": "valence"}
+    found = tccli.run(keys)
+    assert found.energy["ccsd_t"] == pytest.approx(found.energy["ccsd"], abs=1e-9)  # two electrons have no triples

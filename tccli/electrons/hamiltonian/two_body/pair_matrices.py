@@ -92,7 +92,9 @@ class PairMatrices:
         result = np.zeros((len(axes[0]) * len(axes[1]), len(axes[2]) * len(axes[3])), self.values.dtype)
         for _, rows, columns, matrix in self.parts(s, t):
             (here, top), (there, left) = _within(rows, *axes[:2]), _within(columns, *axes[2:])
-            result[np.ix_(top, left)] = matrix[np.ix_(here, there)] if len(here) * len(there) < matrix.size else matrix
+            result[np.ix_(top, left)] = (
+                matrix if (len(here), len(there)) == matrix.shape else matrix[np.ix_(here, there)]
+            )
         return result.reshape([len(axis) for axis in axes])
 
     def elements(self, p: Array, q: Array, r: Array, s: Array) -> Array:
