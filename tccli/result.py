@@ -88,7 +88,7 @@ class Result:
 
     @property
     def formation(self) -> dict[str, float] | None:
-        """`enthalpy_0k`, `enthalpy` at 298.15 K, and their `uncertainty`, in kJ/mol."""
+        """`enthalpy_0k`, `enthalpy` at 298.15 K, their `uncertainty`, and the enthalpy `from_atoms`, in kJ/mol."""
         return self._summary.get("formation")
 
     @property

@@ -8,6 +8,7 @@ import pytest
 from tccli.machine import resources
 
 resources.use_threads(1)  # the tests themselves run side by side
+os.environ["TC_LIBRARY"] = "none"  # a test that wants one names a folder of its own
 
 
 class Ran(NamedTuple):

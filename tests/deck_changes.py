@@ -18,6 +18,7 @@ CHANGES = {
     "excited_states.singlets": [1],
     "excited_states.triplets": [1],
     "excited_states.states": [1],
+    "library": ["none"],
     "max_memory": [2000],
     "recipe.name": ["valence", "local", "full"],
     "recipe.version": [7],

@@ -8,6 +8,7 @@ Files, figures and paper.md go to FOLDER (default: paper-results). A second call
 import csv
 import json
 import math
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -59,7 +60,8 @@ with (HERE / "published_energies.tsv").open(newline="") as stream:
 
 
 def tc(*arguments):
-    done = subprocess.run([sys.executable, "-m", "tccli", *map(str, arguments)], stdout=subprocess.PIPE, text=True)
+    command = [sys.executable, "-m", "tccli", *map(str, arguments)]
+    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, env=os.environ | {"TC_LIBRARY": "none"})
     if done.returncode not in (0, 3):
         sys.exit(done.returncode)
     return done.stdout

@@ -8,7 +8,19 @@ from tccli.base.methods import UNCORRELATED, MethodName
 
 CoreName = Literal["noble-gas", "inert"]
 FunctionalName = Literal[
-    "b3lyp", "b3lyp-d3bj", "pbe0", "pbe0-d3bj", "b97-1", "cam-b3lyp", "wb97x", "m06-2x", "tpssh", "pbe", "bp86", "hf"
+    "b3lyp",
+    "b3lyp-d3bj",
+    "pbe0",
+    "pbe0-d3bj",
+    "b97-1",
+    "b97-1-d3bj",
+    "cam-b3lyp",
+    "wb97x",
+    "m06-2x",
+    "tpssh",
+    "pbe",
+    "bp86",
+    "hf",
 ]
 Stage = Literal["frozen", "relaxed"]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="Seed of the random numbers.")]
@@ -192,7 +204,7 @@ class GeometryOptions(Options, frozen=True, kw_only=True):
         Meta(
             description="The surface: the deck's own `total`, by finite differences, or a density functional."
             " Default: `total`. For `tc thermo`, and for a single point or a reaction with a SMILES string, it is"
-            " `b97-1`, or `wb97x` if there is a saddle point."
+            " `b97-1-d3bj`, or `wb97x` if there is a saddle point."
         ),
     ] = None
     goal: Annotated[
@@ -202,8 +214,8 @@ class GeometryOptions(Options, frozen=True, kw_only=True):
     start: Annotated[
         Literal["none", FunctionalName] | None,
         Meta(
-            description="The functional whose structure and Hessian start a search on `total`. Default: `b97-1`, or"
-            " `wb97x` for a saddle point. It is `none` for a given geometry with the paper's method."
+            description="The functional whose structure and Hessian start a search on `total`. Default: `b97-1-d3bj`,"
+            " or `wb97x` for a saddle point. It is `none` for a given geometry with the paper's method."
         ),
     ] = None
     basis: Annotated[
@@ -218,11 +230,18 @@ class GeometryOptions(Options, frozen=True, kw_only=True):
     ] = None
     conformers: Annotated[
         Annotated[int, Meta(ge=1, le=1000)] | None,
-        Meta(description="How many conformers of a SMILES string the functional optimises, at most. Default: 6."),
+        Meta(description="How many conformers the functional optimises, at most. Default: 6."),
     ] = None
     seed: Annotated[
         Annotated[int, Meta(ge=0, le=2**31 - 1)] | None,
         Meta(description="Seed of the search for conformers. Default: 1."),
+    ] = None
+    rotors: Annotated[
+        Literal["scan", "estimate"] | None,
+        Meta(
+            description="Whether the functional scans each torsion and puckering ring, or their barriers are estimated"
+            " from the Hessian. With `estimate`, a given geometry is the only conformer. Default: `scan`."
+        ),
     ] = None
     frequencies: Annotated[
         bool, Meta(description="Harmonic frequencies, the zero-point energy and ideal-gas thermochemistry.")

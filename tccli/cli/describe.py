@@ -104,8 +104,8 @@ def key_tables() -> str:
     sections: dict[str, Any] = {"": root} | {
         field.encode_name: kind
         for field in root.fields
-        for kind in alternatives(field.type)
-        if isinstance(kind, inspect.StructType)
+        for own in alternatives(field.type)
+        if isinstance(kind := getattr(own, "item_type", own), inspect.StructType)
     }
     lines, by_recipe = [], _set_by_recipes()
     for name, section in sections.items():

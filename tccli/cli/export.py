@@ -10,7 +10,7 @@ from tccli.base.errors import InputError
 from tccli.base.passing_faults import patiently
 from tccli.calculation.pipeline.export import default_orbitals, in_given_frame, saved_integrals, saved_orbitals
 from tccli.calculation.pipeline.record import Record
-from tccli.calculation.pipeline.record_file import finished_equilibrium, read_run
+from tccli.calculation.pipeline.record_file import finished_record, read_run
 from tccli.cli.geometry import write_xyz
 from tccli.cli.terminal import Terminal
 from tccli.deck.geometry import saved_geometry
@@ -20,22 +20,23 @@ from tccli.files.formats.qcschema_result import qcschema_result
 from tccli.files.formats.structure_files import molden_modes
 from tccli.files.store.equilibrium import Equilibrium
 from tccli.files.store.files import check_not_input, check_output, replacing
-from tccli.files.store.hdf5 import ONE_STRUCTURE, kind_of
+from tccli.files.store.hdf5 import WITH_SPECIES, kind_of
 
 
 @patiently
 def export_file(
-    form: str, path: Path, output: Path, force: bool, orbitals: str | None, dialect: str, side: str
+    form: str, path: Path, output: Path, force: bool, orbitals: str | None, dialect: str, side: str, species: str | None
 ) -> None:
     check_not_input(output, path)
     check_output(output, force)
     if form == "cantera":
-        _write_cantera(path, output)
+        _write_cantera(path, output, species)
         return
+    is_one_run = kind_of(path) not in WITH_SPECIES and species is None and form != "xyz"
+    state, record = (None, read_run(path)) if is_one_run else finished_record(path, species)
     if form == "xyz":
-        write_xyz(output, *finished_equilibrium(path))
+        write_xyz(output, state, record)
         return
-    state, record = finished_equilibrium(path) if kind_of(path) in ONE_STRUCTURE else (None, read_run(path))
     if form == "qcschema":
         _write_qcschema(path, output, state, record)
         return
@@ -65,13 +66,13 @@ def export_file(
         raise
 
 
-def _write_cantera(path: Path, output: Path) -> None:
+def _write_cantera(path: Path, output: Path, species: str | None) -> None:
     from tccli.workflows.formation.cantera import cantera_text, exported_name, fit_errors, polynomials
     from tccli.workflows.formation.summary import read_formed
 
     formed = read_formed(path)
     try:
-        fits = polynomials(formed)
+        fits = polynomials(formed, species)
     except InputError as error:
         error.file = str(path)
         raise

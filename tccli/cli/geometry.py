@@ -1,6 +1,6 @@
 """The report and the XYZ file of `tc geometry`."""
 
-from itertools import combinations
+from itertools import combinations, compress
 from pathlib import Path
 
 import numpy as np
@@ -10,25 +10,30 @@ from tccli.base.text import Table
 from tccli.calculation.pipeline.record import Record
 from tccli.cli import report
 from tccli.cli.terminal import Paragraph, cell
+from tccli.deck.geometry import saved_geometry
 from tccli.files.formats.structure_files import xyz_text
-from tccli.files.store.equilibrium import Equilibrium, Positions, Thermochemistry
+from tccli.files.store.equilibrium import Equilibrium, Positions, Scanned, Thermochemistry
 from tccli.files.store.files import replacing
 from tccli.system.bonds import bonds_of
 from tccli.system.isotopes import nuclide
 from tccli.workflows.reactions.energies import KJ_MOL
 
 _MOST_CONFORMERS = 12  # in the report
-GEOMETRIC = ["geomeTRIC", "Wang and Song, J. Chem. Phys. 144, 214108 (2016)"]
+_RDKIT = ["conformers", "RDKit; Wang, Witek, Landrum and Riniker, J. Chem. Inf. Model. 60, 2044 (2020)"]
+_XTB = ["scans", "Bannwarth, Ehlert and Grimme, J. Chem. Theory Comput. 15, 1652 (2019)"]
+_D3 = ["dispersion", "Grimme, Ehrlich and Goerigk, J. Comput. Chem. 32, 1456 (2011)"]
+_GEOMETRIC = ["geomeTRIC", "Wang and Song, J. Chem. Phys. 144, 214108 (2016)"]
 
 
-def write_xyz(path: Path, state: Equilibrium, record: Record) -> None:
-    assert state.positions is not None
-    comment = f"charge={state.charge} multiplicity={state.multiplicity}"
+def write_xyz(path: Path, state: Equilibrium | None, record: Record) -> None:
+    """Without a search, it is the geometry that was given."""
+    comment = "charge={charge} multiplicity={multiplicity}".format(**record.deck)
     comment += "" if record.total is None else f" total_hartree={record.total:.9f}"
-    if state.is_saddle:
+    if state and state.is_saddle:
         comment += " saddle_point=T"
+    given = saved_geometry(record.deck).nuclei
     with replacing(path) as stream:
-        stream.write(xyz_text(state.centres, state.positions, comment).encode())
+        stream.write(xyz_text(given.centres, (BOHR * given.coordinates).tolist(), comment).encode())
 
 
 def steps_table(state: Equilibrium) -> Table:
@@ -46,7 +51,7 @@ def coordinates_table(state: Equilibrium) -> Table:
 def structure_tables(state: Equilibrium, record: Record | None) -> list[Table]:
     """Some may be empty."""
     tables = [coordinates_table(state), *([_internal(state, state.positions)] if state.positions else [])]
-    tables += [_conformers(state), ends_table(state)]
+    tables += [_conformers(state), _motions(state), ends_table(state)]
     if found := state.vibrations:
         rows = [[str(at), f"{-f:.1f}i" if f < 0 else f"{f:.1f}"] for at, f in enumerate(found.frequencies, 1)]
         scaled = "" if found.scale == 1 else f", which the thermochemistry scales by {found.scale:g}"
@@ -59,8 +64,25 @@ def _conformers(state: Equilibrium) -> Table:
         [str(at), f"{KJ_MOL * each.energy:.2f}", "force field" if each.by_force_field else "functional"]
         for at, each in enumerate(state.conformers[:_MOST_CONFORMERS], 1)
     ]
-    title = f"Conformers of {state.smiles} ({len(state.conformers)}, with mirror images as one)"
+    title = f"Conformers of {state.smiles or 'the molecule'} ({len(state.conformers)}, with mirror images as one)"
     return Table(title, ["conformer", "kJ/mol", "from the"], rows if len(rows) > 1 else [])
+
+
+def citations(state: Equilibrium) -> list[list[str]]:
+    used = (True, bool(state.conformers), bool(state.motions and state.motions.scanned), "d3bj" in state.method)
+    return list(compress((_GEOMETRIC, _RDKIT, _XTB, _D3), used))
+
+
+def motion_name(state: Equilibrium, motion: Scanned) -> str:
+    return f"{motion.kind} {_named(state, *motion.atoms)}"
+
+
+def _motions(state: Equilibrium) -> Table:
+    rows = [
+        [motion_name(state, each), f"{KJ_MOL * each.barrier:.2f}"]
+        for each in (state.motions.scanned if state.motions else ())
+    ]
+    return Table("Scanned motions", ["", "highest barrier, kJ/mol"], rows)
 
 
 def ends_table(state: Equilibrium, name: str = "the saddle point") -> Table:
@@ -89,9 +111,10 @@ def closing(state: Equilibrium, record: Record | None) -> list[Paragraph]:
         cost = f"{len(state.visits)} steps took {state.energies} energies."
     else:
         cost = f"The structure and its frequencies are from {state.method}, and the energy is the deck's own."
-    tables.append(Table("Notes on the geometry", [], [[note] for note in (*state.notes, cost)]))
+    served = ["The functional's work came from the library."] if state.from_library else []
+    tables.append(Table("Notes on the geometry", [], [[note] for note in (*state.notes, cost, *served)]))
     if record:
-        tables.append(Table("Please cite", [], [*report.citations(record), GEOMETRIC]))
+        tables.append(Table("Please cite", [], [*report.citations(record), *citations(state)]))
     verdict = report.VERDICTS.get(state.status, "NOT FINISHED.")
     return [
         *paragraphs,

@@ -63,6 +63,7 @@ _orbitals = click.option(
     type=click.Choice(["tc", "hf"], case_sensitive=False),
     help="The relaxed ones (the default, if the run has them) or Hartree-Fock's.",
 )
+_species = click.option("--species", metavar="NAME", help="One species of a file that has several.")
 _run_options = _options(
     click.option("-o", "--output", type=_FILE, help="The HDF5 file. Default: the deck's name, in this folder."),
     _json,
@@ -222,22 +223,32 @@ def show(file: Path, as_json: bool, form: str) -> None:
 @click.argument(
     "kind",
     type=click.Choice(
-        ["angular", "radial", "convergence", "scan", "reaction", "geometry", "spectrum"], case_sensitive=False
+        ["angular", "radial", "convergence", "scan", "reaction", "geometry", "rotors", "spectrum"], case_sensitive=False
     ),
 )
 @click.argument("file", type=_FILE)
-@_options(_required_output, _force, _orbitals)
+@_options(_required_output, _force, _orbitals, _species)
 @click.option(
     "--radius", type=float, help="Bohr from the nucleus to the fixed electron. Default: the Hartree-Fock <r>."
 )
 @click.option("--x", "x_key", metavar="KEY", help="The scanned key on the horizontal axis.")
 def plot(
-    kind: str, file: Path, output: Path, force: bool, orbitals: str | None, radius: float | None, x_key: str | None
+    kind: str,
+    file: Path,
+    output: Path,
+    force: bool,
+    orbitals: str | None,
+    radius: float | None,
+    x_key: str | None,
+    species: str | None,
 ) -> None:
-    """Draw a wavefunction, convergence, a scan, reactions, a geometry's steps or a spectrum, as PNG, PDF or SVG."""
+    """Draw a wavefunction, convergence, a scan, reactions, a geometry's steps, rotors or a spectrum.
+
+    The figure is PNG, PDF or SVG.
+    """
     from tccli.cli.plots import draw
 
-    draw(kind, file, output, force, orbitals, radius, x_key)
+    draw(kind, file, output, force, orbitals, radius, x_key, species)
 
 
 @tc.command(epilog=_example("tc export fcidump be.h5 -o FCIDUMP", "tc export molden be.h5 --side left -o left.molden"))
@@ -247,14 +258,16 @@ def plot(
     type=click.Choice(["fcidump", "molden", "qcschema", "xyz", "cantera"], case_sensitive=False),
 )
 @click.argument("file", type=_FILE)
-@_options(_required_output, _force, _orbitals)
+@_options(_required_output, _force, _orbitals, _species)
 @click.option(
     "--dialect", type=click.Choice(["elemco", "neci"], case_sensitive=False), default="elemco", help="Of an FCIDUMP."
 )
 @click.option(
     "--side", type=click.Choice(["right", "left"], case_sensitive=False), default="right", help="Of Molden orbitals."
 )
-def export(form: str, file: Path, output: Path, force: bool, orbitals: str | None, dialect: str, side: str) -> None:
+def export(
+    form: str, file: Path, output: Path, force: bool, orbitals: str | None, dialect: str, side: str, species: str | None
+) -> None:
     """Write a file for another program.
 
     That is integrals (fcidump), orbitals and modes (molden), a result (qcschema), an optimised geometry (xyz) or NASA
@@ -262,7 +275,20 @@ def export(form: str, file: Path, output: Path, force: bool, orbitals: str | Non
     """
     from tccli.cli.export import export_file
 
-    export_file(form, file, output, force, orbitals, dialect, side)
+    export_file(form, file, output, force, orbitals, dialect, side, species)
+
+
+@tc.command(epilog=_example("tc library", "TC_LIBRARY=/scratch/library tc library clear"))
+@click.argument("action", type=click.Choice(["clear"], case_sensitive=False), required=False)
+@_json
+def library(action: str | None, as_json: bool) -> None:
+    """List the finished species that all runs share, or `clear` them."""
+    from tccli.cli.library import clear_library, list_library
+
+    if action:
+        clear_library()
+    else:
+        list_library(as_json)
 
 
 @tc.command(epilog=_example("tc init be.yaml"))

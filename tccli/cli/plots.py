@@ -14,8 +14,8 @@ from tccli.base.passing_faults import patiently
 from tccli.base.text import quoted, suggest
 from tccli.calculation.pipeline.export import default_orbitals, saved_correlator, saved_orbitals
 from tccli.calculation.pipeline.record import Record
-from tccli.calculation.pipeline.record_file import finished_equilibrium, point_record, read_run
-from tccli.cli.property_plots import geometry_progress, spectrum
+from tccli.calculation.pipeline.record_file import finished_record, point_record, read_equilibrium, read_run
+from tccli.cli.property_plots import geometry_progress, rotor_potentials, spectrum
 from tccli.cli.reaction_plot import reactions
 from tccli.cli.tables import one_line
 from tccli.electrons.sampling import cuts
@@ -39,7 +39,14 @@ _STYLE = {
 
 @patiently
 def draw(
-    kind: str, path: Path, output: Path, force: bool, orbitals: str | None, radius: float | None, x_key: str | None
+    kind: str,
+    path: Path,
+    output: Path,
+    force: bool,
+    orbitals: str | None,
+    radius: float | None,
+    x_key: str | None,
+    species: str | None,
 ) -> None:
     if (form := output.suffix.lower()[1:]) not in ("png", "pdf", "svg"):
         raise InputError("is not a figure's name", "End it in .png, .pdf or .svg.", file=str(output))
@@ -54,15 +61,17 @@ def draw(
                 reactions(figure, path)
                 _legend(figure, figure.axes[0])
             elif kind == "geometry" or (kind in ("scan", "convergence") and kind_of(path) in ONE_STRUCTURE):
-                geometry_progress(figure, path)
+                geometry_progress(figure, read_equilibrium(path, species)[0])
+            elif kind == "rotors":
+                rotor_potentials(figure, read_equilibrium(path, species)[0])
             elif kind == "spectrum":
-                spectrum(figure, _records(path))
+                spectrum(figure, _records(path, species))
             elif kind == "scan":
                 _scan(figure, path, x_key)
             elif kind == "convergence":
-                _convergence(figure, _records(path))
+                _convergence(figure, _records(path, species))
             else:
-                _cut(figure, kind, _records(path), orbitals, radius)
+                _cut(figure, kind, _records(path, species), orbitals, radius)
         except InputError as problem:
             problem.file = problem.file or str(path)
             raise
@@ -78,9 +87,9 @@ def _caption(settings: dict[str, Any]) -> str:
     return one_line(", ".join(words))[:70]
 
 
-def _records(path: Path) -> list[tuple[str, Record]]:
-    if kind_of(path) in ONE_STRUCTURE:
-        return [("", finished_equilibrium(path)[1])]
+def _records(path: Path, species: str | None) -> list[tuple[str, Record]]:
+    if kind_of(path) in ONE_STRUCTURE or species is not None:
+        return [("", finished_record(path, species)[1])]
     if kind_of(path) not in MANY:
         return [("", read_run(path))]
     with reading_scan(path) as scan:

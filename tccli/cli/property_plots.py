@@ -1,21 +1,27 @@
-"""The progress of a geometry, and an absorption spectrum."""
+"""The progress of a geometry, its scanned motions, and an absorption spectrum."""
 
-from pathlib import Path
+import math
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from pyscf.data.nist import BOHR
+from scipy.interpolate import CubicSpline
 
 from tccli.base.errors import InputError
 from tccli.calculation.pipeline.record import Record
-from tccli.calculation.pipeline.record_file import read_equilibrium
 from tccli.calculation.steps.properties.excited_states import ExcitedStates
+from tccli.cli.geometry import motion_name
+from tccli.files.store.equilibrium import Equilibrium
+from tccli.nuclei.gas.hindered import levels_of
+from tccli.workflows.reactions.energies import KJ_MOL
 
+_MOST_COLUMNS = 3
+_HEADROOM, _LEAST_HEIGHT = 1.25, 5.0  # times the barrier, or so many kJ/mol
 _WIDTH = 0.3  # eV: full width of each line at half its height
 
 
-def geometry_progress(figure: Figure, path: Path) -> None:
-    state = read_equilibrium(path)[0]
+def geometry_progress(figure: Figure, state: Equilibrium) -> None:
     if not state.visits:
         raise InputError("there are no steps to draw", "If the run is unfinished, continue it with --restart.")
     steps, energies = range(1, len(state.visits) + 1), np.array([visit.energy for visit in state.visits])
@@ -31,6 +37,31 @@ def geometry_progress(figure: Figure, path: Path) -> None:
         figure.suptitle("Geometry: NOT CONVERGED")
     else:
         figure.suptitle("Geometry: a saddle point" if state.is_saddle else "Geometry")
+
+
+def rotor_potentials(figure: Figure, state: Equilibrium) -> None:
+    if not (state.motions and state.motions.scanned and state.gas):
+        raise InputError("there are no scanned rotors to draw", "A functional scans those of a minimum that has any.")
+    count = len(state.motions.scanned)
+    columns = min(count, _MOST_COLUMNS)
+    rows = math.ceil(count / columns)
+    figure.set_size_inches(max(7.2, 4.0 * columns), max(4.6, 3.2 * rows))
+    for place, (motion, rotor) in enumerate(zip(state.motions.scanned, state.gas.rotors, strict=True), 1):
+        axes, is_ring = figure.add_subplot(rows, columns, place), motion.kind == "pucker"
+        values = KJ_MOL * np.array([*motion.potential, motion.potential[0]])
+        x = np.linspace(motion.start, motion.start + motion.length, len(values)) * (BOHR if is_ring else 180 / np.pi)
+        top = values.min() + _HEADROOM * max(KJ_MOL * motion.barrier, _LEAST_HEIGHT)
+        fine = np.linspace(x[0], x[-1], 721)
+        curve = CubicSpline(x, values)(fine)
+        axes.plot(fine, curve, color="C0")
+        for level in KJ_MOL * levels_of(rotor)[KJ_MOL * levels_of(rotor) < top]:
+            axes.plot(fine, np.where(curve <= level, level, np.nan), color="C1", linewidth=0.5)
+        axes.set(title=motion_name(state, motion), ylabel="Energy (kJ/mol)", ylim=(values.min() - top / 30, top))
+        if is_ring:
+            axes.set(xlabel="Change of the amplitude (Å)", xlim=(fine[curve < top].min(), fine[curve < top].max()))
+        else:
+            axes.set(xlabel="Turn from the structure (degrees)", xticks=range(-180, 181, 60))
+    figure.suptitle("Scanned potentials, with their quantum levels")
 
 
 def spectrum(figure: Figure, records: list[tuple[str, Record]]) -> None:

@@ -100,7 +100,10 @@ def results(record: Record) -> list[Paragraph]:
     if properties:
         paragraphs.append(Table("Properties", [], properties))
     paragraphs += [table for result in record.in_order for table in result.tables]
-    if notes := [[note] for result in record.in_order for note in result.notes]:
+    notes = [[note] for result in record.in_order for note in result.notes]
+    if parts := record.summary().get("library"):
+        notes.append([f"The {' and the '.join(parts)} came from the library."])
+    if notes:
         paragraphs.append(Table("Notes", [], notes))
     return paragraphs
 
@@ -108,9 +111,8 @@ def results(record: Record) -> list[Paragraph]:
 def closing(record: Record) -> list[Paragraph]:
     paragraphs = results(record)
     if record.timings:
-        paragraphs.append(
-            Table("Timings, s", [], [[name, f"{seconds:.2f}"] for name, seconds in record.timings.items()])
-        )
+        title = "Timings of the run that made it, s" if record.from_library else "Timings, s"
+        paragraphs.append(Table(title, [], [[name, f"{seconds:.2f}"] for name, seconds in record.timings.items()]))
     if record.finished:
         paragraphs.append(Table("Please cite", [], citations(record)))
     return [

@@ -72,6 +72,9 @@ def show_many(path: Path, form: str) -> int:
     shard = " of shard {}/{}".format(*plan.shard) if plan.shard[1] > 1 else ""
     noun = "species" if reacted else "points"
     ending = [*dict.fromkeys(point["redone"] for point in points if "redone" in point), *_warnings(points)]
+    if served := [point for point in points if "library" in point]:
+        names = f": {', '.join(point['settings']['species'] for point in served)}" if reacted else ""
+        ending.append(f"The library served {len(served)} of the {noun}{names}.")
     ending += [f"{len(points) - len(failed)} of {len(points)} {noun}{shard} converged."]
     if reacted:
         summary = reaction_summary(reacted)

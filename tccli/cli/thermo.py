@@ -9,6 +9,7 @@ from tccli.workflows.formation.summary import Formed
 
 _PARTS = {
     "atoms": "the atoms' data",
+    "references": "the references' data",
     "energy": "the electronic energy",
     "structure": "the structure",
     "zero_point": "the zero-point energy",
@@ -19,7 +20,6 @@ _PARTS = {
     "relativity": "relativity that is left out",
     "method": "settings whose errors were not measured",
 }
-_RDKIT = ["conformers", "RDKit; Wang, Witek, Landrum and Riniker, J. Chem. Inf. Model. 60, 2044 (2020)"]
 
 
 def paragraphs(formed: Formed) -> list[Paragraph]:
@@ -33,7 +33,7 @@ def paragraphs(formed: Formed) -> list[Paragraph]:
         shown += geometry.structure_tables(state, record)
     shown += [_methods(formed), _atoms(formed)]
     for name, formation in found.items():
-        shown += [_ledger(name, formation), _uncertainty(name, formation)]
+        shown += [_ledger(name, formation), _references(name, formation), _uncertainty(name, formation)]
     notes = [
         [name, note] for name in names for note in (*formed.found[name][0].notes, *summaries[name].get("notes", ()))
     ]
@@ -71,11 +71,14 @@ def _methods(formed: Formed) -> Table:
             "" if len(state.labels) == 1 else state.method,
             str(state.multiplicity),
             "" if record.total is None else f"{record.total:.6f}",
+            ", ".join(state.summary(record.summary()).get("library", ())),
         ]
         for name, (state, record) in formed.found.items()
         if record
     ]
-    return Table("Species and atoms", ["", "recipe", "energy", "structure", "multiplicity", "total, Eh"], rows)
+    header = ["", "recipe", "energy", "structure", "multiplicity", "total, Eh", "from the library"]
+    shown = slice(None if any(row[-1] for row in rows) else -1)
+    return Table("All that was calculated", header[shown], [row[shown] for row in rows])
 
 
 def _atoms(formed: Formed) -> Table:
@@ -96,8 +99,20 @@ def _ledger(name: str, formation: Formation) -> Table:
         *((labels[key], value) for key, value in formation.thermal_terms.items()),
         ("= enthalpy of formation at 298.15 K", formation.enthalpy),
     ]
+    if formation.from_atoms != formation.enthalpy:
+        lines.append(("(the same from the atoms alone)", formation.from_atoms))
     title = f"Ledger of {name}. Each calculated term is the species less its atoms"
     return Table(title, ["term", "kJ/mol"], [[label, f"{value:z.2f}"] for label, value in lines])
+
+
+def _references(name: str, formation: Formation) -> Table:
+    reaction = formation.isodesmic
+    rows = [
+        [e.smiles, str(e.count), f"{e.enthalpy:z.2f}", f"{e.uncertainty:g}", f"{e.from_atoms:z.2f}", e.source]
+        for e in (reaction.references if reaction else ())
+    ]
+    header = ["reference", "count", "known ΔfH(298.15 K)", "+/-", "calculated from its atoms", "source"]
+    return Table(f"Isodesmic reaction of {name}, kJ/mol: {reaction and reaction.equation}", header, rows)
 
 
 def _uncertainty(name: str, formation: Formation) -> Table:
@@ -109,5 +124,5 @@ def _uncertainty(name: str, formation: Formation) -> Table:
 def _citations(formed: Formed) -> Table:
     rows = [row for _, record in formed.found.values() if record for row in report.citations(record)]
     if rows:
-        rows += [geometry.GEOMETRIC, *([_RDKIT] if any(state.smiles for state, _ in formed.found.values()) else [])]
+        rows += [row for state, _ in formed.found.values() for row in geometry.citations(state)]
     return Table("Please cite", [], [list(row) for row in dict.fromkeys(map(tuple, rows))])

@@ -7,15 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 from pyscf.data.nist import BOHR
 
 from tccli.base.errors import InputError
-from tccli.base.text import quoted
+from tccli.base.text import fold, quoted
 from tccli.deck.schema import Deck
 from tccli.deck.source import DeckSource
 from tccli.files.formats.geometry.pasted import parse_pasted
 from tccli.files.formats.geometry.readers import (
-    chosen_frame,
+    Frame,
     names_a_geometry,
     read_geometry,
     read_geometry_file,
@@ -23,8 +24,11 @@ from tccli.files.formats.geometry.readers import (
 )
 from tccli.files.formats.geometry.reading import Given, Reading, check_count, coordinate
 from tccli.files.formats.smiles.reader import SEED, Described, read_smiles
-from tccli.files.store.scan_file import finished_search
-from tccli.system.geometry import Atom, Geometry
+from tccli.files.store.scan_file import finished_species, saved_deck
+from tccli.system.geometry import Geometry
+from tccli.system.isotopes import parse_species
+
+_LAST = "last"
 
 
 def read_molecule(deck: Deck, source: DeckSource) -> Reading:
@@ -37,13 +41,17 @@ def read_molecule(deck: Deck, source: DeckSource) -> Reading:
     text = deck.molecule or ""
     path = source.folder / os.path.expanduser(text)
     if is_search_file(path):
-        return chosen_frame(_optimised(path, deck.unit), deck.frame, str(path))
+        return _saved(path, deck)
+    if isinstance(deck.frame, str) and fold(deck.frame) != _LAST:
+        fix = f"Give a number from 1, or `{_LAST}`. Only tc's own files have species with names."
+        raise InputError(f"{quoted(deck.frame)} is not a frame", fix, key="frame")
+    frame: Frame = "last" if isinstance(deck.frame, str) else deck.frame
     if os.path.isfile(path) or ("\n" not in text and names_a_geometry(path)):
-        return read_geometry_file(path, deck.variables, deck.frame)
+        return read_geometry_file(path, deck.variables, frame)
     if not re.search(r"[\s,]", text):
         fix = 'Give coordinates, as in "H 0 0 0; H 0 0 0.74", or an .xyz file. A SMILES string goes under `smiles`.'
         raise InputError(f"{quoted(text)} is neither a geometry nor a file", fix)
-    return read_geometry(Given(text, "", deck.variables), deck.frame)
+    return read_geometry(Given(text, "", deck.variables), frame)
 
 
 def described_by(deck: Deck) -> Described:
@@ -55,11 +63,13 @@ def described_by(deck: Deck) -> Described:
 
 def saved_geometry(settings: Mapping[str, Any]) -> Geometry:
     """Of the resolved deck in a file: in the frame of the input, and in a system's order."""
+    if "atom" in settings:
+        return Geometry.of([parse_species(settings["atom"])[0]], np.zeros((1, 3)))
     return Geometry(tuple(parse_pasted(settings["molecule"], {}).atoms), settings["unit"]).nuclei_first()
 
 
 def is_search_file(path: Path) -> bool:
-    """One of HDF5, which must then be from `tc geometry`."""
+    """One of HDF5, which must then hold species."""
     return path.suffix.lower() in (".h5", ".hdf5") or (os.path.isfile(path) and h5py.is_hdf5(path))
 
 
@@ -72,10 +82,20 @@ def _checked(geometry: Geometry) -> Reading:
     return Reading(list(geometry.atoms))
 
 
-def _optimised(path: Path, unit: str | None) -> Reading:
-    state, scale = finished_search(path), 1 / BOHR if unit == "bohr" else 1
-    places = [(scale * x, scale * y, scale * z) for x, y, z in state.positions or ()]
-    atoms = [Atom(centre, place) for centre, place in zip(state.centres, places, strict=True)]
-    keys = {"charge": state.charge, "multiplicity": state.multiplicity}
-    warnings = (f"The geometry of {path.name} is a saddle point, not a minimum.",) if state.is_saddle else ()
-    return Reading(atoms, "the geometry's file", keys, warnings=warnings)
+def species_named_by(deck: Deck) -> str | None:
+    """In the file of tc's own that is its `molecule`. Such a file has one frame for each species."""
+    return None if deck.frame is None or fold(deck.frame) in ("1", _LAST) else str(deck.frame)
+
+
+def _saved(path: Path, deck: Deck) -> Reading:
+    state, key = finished_species(path, species_named_by(deck))
+    if state:
+        geometry = Geometry.of(state.centres, np.array(state.positions), "angstrom")
+        keys = {"charge": state.charge, "multiplicity": state.multiplicity}
+    else:
+        geometry = saved_geometry(settings := saved_deck(path, key))
+        keys = {name: settings[name] for name in ("charge", "multiplicity")}
+    if (unit := deck.unit or "angstrom") != geometry.unit:
+        geometry = Geometry.of(geometry.centres, geometry.coordinates * (1 if unit == "bohr" else BOHR), unit)
+    warnings = (f"The geometry of {path.name} is a saddle point, not a minimum.",) if state and state.is_saddle else ()
+    return Reading(list(geometry.atoms), "the geometry's file", keys, warnings=warnings)

@@ -16,6 +16,7 @@ from tccli.base.methods import METHODS, Method
 from tccli.base.text import fold
 from tccli.deck.basis import resolve_basis
 from tccli.deck.demands import Demands, Unserved
+from tccli.deck.library import library_of, resolved_library
 from tccli.deck.local_levels import LocalThresholds, spelt_out, thresholds_of
 from tccli.deck.parameters import resolve_parameters
 from tccli.deck.recipes import FULL, OF_THE_PAPER, refusal
@@ -43,6 +44,7 @@ class Structure(msgspec.Struct, frozen=True):
     key: str  # of the search
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    from_library: bool = False
 
 
 @dataclass(frozen=True)
@@ -173,7 +175,9 @@ def resolve(deck: Deck, task: str, source: DeckSource) -> Job:
     if len(given) != 1:
         cause = f"{' and '.join(given)} are both given" if given else "the system is missing"
         raise InputError(cause, "Give one of atom, molecule, smiles and fcidump.", key=given[-1] if given else "")
-    deck = replace(deck, counterpoise=None, local=spelt_out(deck.local))
+    library = resolved_library(deck.library, source.folder)
+    library_of(library)  # a bad limit is refused before any work
+    deck = replace(deck, counterpoise=None, isodesmic=None, library=library, local=spelt_out(deck.local))
     if deck.fcidump is None:
         return _from_system(resolve_species(deck, source), task, source, deck.smiles or "")
     return _from_integrals(replace(deck, geometry=None), task, source.folder)

@@ -101,6 +101,17 @@ class Scan(Options, frozen=True, kw_only=True):
     ] = False
 
 
+class Reference(Options, frozen=True, kw_only=True):
+    """A reference molecule of your own."""
+
+    smiles: Annotated[str, Meta(description="Its SMILES string. It is in its ground state.")]
+    enthalpy: Annotated[
+        float, Meta(ge=-1e6, le=1e6, description="Its enthalpy of formation as a gas at 298.15 K, in kJ/mol.")
+    ]
+    uncertainty: Annotated[float, Meta(ge=0, le=1e3, description="The uncertainty of that, in kJ/mol.")] = 1.0
+    source: Annotated[str, Meta(description="Free text for the report.")] = "the deck"
+
+
 class Deck(Options, frozen=True, kw_only=True):
     """An input deck for tc. It needs one of `atom`, `molecule`, `smiles`, `fcidump` and `species`."""
 
@@ -120,8 +131,11 @@ class Deck(Options, frozen=True, kw_only=True):
         None
     )
     frame: Annotated[
-        Annotated[int, Meta(ge=1, le=10**9)] | Literal["last"] | None,
-        Meta(description="Which geometry to take from a file that has several: a number from 1, or `last`."),
+        Annotated[int, Meta(ge=1, le=10**9)] | str | None,
+        Meta(
+            description="Which geometry to take from a file that has several: a number from 1, `last`, or the name of"
+            " a species in a file from tc."
+        ),
     ] = None
     unit: Annotated[
         Literal["angstrom", "bohr"] | None,
@@ -175,6 +189,13 @@ class Deck(Options, frozen=True, kw_only=True):
             description="The memory limit, in MB or as in `4 GB`. Default: the limit of the job, container or machine."
         ),
     ] = None
+    library: Annotated[
+        str | None,
+        Meta(
+            description="The folder of finished species that runs share, or `none`. The default, `auto`, is"
+            " `TC_LIBRARY`, or else the user's cache folder."
+        ),
+    ] = None
     integrals: Annotated[
         Literal["exact", "fitted"],
         Meta(description="`fitted` uses density fitting and the molecule's point group."),
@@ -208,6 +229,13 @@ class Deck(Options, frozen=True, kw_only=True):
     reactions: Annotated[
         tuple[str, ...], Meta(description="For `tc reaction`: equations such as `2 H2 + O2 -> 2 water`.")
     ] = ()
+    isodesmic: Annotated[
+        Literal["auto", "none"] | tuple[Reference, ...] | None,
+        Meta(
+            description="For `tc thermo`: `none` forms a molecule from its atoms, and a list gives references of your"
+            " own. Default: `auto`."
+        ),
+    ] = None
     counterpoise: Annotated[
         Counterpoise | None,
         Meta(description="For `tc reaction`: how much of a complex's superposition error to remove. Default: `none`."),

@@ -89,7 +89,7 @@ def _convert(raw: Any, kinds: list[inspect.Type], key: str, lines: Lines) -> Any
         raise InputError("this takes one value, not a list", "To try several, list them under scan.over.")
     if find(inspect.BoolType) and fold(raw) in _TRUTH:
         return _TRUTH[fold(raw)]
-    if find(inspect.LiteralType) and find(inspect.IntType) and is_number(str(raw).strip()):
+    if find(inspect.StrType) and find(inspect.IntType) and is_number(str(raw).strip()):
         return _scalar(raw, find(inspect.IntType))
     return _scalar(raw, scalars[-1])
 
@@ -242,6 +242,13 @@ def _smiles(raw: Any) -> Any:
     return raw
 
 
+def _isodesmic(raw: Any) -> Any:
+    """One reference needs no list."""
+    if isinstance(raw, str | bool) and fold(raw) in _TRUTH:
+        return "auto" if _TRUTH[fold(raw)] else "none"
+    return [raw] if isinstance(raw, Mapping) else raw
+
+
 def _switch(raw: Any) -> Any:
     if isinstance(raw, str | bool) and (fold(raw) in _TRUTH or fold(raw) == "none"):
         return {} if _TRUTH.get(fold(raw)) else None
@@ -266,6 +273,8 @@ _SPECIAL: dict[str, Callable[[Any], Any]] = {
     "max_memory": _memory,
     "molecule": _molecule,
     "smiles": _smiles,
+    "isodesmic": _isodesmic,
+    "isodesmic.smiles": _smiles,
     "geometry": _geometry,
     "vmc": _switch,
     "scf.stability": lambda raw: "off" if raw is False else raw,  # as other YAML readers give it

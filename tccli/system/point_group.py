@@ -10,6 +10,7 @@ import scipy.linalg
 
 from tccli.base.arrays import Array
 from tccli.base.linalg import svd
+from tccli.system.congruence import best_rotation
 
 MADE_EXACT = 1e-7  # bohr, as a tolerance for a structure whose symmetry has been made exact
 _EXACT = 1e-11
@@ -47,7 +48,10 @@ class PointGroup:
         if any((tuple(p[at] for at in q), a == b) not in names for (p, a), (q, b) in product(names, repeat=2)):
             return cls.of(symbols, positions, tolerance / 3)  # those at the edge of the tolerance make no group
         for _ in range(50):  # each pass brings the matrices nearer to an exact group
-            found = [Operation(each.places, _fitted(centred, each.places, each.is_proper)) for each in found]
+            found = [
+                Operation(each.places, best_rotation(centred, centred[list(each.places)], np.linalg.det(each.matrix)))
+                for each in found
+            ]
             centred, before = cls(tuple(found)).averaged(centred), centred
             if np.abs(centred - before).max() < _EXACT / 100:
                 break
@@ -116,9 +120,3 @@ def _matching(
         distances = np.where(unlike, np.inf, np.linalg.norm((centred @ matrix.T)[:, None] - centred, axis=2))
         if distances.min(axis=1).max() <= tolerance + _EXACT:
             yield Operation(tuple(distances.argmin(axis=1).tolist()), matrix)
-
-
-def _fitted(centred: Array, places: tuple[int, ...], proper: bool) -> Array:
-    left, _, right = svd(centred[list(places)].T @ centred)
-    left[:, -1] *= np.sign(np.linalg.det(left @ right)) * (1 if proper else -1)
-    return left @ right

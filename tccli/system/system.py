@@ -168,6 +168,12 @@ class System:
             for _ in range(shell_size(shell))
         )
 
+    @property
+    def owners(self) -> Array:
+        """[m] the place of each basis function's centre."""
+        sizes = [sum(map(shell_size, self.basis[symbol])) for symbol in self.geometry.symbols]
+        return np.repeat(np.arange(len(sizes)), sizes)
+
     @cached_property
     def overlap(self) -> Array:
         return self.mol.intor_symmetric("int1e_ovlp")

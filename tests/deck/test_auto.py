@@ -86,11 +86,13 @@ def test_a_reaction_and_a_scan_have_one_recipe(tc):
 
 
 @pytest.mark.slow
-def test_octane_fits_in_twelve_gigabytes_and_its_atoms_share_its_recipe(tc):
+def test_octane_fits_in_twelve_gigabytes_and_its_atoms_and_references_share_its_recipe(tc):
     found = dry_run(
         tc, "thermo", {"species": {"octane": {"smiles": "CCCCCCCC"}, "H2": {"smiles": "[H][H]"}}, "max_memory": 12e3}
     )
-    assert [point["recipe"]["name"] for point in found["points"]] == ["local", "valence", "local", "local", "valence"]
+    recipes = {point["settings"]["species"]: point["recipe"]["name"] for point in found["points"]}
+    assert [name for name, recipe in recipes.items() if recipe != "local"] == ["H2", "H atom"]
+    assert {"octane", "C", "H", "reference CC"} <= set(recipes)
     assert found["memory_mb"]["expected"] < 12000 and set(found["seconds_for"]) == {"energies", "structures"}
 
 

@@ -201,3 +201,8 @@ def test_iodine_and_its_hydride_have_every_relativistic_term():
     species = {"HI": {"smiles": "I"}, "H": {"smiles": "[H]"}, "I": {"smiles": "[I]"}}
     (bond,) = tccli.reaction({"recipe": "valence"}, species=species, reactions=["HI -> H + I"]).reactions
     assert bond["enthalpy"]["kj_mol"] == pytest.approx(298.3, abs=1.0)
+
+
+def test_hartree_fock_alone_needs_no_recipe():
+    keys = {key: value for key, value in CHEAP.items() if key != "recipe"}
+    assert tccli.thermo(keys, smiles="[H][H]", correlation="none").converged

@@ -55,3 +55,32 @@ def test_species_keep_their_identity_and_join_a_mechanism_of_cantera(tc):
     entropy = KJ_MOL * thermochemistry(formed.found["O"][0].gas, 298.15, 3e5).entropy
     gibbs = formed.formations.found["O"].enthalpy - 298.15 * entropy
     assert mixture.gibbs_mole / 1e6 == pytest.approx(gibbs, abs=1e-3)
+
+
+@pytest.mark.parametrize("search", [{}, {"geometry": {"method": "hf", "basis": "STO-3G"}}])
+def test_any_species_of_a_file_can_be_exported_or_used(tc, search):
+    keys = {"basis": "STO-3G", "parameters": "none", "relativity": "none"}
+    species = {"H2": "H 0 0 0; H 0 0 0.74", "ion": {"molecule": "H 0 0 0; D 0 0 1.1", "charge": 1}, "H": "H"}
+    found = tccli.reaction(keys | search, species=species, reactions=["H2 -> 2 H"], output="r.h5").species
+    for name, own in found.items():
+        for form in ("xyz", "molden", "qcschema"):
+            assert tc("export", form, "r.h5", "--species", name, "-o", f"{name}.{form}").status == 0
+        for molecule in ({"molecule": f"{name}.xyz"}, {"molecule": "r.h5", "frame": name}):
+            assert tccli.run(keys | molecule).total == pytest.approx(own.total, abs=1e-8)
+    for arguments, cause in (([], "Choose one of H2, ion, H"), (["--species", "oin"], "Did you mean ion")):
+        ran = tc("export", "xyz", "r.h5", "-o", "none.xyz", *arguments)
+        assert (ran.status, cause in ran.err) == (2, True)
+
+
+@pytest.mark.slow
+def test_a_saddle_point_is_exported_as_one(tc):
+    keys = {"basis": "STO-3G", "parameters": "none", "geometry": {"method": "hf", "basis": "STO-3G"}}
+    species = {
+        "HCN": {"smiles": "C#N"},
+        "TS": {"molecule": "C 0 0 0; N 0 0 1.2; H 1.1 0 0.3", "geometry.goal": "saddle"},
+    }
+    tccli.reaction(keys, species=species, reactions=["HCN -> TS"], output="r.h5")
+    for form, words in (("xyz", "saddle_point=T"), ("molden", "[FREQ]")):
+        assert tc("export", form, "r.h5", "--species", "TS", "-o", form).status == 0
+        assert words in Path(form).read_text()
+    assert "is a saddle point" in " ".join(tccli.run(keys, molecule="r.h5", frame="TS").warnings)

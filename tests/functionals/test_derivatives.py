@@ -26,7 +26,6 @@ def test_the_energy_and_its_derivatives_are_pyscfs(atoms, basis, xc):
     ours = kohn_sham_solver(system, xc, 2, system.multiplicity == 1, 1000, quiet)
     theirs = dft.KS(system.mol, xc=xc).density_fit(auxbasis=ours.with_df.auxbasis)
     theirs.grids.level = 2
-    ours.disp = theirs.disp = "d3bj" if xc == "b971" else None
     assert ours.kernel() == pytest.approx(theirs.kernel(ours.make_rdm1()), abs=1e-6)
     assert nuclear_gradient(ours) == pytest.approx(theirs.nuc_grad_method().kernel(), abs=3e-5)
     second = theirs.Hessian()

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pyscf import dft, gto
 from pyscf.data.nist import BOHR
+from pyscf.dispersion.dftd3 import DFTD3Dispersion
 from scipy.spatial.distance import pdist
 from support import WATER, job_of, write
 
 import tccli
-from tccli.nuclei.functionals import functional as functionals
 from tccli.nuclei.functionals.functional import chosen_functional, system_for
 from tccli.nuclei.functionals.kohn_sham import KohnSham
 
@@ -22,7 +22,9 @@ def distances(result):
     return pdist([row[1:] for row in result.geometry])
 
 
-@pytest.mark.parametrize(("atoms", "name"), [(SKEW_WATER, "b97-1"), ("N 0 0 0; H 0 0.8 0.6; H 0.1 -0.9 0.6", "pbe")])
+@pytest.mark.parametrize(
+    ("atoms", "name"), [(SKEW_WATER, "b97-1-d3bj"), ("N 0 0 0; H 0 0.8 0.6; H 0.1 -0.9 0.6", "pbe")]
+)
 def test_gradients_and_hessians_are_those_of_the_energy_in_the_users_frame(atoms, name):
     job, functional = job_of(molecule=atoms, **HARTREE_FOCK), chosen_functional(name, "STO-3G", 0)
     surface = KohnSham(system_for(functional, job.system, job.given, Path()), functional, job.restricted, 500, [])
@@ -34,6 +36,7 @@ def test_gradients_and_hessians_are_those_of_the_energy_in_the_users_frame(atoms
     change = (surface.gradient(ahead) - surface.gradient(behind)) / 2
     assert hessian @ step.ravel() == pytest.approx(change.ravel(), abs=5e-5)
     plain = dft.KS(gto.M(atom=atoms, basis="STO-3G", spin=job.system.multiplicity - 1, verbose=0), xc=functional.xc)
+    plain.disp = functional.dispersion
     assert site.energy == pytest.approx(plain.kernel(), abs=5e-4)
 
 
@@ -120,13 +123,11 @@ def test_the_functional_and_not_the_force_field_picks_the_conformer():
     assert BOHR * np.linalg.norm(mol.atom_coord(2) - mol.atom_coord(3)) < 2.4  # cis, in this basis
 
 
-def test_a_dispersion_correction_is_added_or_its_extra_is_named(tc, monkeypatch):
+def test_the_dispersion_correction_is_pyscfs():
     def energy(name):
         job, functional = job_of(molecule=WATER, **HARTREE_FOCK), chosen_functional(name, "STO-3G", 0)
         system = system_for(functional, job.system, job.given, Path())
         return KohnSham(system, functional, True, 500, []).at(system.coordinates, None).energy
 
-    assert -1e-3 < energy("b3lyp-d3bj") - energy("b3lyp") < -3e-4
-    monkeypatch.setattr(functionals, "version", lambda _: "1.3.0")
-    ran = tc("thermo", "--smiles", "O", "--set", "geometry.method=B3LYP-D3BJ")
-    assert (ran.status, "pip install '.[dispersion]'" in ran.err, list(Path().iterdir())) == (2, True, [])
+    theirs = DFTD3Dispersion(gto.M(atom=WATER), xc="b3lyp", version="d3bj").get_dispersion()["energy"]
+    assert energy("b3lyp-d3bj") - energy("b3lyp") == pytest.approx(theirs, abs=1e-7)

@@ -11,7 +11,8 @@ from tccli.files.formats.smiles.reader import read_smiles
 from tccli.files.store.equilibrium import Equilibrium, Gas
 from tccli.nuclei.gas.model import FLOOR, gas_of, heat_capacity, thermochemistry
 from tccli.nuclei.gas.parts import KELVIN
-from tccli.nuclei.gas.rotors import _dihedral_derivative, _rotors
+from tccli.nuclei.gas.rotors import rotors_of
+from tccli.nuclei.surfaces.internals import dihedrals
 from tccli.system.point_group import PointGroup
 from tccli.workflows.reactions.energies import KJ_MOL
 
@@ -50,7 +51,8 @@ def test_the_derivative_of_a_dihedral_angle():
 
     positions, step = np.random.default_rng(0).normal(size=(2, 4, 3))
     difference = (angle(positions + 1e-6 * step) - angle(positions - 1e-6 * step)) / 2e-6
-    assert np.vdot(_dihedral_derivative(positions, 0, 1, 2, 3), step) == pytest.approx(difference, rel=1e-6)
+    (value,), (derivative,) = dihedrals(positions, np.arange(4)[None])
+    assert (value, np.vdot(derivative, step)) == pytest.approx((angle(positions), difference), rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +70,7 @@ def test_the_derivative_of_a_dihedral_angle():
 )
 def test_rotors_and_their_wells(text, wells):
     described = read_smiles(text)
-    assert [rotor.wells for rotor in _rotors(described.centres, described.conformers[0].positions / BOHR)] == wells
+    assert [rotor.wells for rotor in rotors_of(described.centres, described.conformers[0].positions / BOHR)] == wells
 
 
 def test_ethanes_barrier_is_the_force_fields_own_and_ethylene_has_none():

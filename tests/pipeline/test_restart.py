@@ -211,6 +211,8 @@ def without_new_keys(summary):
     if not isinstance(summary, dict):
         return summary
     new = ("charge", "multiplicity", "relativity") if "converged" in summary else ()
+    if "enthalpy_0k" in summary:
+        new = ("from_atoms",)
     kept = {key: without_new_keys(value) for key, value in summary.items() if key not in new}
     return kept | {"system": sorted(kept["system"])} if "system" in kept else kept
 
@@ -238,7 +240,9 @@ def test_files_of_released_formats_open_and_continue(tc, name):
         exported = tccli.run(fcidump="old", correlation={"method": "ccsd", "orbitals": "hf"})
         assert exported.total == pytest.approx(stored["energy"]["ccsd"], abs=1e-4)
     task, deck = (
-        {"universal": "run", "properties": "run", "valence": "run", "local": "run"}.get(kind, kind),
+        {"universal": "run", "properties": "run", "valence": "run", "local": "run", "isodesmic": "thermo"}.get(
+            kind, kind
+        ),
         FIXTURES / f"{kind}.yaml",
     )
     continued, fresh = tc(task, deck, "-o", name, "--restart", "--json"), tc(task, deck, "-o", "fresh.h5", "--json")
@@ -246,7 +250,11 @@ def test_files_of_released_formats_open_and_continue(tc, name):
     is_superseded = kind in ("universal", "reaction")  # they are from table 2
     assert ("done again" in continued.out) == (is_superseded and "hf" in str(stored))
     assert Path(f"{stem}.earlier.h5").exists() == (is_superseded and "total" in str(stored))
-    for ours, theirs in zip(*map(calculations, (continued.json, fresh.json)), strict=True):
+    expected = fresh.json
+    if task == "thermo":  # it keeps the file's structure, which a new search finds only to within its tolerance
+        assert continued.json["entropy"] == pytest.approx(fresh.json["entropy"], abs=0.01)
+        expected = stored
+    for ours, theirs in zip(*map(calculations, (continued.json, expected)), strict=True):
         assert ours["energy"] == pytest.approx(theirs["energy"], abs=1e-8)
     if task in ("run", "som"):
         assert tc("export", "fcidump", name, "-o", "dump").status == 0

@@ -60,7 +60,7 @@ def declared_keys():
 
 
 def test_every_key_is_changed_here_and_every_declared_key_exists():
-    of_other_commands = ("scan", "species", "reactions", "counterpoise", "geometry")
+    of_other_commands = ("scan", "species", "reactions", "counterpoise", "geometry", "isodesmic")
     keys = {key for key in deck_keys() if not key.startswith(of_other_commands)}
     assert keys == set(CHANGES) - {"vmc"}
     sections = {key.partition(".")[0] for key in keys}

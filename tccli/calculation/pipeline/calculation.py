@@ -17,6 +17,7 @@ from tccli.calculation.pipeline.plan import planned_steps
 from tccli.calculation.pipeline.preflight import inner_jobs
 from tccli.calculation.pipeline.record import Record
 from tccli.calculation.pipeline.record_file import read_run, write_run
+from tccli.calculation.pipeline.shared_energies import add_to_library, from_library
 from tccli.calculation.pipeline.upgrade import is_upgrade, upgraded
 from tccli.calculation.routes.choice import route_of
 from tccli.calculation.routes.costs.stage import Memory
@@ -104,10 +105,18 @@ def calculate(
     workers: Workers | None = None,
 ) -> Record:
     """Run the steps that the record lacks. One whose needs failed is left out. Their tasks go to any `workers`."""
+    if record.from_library:  # it lacks what a step could go on from
+        record = restart.new_record(job)
+    is_independent = record.starting_orbitals is None
+    if is_independent and not record.in_order and (served := from_library(job)):
+        return replace(served, redone=record.redone)
     if record.system and job.system and record.system.left_handed != job.system.left_handed:
         job = job.on(_with_centres(record.system, job.system))  # its orbitals belong to the mirror image
     executor = Executor(checkpoints.stop, workers)
-    return _Calculation(job, memory, record, workspace, monitor, checkpoints, executor).finished()
+    record = _Calculation(job, memory, record, workspace, monitor, checkpoints, executor).finished()
+    if is_independent:
+        add_to_library(job, record, checkpoints.warnings)
+    return record
 
 
 def _with_centres(system: System, other: System) -> System:

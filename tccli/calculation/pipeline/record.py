@@ -34,6 +34,7 @@ class Record:
     ground_state: str = ""  # as a job's
     structure: Structure | None = None  # as a job's
     redone: str = ""  # what a restart could not keep of an earlier release's work
+    from_library: bool = False  # if so, its system has the frame of the run that made it
     results: Results = _NO_RESULTS
     inner: Mapping[str, "Record"] = field(default_factory=dict)  # the calculations that its steps ran, by name
     status: str = "running"  # or stopped, converged, unconverged
@@ -117,6 +118,9 @@ class Record:
             rows = zip(atoms.centres, (BOHR * atoms.coordinates).round(10).tolist(), strict=True)
             summary["geometry"] = [[spelling(centre), *position] for centre, position in rows]
             summary |= {"geometry_method": self.structure.method, "smiles": self.structure.smiles}
+        served = {"structure": self.structure and self.structure.from_library, "energy": self.from_library}
+        if any(served.values()):
+            summary["library"] = [part for part, is_served in served.items() if is_served]
         if self.redone:
             summary["redone"] = self.redone
         if self.task == "som" and self.start:

@@ -26,7 +26,7 @@ from tccli.files.store.layout import (
     system_tree,
 )
 from tccli.files.store.run_file import reading_run, run_tree
-from tccli.files.store.scan_file import ScanReader, finished_search, read_search, reading_scan
+from tccli.files.store.scan_file import ScanReader, finished_species, read_species, reading_scan
 
 # A key that the deck in a file lacks is newer than that file, and its default is what was done before it.
 _UNSTATED = {key: value for key, value in as_settings(Deck()).items() if key != "optimiser"}
@@ -49,6 +49,7 @@ def _tree(record: Record) -> Tree:
         "ground_state": record.ground_state or None,
         "structure": record.structure and msgspec.json.encode(record.structure).decode(),
         "redone": record.redone or None,
+        "from_library": record.from_library or None,
         "inner": {name: _tree(inner) for name, inner in record.inner.items()},
         "warnings": list(record.warnings),
         "timings": json.dumps(record.timings),
@@ -76,6 +77,7 @@ def _record(tree: Tree) -> Record:
         ground_state=tree.get("ground_state", ""),
         structure=msgspec.json.decode(tree["structure"], type=Structure) if "structure" in tree else None,
         redone=tree.get("redone", ""),
+        from_library=bool(tree.get("from_library")),
         inner={name: _record(inner) for name, inner in tree.get("inner", {}).items()},
         status=tree["status"],
         warnings=tuple(tree["warnings"]),
@@ -106,11 +108,13 @@ def point_record(scan: ScanReader, key: str) -> Record | None:
 
 
 @patiently
-def read_equilibrium(path: Path) -> tuple[Equilibrium, Record | None]:
+def read_equilibrium(path: Path, species: str | None = None) -> tuple[Equilibrium, Record | None]:
     """With the record of the final geometry, once there is one."""
-    state = read_search(path)
+    state, key = read_species(path, species)
+    if state is None:
+        raise InputError("has its species at their given geometries", "Name the file of a search.", file=str(path))
     with reading_scan(path) as scan:
-        return state, point_record(scan, state.final)
+        return state, point_record(scan, key)
 
 
 def found_species(scan: ScanReader) -> dict[str, tuple[Equilibrium, Record | None]]:
@@ -119,10 +123,11 @@ def found_species(scan: ScanReader) -> dict[str, tuple[Equilibrium, Record | Non
 
 
 @patiently
-def finished_equilibrium(path: Path) -> tuple[Equilibrium, Record]:
-    state = finished_search(path)
+def finished_record(path: Path, species: str | None = None) -> tuple[Equilibrium | None, Record]:
+    """Of one species, with its search if it had one."""
+    state, key = finished_species(path, species)
     with reading_scan(path) as scan:
-        record = point_record(scan, state.final)
+        record = point_record(scan, key)
     if record is None:
-        raise InputError("is damaged (its final point is missing)", "Use --restart.", file=str(path))
+        raise InputError("lacks the energy of this species", "Use --restart.", file=str(path))
     return state, record

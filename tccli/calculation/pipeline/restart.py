@@ -15,13 +15,14 @@ from tccli.calculation.pipeline.plan import planned_steps
 from tccli.calculation.pipeline.record import Record
 from tccli.calculation.steps.result import Results
 from tccli.deck.job import Job
+from tccli.files.library import code_digest
 from tccli.system.identity import digest, system_identity
 from tccli.version import VERSION
 
 _MOST_NAMED = 3  # differences, in a refusal
 _OF_THE_SYSTEM = {"atom", "molecule", "fcidump", "unit", "charge", "multiplicity", "basis", "pseudopotential"}
 _OF_THE_IDENTITY = _OF_THE_SYSTEM | {"parameters", "grid"}
-_OF_NO_CONSEQUENCE = {"title", "max_memory"}
+_OF_NO_CONSEQUENCE = {"title", "max_memory", "library"}
 
 
 def identity(job: Job) -> dict[str, str]:
@@ -63,7 +64,7 @@ def solver_settings(deck: dict[str, Any], job: Job) -> dict[str, Any]:
 
 def new_record(job: Job) -> Record:
     libraries = {module.__name__: module.__version__ for module in (numpy, scipy, pyscf, h5py)}
-    versions = {"tc": VERSION, "python": platform.python_version()} | libraries
+    versions = {"tc": VERSION, "source": code_digest("energy"), "python": platform.python_version()} | libraries
     record = Record(job.task, job.settings, identity(job), job.system, job.correlator, job.sources, versions)
     return replace(record, ground_state=job.ground_state, structure=job.structure)
 
@@ -137,7 +138,7 @@ def is_complete(record: Record, job: Job) -> bool:
     same = solver_settings(record.deck, job) == solver_settings(job.settings, job)
     if record.system and job.system and record.system.isotopes != job.system.isotopes:
         return False
-    return record.finished and same and kept_results(record, job) == record.results
+    return record.finished and same and (record.from_library or kept_results(record, job) == record.results)
 
 
 def resumed(record: Record, job: Job) -> Record:

@@ -89,7 +89,7 @@ class _Search:
     def _at(self, multiplicity: int, relaxed: Relaxed) -> GroundState:
         request, job = self._request, self._job
         smiles, remarks = relaxed.smiles or job.smiles, (tuple(relaxed.notes), tuple(relaxed.warnings))
-        structure = Structure(smiles, str(request.functional), _key(request, job), *remarks)
+        structure = Structure(smiles, str(request.functional), _key(request, job), *remarks, relaxed.from_library)
         positions = (BOHR * np.array(relaxed.positions)).round(_DECIMALS) + 0.0
         assert request.described is not None
         geometry = Geometry.of(request.described.centres, positions, "angstrom")

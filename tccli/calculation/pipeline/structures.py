@@ -13,6 +13,7 @@ from tccli.machine.executor.executor import Executor
 from tccli.machine.executor.tasks import WORKER_DIED, SavedResults, Task
 from tccli.nuclei.functionals.request import StructureRequest
 from tccli.nuclei.functionals.search import relax
+from tccli.nuclei.functionals.shared_structures import Respelt, add_structure_to_library, structure_from_library
 
 
 def found_structures(
@@ -23,12 +24,16 @@ def found_structures(
     open_for_writing: Callable[[], None],
 ) -> dict[str, Relaxed]:
     """By the key of each request. One that has not converged is tried again."""
-    by_key = {each.key: each for each in sorted(requests, key=lambda each: -each.system.functions)}
-    saved = _Structures(output, monitor, _found_so_far(output, list(by_key)), len(by_key))
-    if not all(map(saved.has, by_key)):
+    respelt = {each.key: Respelt.of(each) for each in sorted(requests, key=lambda each: -each.system.functions)}
+    by_key = {each.request.key: each.request for each in respelt.values()}
+    saved = _Structures(output, monitor, _found_so_far(output, list(by_key)), by_key)
+    if lacking := [key for key in by_key if not saved.has(key)]:
         open_for_writing()
-        executor.run([Task(key, partial(saved.work, key, each), key) for key, each in by_key.items()], saved)
-    return saved.found
+        for key in lacking:
+            if served := structure_from_library(by_key[key]):
+                saved.add(key, served)
+        executor.run([Task(key, partial(saved.work, key), key) for key in lacking if not saved.has(key)], saved)
+    return {key: each.result(saved.found[each.request.key]) for key, each in respelt.items()}
 
 
 @patiently
@@ -42,10 +47,10 @@ class _Structures(SavedResults[Relaxed]):
     output: ScanOutput
     monitor: Monitor
     found: dict[str, Relaxed]
-    count: int
+    requests: dict[str, StructureRequest]
 
-    def work(self, key: str, request: StructureRequest) -> "partial[Relaxed]":
-        return partial(relax, request, self.found[key].evaluations if key in self.found else [])
+    def work(self, key: str) -> "partial[Relaxed]":
+        return partial(relax, self.requests[key], self.found[key].evaluations if key in self.found else [])
 
     def has(self, key: str) -> bool:
         return key in self.found and self.found[key].status == "converged"
@@ -53,7 +58,9 @@ class _Structures(SavedResults[Relaxed]):
     def add(self, key: str, result: Relaxed) -> None:
         self.output.add(key, relaxed_image(result))
         self.found[key] = result
-        self.monitor.progress("Structures", sum(map(self.has, self.found)), self.count)
+        if not result.from_library:
+            add_structure_to_library(self.requests[key], result)
+        self.monitor.progress("Structures", sum(map(self.has, self.found)), len(self.requests))
 
     def add_unfinished(self, key: str, result: Relaxed) -> None:
         self.output.add(key, relaxed_image(result))

@@ -48,7 +48,7 @@ def upgraded(record: Record, job: Job, copy: Path | None) -> Record:
     assert job.system is not None
     names = [*system_identity(job.system), "integrals", "scf.reference"]
     is_alike = all(record.identity.get(name) == fresh.identity[name] for name in names)
-    if reference and is_alike and record.deck["scf"]["stability"] == job.deck.scf.stability:
+    if reference and is_alike and not record.from_library and record.deck["scf"]["stability"] == job.deck.scf.stability:
         fresh = replace(fresh.with_result(reference), system=record.system)
     if not record.in_order:
         return fresh

@@ -22,11 +22,16 @@ def failures(record: Record, job: Job) -> list[str]:
 
 
 def cautions(record: Record, job: Job) -> list[str]:
-    found = [*job.warnings, *(warning for result in record.in_order for warning in result.warnings)]
+    found = [warning for result in record.in_order for warning in result.warnings]
     for planned in planned_steps(job):
         if result := record.results.get(planned.step.gives):
             found += planned.step.cautions(job, result)
-    return [*_of_an_open_spin(job), *found, *_against_the_exact_energy(record), *_against_the_start(record, job)]
+    return [*of_the_input(job), *found, *_against_the_exact_energy(record), *_against_the_start(record, job)]
+
+
+def of_the_input(job: Job) -> list[str]:
+    """The warnings that no calculation is needed for."""
+    return [*_of_an_open_spin(job), *job.warnings]
 
 
 def _of_an_open_spin(job: Job) -> Iterator[str]:

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 from tccli.base.text import Table
 from tccli.electrons.correlator.contract import Correlator
 from tccli.files.store.hdf5 import Tree, at
+from tccli.system.reordering import Reordering
 
 
 class Role(Enum):
@@ -105,6 +106,16 @@ class StepResult(ABC):
         """The correlator as later steps take it."""
         return correlator
 
+    # Its place in the library
+
+    def finished_form(self) -> Self | None:
+        """Without what only a later step would need. None if that is all of it."""
+        return self
+
+    def reordered(self, reordering: Reordering) -> Self:
+        """For the same system, with its atoms in another order."""
+        return self
+
     # Its storage
 
     def tree(self) -> Tree:
@@ -140,6 +151,11 @@ class StepResult(ABC):
     def warnings(self) -> tuple[str, ...]:
         """Of a converged result that may still mislead."""
         return ()
+
+    @property
+    def casts_doubt(self) -> bool:
+        """Whether a warning of its own bears on the energy."""
+        return bool(self.warnings)
 
     @property
     def logs(self) -> tuple[Log, ...]:

@@ -88,6 +88,11 @@ class Form(ABC):
         raise NotImplementedError(f"{self.name} does not say how its one-body functions transform")
 
     @property
+    def one_body_owners(self) -> Array:
+        """The place of the centre of each function b."""
+        return np.zeros(0, int)
+
+    @property
     def short_labels(self) -> tuple[str, ...]:
         """The terms as reports name them."""
         return self.labels

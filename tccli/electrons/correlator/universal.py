@@ -170,5 +170,9 @@ class Universal(Form):
     def one_body_action(self, operation: int) -> Action:
         return Action.on_basis(self._gaussians.mol, operation).among(self._gaussians.parities == 0)
 
+    @property
+    def one_body_owners(self) -> Array:
+        return self._gaussians.owners[self._gaussians.parities == 0]
+
     def as_mapping(self, values: Iterable[float]) -> dict[str, Any]:
         return {"set": self.name} | {key: self.settings[key] for key in ("version", "from") if key in self.settings}

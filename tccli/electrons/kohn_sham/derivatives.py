@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from pyscf import gto
+from pyscf.hessian.rhf import hess_nuc
 
 from tccli.base.arrays import Array
 from tccli.electrons.kohn_sham.fitted_derivatives import FittedDerivatives, as_blocks, of_three_centres
@@ -29,7 +30,7 @@ def nuclear_gradient(solver: Any) -> Array:
         gradient += FittedDerivatives(solution, interaction).gradient()
     if grid := solution.grid:
         gradient += grid_gradient(solution, grid)
-    return gradient + theirs.get_dispersion() if solver.do_disp() else gradient
+    return gradient
 
 
 def nuclear_hessian(solver: Any) -> Array:
@@ -37,9 +38,9 @@ def nuclear_hessian(solver: Any) -> Array:
 
     A shift of the whole molecule changes no force, and that gives those blocks from the others.
     """
-    solution, theirs = Solution(solver), solver.Hessian()
+    solution = Solution(solver)
     mol, spins = solution.mol, solution.spins
-    blocks = theirs.hess_nuc() + _of_one_electron(solution)
+    blocks = hess_nuc(mol) + _of_one_electron(solution)
     core = solver.nuc_grad_method().hcore_generator(mol)
     focks = [np.concatenate([core(atom) @ spin.holes for atom in range(mol.natm)]) for spin in spins]
     if grid := solution.grid:
@@ -54,8 +55,6 @@ def nuclear_hessian(solver: Any) -> Array:
         blocks, focks = blocks + hessian, list(map(np.add, focks, changes))
     overlaps = [spin.orbitals.T @ _as_functions_move(mol, mol.intor("int1e_ipovlp"), spin.holes) for spin in spins]
     blocks += as_blocks(response.hessian([s.orbitals.T @ fock for s, fock in zip(spins, focks, strict=True)], overlaps))
-    if solver.do_disp():
-        blocks += theirs.get_dispersion()
     atoms = np.arange(mol.natm)
     blocks[atoms, atoms] -= blocks.sum(axis=1)
     return blocks

@@ -12,7 +12,7 @@ from tccli.electrons.kohn_sham.quadrature import Quadrature
 from tccli.machine.resources import MB
 from tccli.system.system import System
 
-_ENERGY_TOLERANCE, _GRADIENT_TOLERANCE = 1e-6, 3e-5  # the gradient decides: the energy has the noise of its grid
+_ENERGY_TOLERANCE, _GRADIENT_TOLERANCE = 1e-6, 1e-5  # the gradient decides: the energy has the noise of its grid
 _KEPT_ON_THE_GRID = 0.3  # of the memory
 _RESPONSE_GRID_LEVEL = 0  # the response is smooth: a fine grid changes methanol's frequencies by 2 cm⁻¹
 _CYCLES = 40  # of DIIS, before the second-order solver

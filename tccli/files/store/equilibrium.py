@@ -24,6 +24,45 @@ class Conformer(Struct, frozen=True, kw_only=True):
     by_force_field: bool = False
 
 
+class Scanned(Struct, frozen=True, kw_only=True):
+    """One wide motion. Its coordinate is zero at the structure, and is in radians, or in bohr for a `pucker`."""
+
+    kind: str  # torsion, pseudorotation or pucker
+    atoms: list[int]  # the places of the two ends of its axis, or of its ring
+    wilson: list[list[float]]  # [A][x] the derivative of the coordinate, by bohr
+    start: float
+    length: float  # of a whole turn, or between a ring's walls
+    potential: tuple[float, ...]  # in Eh, at even steps from the start
+
+    @property
+    def barrier(self) -> float:
+        """The highest crest above the deepest well. The walls of a ring are none."""
+        values = self.potential
+        crests = [values[at] for at in range(1, len(values) - 1) if values[at - 1] < values[at] >= values[at + 1]]
+        return max(crests if self.kind == "pucker" else values, default=min(values)) - min(values)
+
+
+class Combination(Struct, frozen=True, array_like=True):
+    """Of one well of each torsion, in Eh above the structure."""
+
+    added: float  # the sum of their potentials
+    energy: float
+    weight: float  # how many it stands for
+
+
+class Motions(Struct, frozen=True, kw_only=True):
+    scanned: list[Scanned]
+    combinations: list[Combination]
+    families: list[tuple[float, float]]  # the energy and the weight of each conformer that no scan reaches
+
+
+class Hindered(Struct, frozen=True):
+    """A scanned motion, as a rotor."""
+
+    moment: float  # of inertia
+    potential: tuple[float, ...]  # at even steps over a whole turn
+
+
 class End(Struct, frozen=True, kw_only=True):
     """Where the way down from a saddle point leads, on one side."""
 
@@ -65,9 +104,11 @@ class Gas(Struct, frozen=True, kw_only=True):
     symmetry_number: int
     zero_point_energy: float
     quanta: list[float]  # of the vibrations, with the soft ones raised
-    barriers: list[float]  # of the internal rotors
+    barriers: list[float]  # of the internal rotors that were not scanned
     electronic_levels: list[tuple[float, float]]  # each energy with its number of states
     conformers: list[tuple[float, float]]  # each energy with its weight beside the lowest's
+    rotors: list[Hindered] = []
+    combinations: list[Combination] = []
 
 
 class Equilibrium(Struct, frozen=True, kw_only=True):
@@ -89,6 +130,8 @@ class Equilibrium(Struct, frozen=True, kw_only=True):
     goal: str = "minimum"
     smiles: str | None = None
     conformers: list[Conformer] = []
+    from_library: bool = False  # whether the functional's work was
+    motions: Motions | None = None  # if they were scanned
     ends: list[End] = []
     gas: Gas | None = None  # files of `tc geometry` up to format 3 lack it
 
@@ -130,8 +173,17 @@ class Equilibrium(Struct, frozen=True, kw_only=True):
                 summary["frequency_scale"] = found.scale
         if self.method != "total":
             summary["geometry_method"] = self.method
+        if self.from_library:
+            summary["library"] = ["structure", *(final or {}).get("library", ())]
         if self.smiles:
-            summary |= {"smiles": self.smiles, "conformers": msgspec.to_builtins(self.conformers)}
+            summary["smiles"] = self.smiles
+        if self.smiles or self.conformers:
+            summary["conformers"] = msgspec.to_builtins(self.conformers)
+        if self.motions and self.motions.scanned:
+            summary["rotors"] = [
+                {"kind": each.kind, "atoms": [at + 1 for at in each.atoms], "barrier": each.barrier}
+                for each in self.motions.scanned
+            ]
         if self.ends:
             summary["minima"] = [
                 {"species": e.species, "energy": e.energy, "converged": e.settled, "geometry": self.atoms(e.positions)}

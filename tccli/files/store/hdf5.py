@@ -17,6 +17,7 @@ from tccli.base.text import reason
 FORMAT = "transcorrelated"
 FORMAT_VERSION = 4
 MANY = ("scan", "reaction", "geometry", "thermo")  # the kinds of file that hold many calculations
+WITH_SPECIES = ("geometry", "thermo", "reaction")
 ONE_STRUCTURE = ("geometry", "thermo")  # those that can stand for the structure that they found
 
 

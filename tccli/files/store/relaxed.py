@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from tccli.files.store.equilibrium import Conformer, End, Visit
+from tccli.files.store.equilibrium import Conformer, End, Motions, Visit
 
 Rows = list[list[float]]
 
@@ -25,8 +25,10 @@ class Relaxed(Struct, frozen=True, kw_only=True):
     positions: Rows | None = None  # in bohr
     hessian: Rows | None = None
     conformers: list[Conformer] = []
+    motions: Motions | None = None
     ends: list[End] = []
     smiles: str | None = None  # of the isomer that was found
     straight: "Relaxed | None" = None  # the linear structure, if this one is nearly so
+    from_library: bool = False
     notes: list[str] = []
     warnings: list[str] = []

@@ -14,18 +14,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO, Self, TypeVar
+from typing import Any, BinaryIO, NamedTuple, Self, TypeVar
 
 import h5py
 import msgspec
 
 from tccli.base.errors import InputError
 from tccli.base.passing_faults import patiently
+from tccli.base.text import quoted, suggest
 from tccli.files.store.equilibrium import Equilibrium
 from tccli.files.store.formation import Formations
 from tccli.files.store.hdf5 import (
     MANY,
-    ONE_STRUCTURE,
+    WITH_SPECIES,
     Tree,
     damage_reported,
     kind_of,
@@ -182,26 +183,51 @@ def reading_scan(path: Path) -> Iterator[ScanReader]:
         yield ScanReader(path, file, stream)
 
 
+class SavedSpecies(NamedTuple):
+    state: Equilibrium | None  # None if its geometry was given, and not sought
+    key: str  # of its last point
+
+
 @patiently
-def read_search(path: Path) -> Equilibrium:
-    """Of a file from `tc geometry`, or of one from `tc thermo` with a single species."""
-    if (kind := kind_of(path)) not in ONE_STRUCTURE:
-        raise InputError(f"is from `tc {kind}`", "Name a file from `tc geometry`.", file=str(path))
+def read_species(path: Path, name: str | None = None) -> SavedSpecies:
+    """Of a file from `tc geometry`, `tc thermo` or `tc reaction`. The name is needed where there are several."""
+    if (kind := kind_of(path)) not in WITH_SPECIES:
+        fix = "Name a file from `tc geometry`, `tc thermo` or `tc reaction`."
+        raise InputError(f"is from `tc {kind}`", fix, file=str(path))
     with reading_scan(path) as scan, damage_reported(path):
-        if thermo := scan.plan.thermo:
-            if len(thermo.species) > 1:
-                raise InputError("holds several structures", "`tc show --json` gives each.", file=str(path))
-            return scan.plan.structures[thermo.species[0]]
-        if scan.plan.geometry is None:
-            raise KeyError("plan/geometry")
-        return scan.plan.geometry
+        plan = scan.plan
+        if kind == "geometry":
+            if plan.geometry is None:
+                raise KeyError("plan/geometry")
+            if name is not None:
+                raise InputError("holds one species, which has no name", "Leave the name out.", file=str(path))
+            return SavedSpecies(plan.geometry, plan.geometry.final)
+        every = {own: SavedSpecies(state, state.final) for own, state in plan.structures.items()} or {
+            own["species"]: SavedSpecies(None, key) for own, key in zip(plan.settings, plan.keys, strict=True)
+        }
+    named = plan.thermo.species if plan.thermo else list(every)
+    if name is None and len(named) > 1:
+        fix = f"Choose one of {', '.join(named)}, with --species or in a deck with `frame`."
+        raise InputError("holds several species", fix, file=str(path))
+    if name is not None and name not in every:
+        raise InputError(f"has no species {quoted(name)}", suggest(name, every), file=str(path))
+    return every[named[0] if name is None else name]
 
 
-def finished_search(path: Path) -> Equilibrium:
-    state = read_search(path)
-    if state.positions is None or not state.final:
+def finished_species(path: Path, name: str | None = None) -> SavedSpecies:
+    state, key = found = read_species(path, name)
+    if state and (state.positions is None or not key):
         raise InputError("holds no converged geometry", "`tc show` says why; --restart may finish it.", file=str(path))
-    return state
+    return found
+
+
+@patiently
+def saved_deck(path: Path, key: str) -> dict[str, Any]:
+    """The resolved deck of a point."""
+    with reading_scan(path) as scan:
+        if (deck := scan.read(key, lambda tree: json.loads(tree["deck"]))) is None:
+            raise InputError("has not run this species", "`tc show` says why; --restart may do it.", file=str(path))
+    return deck
 
 
 def write_scan(stream: BinaryIO, plan: Plan, sources: list[ScanReader]) -> None:

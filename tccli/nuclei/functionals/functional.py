@@ -1,12 +1,9 @@
 """The density functionals that find structures, with their bases and their factors for the zero-point energy."""
 
-import re
 from dataclasses import dataclass, replace
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import NamedTuple
 
-from tccli.base.errors import InputError
 from tccli.base.options import FunctionalName
 from tccli.base.text import fold
 from tccli.deck.basis import resolve_basis
@@ -17,7 +14,6 @@ from tccli.system.system import System
 
 _BASIS, _BASIS_OF_AN_ANION = "def2-TZVP", "def2-TZVPD"
 _DISPERSION = "-d3bj"
-_OLDEST_DISPERSION = (1, 7)  # of pyscf-dispersion. With an older one, PySCF 2.15 fails only at the Hessian
 _IN_PYSCF = {"b97-1": "b971", "cam-b3lyp": "camb3lyp", "m06-2x": "m062x"}
 _WITH_KINETIC_DENSITY = ("m06-2x", "tpssh")
 _GRID_LEVEL, _GRID_LEVEL_WITH_KINETIC_DENSITY = 2, 4  # PySCF's
@@ -30,6 +26,7 @@ class Measured(NamedTuple):
     strain: float  # kJ/mol for each atom past helium, that its structure may cost coupled cluster
 
 
+SOFTENING = 1e5  # cm⁻¹. For each of these, a fundamental lies at ω (1 − ω / this), where ω is scaled
 _MEASURED = {
     "b97-1": Measured(0.993, 0.25),
     "b3lyp": Measured(0.993, 0.25),
@@ -47,10 +44,14 @@ class Functional:
         return f"{self.name}/{self.basis}"
 
     @property
+    def plain(self) -> str:
+        """Its name without any dispersion correction."""
+        return self.name.removesuffix(_DISPERSION)
+
+    @property
     def xc(self) -> str:
-        """As PySCF spells it, without any dispersion correction."""
-        plain = self.name.removesuffix(_DISPERSION)
-        return _IN_PYSCF.get(plain, plain)
+        """As PySCF spells it."""
+        return _IN_PYSCF.get(self.plain, self.plain)
 
     @property
     def dispersion(self) -> str | None:
@@ -63,27 +64,19 @@ class Functional:
     @property
     def measured(self) -> Measured | None:
         is_default_basis = fold(self.basis) in (fold(_BASIS), fold(_BASIS_OF_AN_ANION))
-        return _MEASURED.get(self.name.removesuffix(_DISPERSION)) if is_default_basis else None
+        return _MEASURED.get(self.plain) if is_default_basis else None
 
 
 def default_functional(for_a_saddle: bool) -> FunctionalName:
-    """B97-1 has the better minima. A saddle point needs more exact exchange, or it lies too early or too late."""
-    return "wb97x" if for_a_saddle else "b97-1"
+    """B97-1 has the better minima. A saddle point needs more exact exchange, or it lies too early or too late.
+
+    B97-1 needs dispersion for the energies of conformers, and ωB97X has them right without.
+    """
+    return "wb97x" if for_a_saddle else "b97-1-d3bj"
 
 
 def chosen_functional(name: FunctionalName, basis: str | None, charge: int) -> Functional:
-    functional = Functional(name, basis or (_BASIS_OF_AN_ANION if charge < 0 else _BASIS))
-    if functional.dispersion and _installed_dispersion() < _OLDEST_DISPERSION:
-        fix = "Install tc with its extra: pip install '.[dispersion]'."
-        raise InputError("{} needs pyscf-dispersion {}.{} or later".format(name, *_OLDEST_DISPERSION), fix)
-    return functional
-
-
-def _installed_dispersion() -> tuple[int, ...]:
-    try:
-        return tuple(map(int, re.findall(r"\d+", version("pyscf-dispersion"))))
-    except PackageNotFoundError:
-        return ()
+    return Functional(name, basis or (_BASIS_OF_AN_ANION if charge < 0 else _BASIS))
 
 
 def system_for(functional: Functional, system: System, geometry: Geometry, folder: Path) -> System:
@@ -93,3 +86,9 @@ def system_for(functional: Functional, system: System, geometry: Geometry, folde
         shells = resolve_basis(functional.basis, system.elements, folder, cores)[1]
     nuclei = geometry.with_pseudopotentials(cores).moved_to(geometry.coordinates)
     return replace(system, geometry=nuclei, basis=shells, given_up=(), left_handed=False)
+
+
+def has_gained_dispersion(earlier: str, now: str) -> bool:
+    """Whether these are the default functional of a file up to format 3, and that of today, in one basis."""
+    name, _, basis = now.partition("/")
+    return name == default_functional(for_a_saddle=False) and earlier == f"{name.removesuffix(_DISPERSION)}/{basis}"

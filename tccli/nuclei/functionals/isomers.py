@@ -71,16 +71,21 @@ def lowest_isomer(
     notes, warnings = [], []
     if problems:
         warnings.append(f"{len(problems)} of {len(problems) + len(found)} conformers gave no structure. {problems[0]}")
-    if close := sum(shape.energy < _CLOSE for shape in left_out):
-        warnings.append(
-            f"{close} more conformers lie within 5 kJ/mol by the force field, and one of them may be the lowest."
-            " Raise geometry.conformers to optimise them."
-        )
     if len(described.isomers) > 1:
         gaps = [site.energy - found[0].energy for site in found if which(BOHR * site.positions) != lowest]
         notes.append(f"The string leaves its stereochemistry open, and {text} is the lowest isomer by the functional.")
         notes += [f"The next one lies {1e3 * gap:.2f} mEh higher." for gap in gaps[:1]]
     return Optimised([site for site in found if which(BOHR * site.positions) == lowest], left_out, notes, warnings)
+
+
+def unseen_conformers(left_out: list[Shape]) -> list[str]:
+    """A warning, if one of them may be the lowest."""
+    if not (close := sum(shape.energy < _CLOSE for shape in left_out)):
+        return []
+    return [
+        f"{close} more conformers lie within 5 kJ/mol by the force field, and one of them may be the lowest."
+        " Raise geometry.conformers to optimise them."
+    ]
 
 
 def counted_conformers(described: Described, sites: Sequence[Site], left_out: list[Shape]) -> list[Conformer]:

@@ -6,8 +6,10 @@ from typing import Literal
 from tccli.base.options import FunctionalName, GeometryOptions
 from tccli.deck.geometry import described_by
 from tccli.deck.job import Job
-from tccli.deck.source import DeckSource, at_key
-from tccli.files.formats.smiles.reader import Described
+from tccli.deck.library import library_of
+from tccli.deck.source import DeckSource
+from tccli.files.formats.smiles.reader import SEED, Described
+from tccli.files.library import Library
 from tccli.nuclei.functionals.functional import Functional, chosen_functional, system_for
 from tccli.nuclei.surfaces.walk import Limits
 from tccli.system.identity import digest, system_identity
@@ -29,6 +31,10 @@ class StructureRequest:
     most_conformers: int
     may_break_bonds: bool  # whether a singlet that starts as a diradical is unrestricted
     max_memory: float | None
+    library: Library | None
+    seed: int
+    scans: bool = False  # its wide motions
+    seeks_conformers: bool = False  # of a given geometry. Those of a string are always sought
 
     def in_state(self, multiplicity: int) -> "StructureRequest":
         if multiplicity == self.system.multiplicity:
@@ -39,8 +45,8 @@ class StructureRequest:
     def key(self) -> str:
         """Of all that bears on a converged result."""
         what = [system_identity(self.system), self.system.isotopes, self.described and self.described.written]
-        how = [str(self.functional), self.restricted, self.goal, self.limits.force]
-        return digest([*what, *how, self.most_conformers, self.may_break_bonds, self.described and self.described.seed])
+        how = [str(self.functional), self.restricted, self.goal, self.limits.force, self.may_break_bonds]
+        return digest([*what, *how, self.most_conformers, self.seed, self.scans, self.seeks_conformers])
 
 
 def request_of(source: DeckSource, job: Job, name: FunctionalName) -> StructureRequest:
@@ -48,8 +54,7 @@ def request_of(source: DeckSource, job: Job, name: FunctionalName) -> StructureR
     deck = source.deck()
     options = deck.geometry or GeometryOptions()
     is_on_total = options.method in (None, TOTAL)
-    with at_key("geometry.start" if is_on_total else "geometry.method"):
-        functional = chosen_functional(name, options.basis, job.system.charge)
+    functional = chosen_functional(name, options.basis, job.system.charge)
     return StructureRequest(
         system=system_for(functional, job.system, job.given, source.folder),
         functional=functional,
@@ -60,4 +65,6 @@ def request_of(source: DeckSource, job: Job, name: FunctionalName) -> StructureR
         most_conformers=options.conformers or _CONFORMERS,
         may_break_bonds=job.is_reference_open,
         max_memory=deck.max_memory,
+        library=library_of(job.deck.library),
+        seed=SEED if options.seed is None else options.seed,
     )

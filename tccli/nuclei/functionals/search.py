@@ -3,11 +3,10 @@
 A restart runs the same search again. The energies and derivatives come from the file, so it is soon where it stopped.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import cached_property
 
-import msgspec
 import numpy as np
 from pyscf.data.nist import BOHR
 
@@ -15,29 +14,23 @@ from tccli.base.arrays import Array
 from tccli.base.errors import Stopped
 from tccli.electrons.states.determinant import Kind, kind_of_determinant
 from tccli.electrons.states.sketch import Sketch
-from tccli.files.formats.smiles.conformers import Shape
-from tccli.files.formats.smiles.reader import Described
 from tccli.files.store.equilibrium import End, Visit
 from tccli.files.store.relaxed import Evaluation, Relaxed
 from tccli.machine.executor.tasks import Place, Unfinished
 from tccli.machine.resources import MB, WHOLE_MACHINE
+from tccli.nuclei.functionals.conformers import Conformers
 from tccli.nuclei.functionals.costs import SHARE_OF_MEMORY
-from tccli.nuclei.functionals.isomers import Optimised, counted_conformers, lowest_isomer
 from tccli.nuclei.functionals.kohn_sham import KohnSham, Solved
+from tccli.nuclei.functionals.minima import Walker, Way
 from tccli.nuclei.functionals.nearly_linear import is_nearly_linear, straightened, with_wide_bends
 from tccli.nuclei.functionals.request import StructureRequest
-from tccli.nuclei.gas.vibrations import NOISE, normal_modes
-from tccli.nuclei.surfaces.constitution import check_same_molecule, formulas, skeleton
-from tccli.nuclei.surfaces.quasi_newton import Downhill, IntoValley, steps_to
-from tccli.nuclei.surfaces.surface import NEARLY, NoEquilibrium, longest
-from tccli.nuclei.surfaces.walk import Limits, walk
+from tccli.nuclei.gas.vibrations import NOISE
+from tccli.nuclei.surfaces.constitution import formulas, skeleton
+from tccli.nuclei.surfaces.quasi_newton import Downhill, IntoValley
+from tccli.nuclei.surfaces.surface import NoEquilibrium
+from tccli.nuclei.surfaces.walk import Limits
 from tccli.system.bonds import bonds_of, is_linear
-from tccli.system.isotopes import mass
-from tccli.system.point_group import PointGroup
 
-_NUDGE = 0.3  # bohr, along an imaginary mode
-_MOST_NUDGES = 3
-_ANOTHER_STATE = 1e-3  # Eh/bohr: a force that is left at a structure only if the state has changed
 _LOOSE = Limits(force=6e-4, steps=60, gain=2e-5)  # for the ends of a saddle point
 
 
@@ -53,25 +46,11 @@ def relax(request: StructureRequest, known: list[Evaluation], place: Place) -> R
         return search.so_far("unconverged", f"{request.functional} failed ({type(error).__name__}: {error}).")
 
 
-@dataclass
-class _Way:
-    """From one start."""
-
-    visits: list[Visit] = field(default_factory=list)
-    last: Solved | None = None
-
-    def visited(self, site: Solved, force: float) -> None:
-        self.visits.append(Visit(positions=(BOHR * site.positions).tolist(), energy=site.energy, force=force))
-        self.last = site
-
-
 class _Search:
     def __init__(self, request: StructureRequest, known: list[Evaluation], place: Place) -> None:
         self._request, self._evaluations, self._place = request, known, place
-        self._has_advanced, self._way = False, _Way()
-        self._centres, self._masses = request.system.centres, np.array(list(map(mass, request.system.centres)))
-        self._notes: list[str] = []
-        self._warnings: list[str] = []
+        self._has_advanced, self._centres = False, request.system.centres
+        self._visits: Callable[[], list[Visit]] = list
 
     @cached_property
     def _surface(self) -> KohnSham:
@@ -95,70 +74,39 @@ class _Search:
             raise Stopped
 
     def so_far(self, status: str, *warnings: str) -> Relaxed:
-        return Relaxed(status=status, evaluations=self._evaluations, visits=self._way.visits, warnings=list(warnings))
-
-    def _walk(self, kind: type[Downhill[Solved]], site: Solved, way: _Way, limits: Limits | None = None) -> Solved:
-        return walk(
-            kind(self._surface, self._request.system.symbols, limits or self._request.limits), site, way.visited
-        )
-
-    def _first_site(self, positions: Array) -> Solved:
-        group = PointGroup.of(self._request.system.symbols, positions, NEARLY)
-        return self._surface.at(group.symmetrised(positions), None)
+        return Relaxed(status=status, evaluations=self._evaluations, visits=self._visits(), warnings=list(warnings))
 
     def result(self) -> Relaxed:
-        described = self._request.described
-        lowest = self._lowest_isomer(described) if described else None
-        site = lowest.sites[0] if lowest else self._onwards(self._first_site(self._request.system.coordinates))
-        if not self._is_restricted:
-            site = self._in_lowest_state(site)
-        site = self._of_the_right_order(site)
-        self._check_molecule(site)
-        ends = self._ends(site) if self._request.goal == "saddle" else []
-        found = Relaxed(
+        walker, described = Walker(self._request, self._surface), self._request.described
+        self._visits, conformers = lambda: walker.way.visits, Conformers(walker, self._tick)
+        conformers.find()
+        site, way = conformers.site, walker.way_to(conformers.site)
+        ends = self._ends(walker, site) if self._request.goal == "saddle" else []
+        if self._request.goal == "saddle" and sum(end.settled and end.energy < 0 for end in ends) < 2:
+            conformers.warnings.append(
+                "A way down from the saddle point reached no minimum, so what it joins is unsure."
+            )
+        return Relaxed(
             status="converged",
-            visits=self._way.visits,
+            visits=way.visits,
             positions=site.positions.tolist(),
             hessian=self._surface.hessian(site).tolist(),
+            conformers=conformers.counted,
+            motions=conformers.motions,
             ends=ends,
-            straight=None if ends else self._straight(site),
-            notes=self._notes,
-            warnings=self._warnings,
-        )
-        if not (described and lowest):
-            return found
-        conformers = counted_conformers(described, [site, *lowest.sites[1:]], lowest.left_out)
-        return msgspec.structs.replace(
-            found, conformers=conformers, smiles=described.isomer_at(BOHR * site.positions)[1]
+            smiles=described.isomer_at(BOHR * site.positions)[1] if described else None,
+            straight=None if ends else self._straight(walker, site),
+            notes=[*conformers.notes, *way.notes],
+            warnings=conformers.warnings,
         )
 
-    def _check_molecule(self, site: Solved) -> None:
-        if self._request.described:
-            check_same_molecule(self._request.described, site.positions)
-
-    def _lowest_isomer(self, described: Described) -> Optimised[Solved]:
-        ways: dict[int, _Way] = {}
-
-        def optimised(shape: Shape) -> Solved:
-            self._way = _Way()
-            site = self._onwards(self._first_site(shape.positions / BOHR))
-            self._check_molecule(site)
-            ways[site.place] = self._way
-            return site
-
-        lowest = lowest_isomer(described, described.searched(self._tick), self._request.most_conformers, optimised)
-        self._way = ways[lowest.sites[0].place]
-        self._notes += lowest.notes
-        self._warnings += lowest.warnings
-        return lowest
-
-    def _straight(self, bent: Solved) -> Relaxed | None:
+    def _straight(self, walker: Walker, bent: Solved) -> Relaxed | None:
         """The linear structure beside one that is nearly so, for the recipe to judge."""
         if not is_nearly_linear(self._centres, bent.positions):
             return None
-        way = _Way()
+        way = Way()
         try:
-            site = self._walk(Downhill, self._surface.at(straightened(bent.positions), bent), way)
+            site = walker.walk(Downhill, self._surface.at(straightened(bent.positions), bent), way)
         except NoEquilibrium:
             return None
         if not is_linear(site.positions):
@@ -167,36 +115,13 @@ class _Search:
         def energy(positions: Array) -> float:
             return self._surface.at(positions, site).energy - site.energy
 
-        hessian = with_wide_bends(site.positions, self._masses, self._surface.hessian(site), energy)
+        hessian = with_wide_bends(site.positions, walker.masses, self._surface.hessian(site), energy)
         return Relaxed(
             status="converged", visits=way.visits, positions=site.positions.tolist(), hessian=hessian.tolist()
         )
 
-    def _onwards(self, site: Solved) -> Solved:
-        return self._walk(steps_to(self._request.goal), site, self._way)
-
-    def _in_lowest_state(self, site: Solved) -> Solved:
-        site = self._surface.in_lowest_state(site)
-        return self._onwards(site) if longest(self._surface.gradient(site)) > _ANOTHER_STATE else site
-
-    def _of_the_right_order(self, site: Solved) -> Solved:
-        """A symmetric start can end with a way downhill that its symmetry hid."""
-        wanted = 1 if self._request.goal == "saddle" else 0
-        for _ in range(_MOST_NUDGES):
-            hessian = self._surface.hessian(site)
-            frequencies, modes = normal_modes(site.positions, self._masses, hessian)
-            if np.count_nonzero(frequencies < -NOISE) <= wanted:
-                break
-            self._notes.append(f"The search went on down an imaginary mode of {-frequencies[wanted]:.0f}i cm⁻¹.")
-            lower = min((self._nudged(site, sign * modes[wanted]) for sign in (1, -1)), key=lambda each: each.energy)
-            site = self._onwards(lower)
-        return site
-
-    def _nudged(self, site: Solved, mode: Array) -> Solved:
-        return self._surface.at(site.positions + _NUDGE * mode / longest(mode), site)
-
-    def _ends(self, saddle: Solved) -> list[End]:
-        frequencies, modes = normal_modes(saddle.positions, self._masses, self._surface.hessian(saddle))
+    def _ends(self, walker: Walker, saddle: Solved) -> list[End]:
+        frequencies, modes = walker.modes(saddle)
         if (count := np.count_nonzero(frequencies < -NOISE)) != 1:
             raise NoEquilibrium(
                 f"The search ended with {count} imaginary frequencies, and a transition state has one. Start from a"
@@ -204,9 +129,9 @@ class _Search:
             )
         ends = []
         for sign in (1, -1):
-            way, site = _Way(), None
+            way, site = Way(), None
             with suppress(NoEquilibrium):
-                site = self._walk(IntoValley, self._nudged(saddle, sign * modes[0]), way, _LOOSE)
+                site = walker.walk(IntoValley, walker.nudged(saddle, sign * modes[0]), way, _LOOSE)
             if last := site or way.last:
                 bonds = bonds_of(self._centres, last.positions)
                 ends.append(
@@ -218,6 +143,4 @@ class _Search:
                         settled=site is not None,
                     )
                 )
-        if sum(end.settled and end.energy < 0 for end in ends) < 2:
-            self._warnings.append("A way down from the saddle point reached no minimum, so what it joins is unsure.")
         return sorted(ends, key=lambda end: end.energy)

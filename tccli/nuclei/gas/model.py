@@ -1,11 +1,14 @@
 """The ideal gas of every command, in atomic units.
 
-To rigid rotors and harmonic oscillators it adds the other conformers, the hindrance of internal rotors, spin–orbit
-levels and a floor under the soft modes:
+To rigid rotors and harmonic oscillators it adds the other conformers, the wide motions, spin–orbit levels and a floor
+under the soft modes:
 
-    Q = q_trans q_rot q_vib · Π_rotors f(W / 2kT) · Σ_levels g e^(−E/kT) · Σ_conformers w e^(−E/kT)
+    Q = q_trans q_rot q_vib · Π_scanned q · C · Π_estimated f(W / 2kT) · Σ_levels g e^(−E/kT) · Σ_conformers w e^(−E/kT)
+
+C is the sum over the combinations of the torsions' wells, over what it would be if their energies added up.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -16,7 +19,8 @@ from scipy.special import i0e, i1e
 
 from tccli.base.arrays import Array
 from tccli.base.options import GeometryOptions
-from tccli.files.store.equilibrium import Conformer, Equilibrium, Gas, Thermochemistry, Vibrations
+from tccli.files.store.equilibrium import Equilibrium, Gas, Thermochemistry, Vibrations
+from tccli.nuclei.gas.hindered import hindered, separated, zero_point_of
 from tccli.nuclei.gas.mirror_images import has_both_hands
 from tccli.nuclei.gas.parts import (
     KELVIN,
@@ -28,7 +32,7 @@ from tccli.nuclei.gas.parts import (
     translation,
     vibration,
 )
-from tccli.nuclei.gas.rotors import conformer_weight, torsions
+from tccli.nuclei.gas.rotors import conformer_weight, rotors_of, torsions
 from tccli.nuclei.gas.vibrations import NOISE, normal_modes
 from tccli.system.degeneracy import Level
 from tccli.system.isotopes import mass
@@ -36,6 +40,7 @@ from tccli.system.point_group import MADE_EXACT, PointGroup
 
 # In cm⁻¹: Ribeiro, Marenich, Cramer and Truhlar, J. Phys. Chem. B 115, 14556 (2011).
 FLOOR = 100.0
+_FLOOR_BESIDE_SCANS = 30.0  # cm⁻¹. What they leave is nearly harmonic, such as the bending of a long chain
 _SLOWEST_TORSION = 5.0  # cm⁻¹. A nearly free rotor's frequency drops out of the result
 _TORSIONAL = 0.5  # share of a mode
 _NEARLY_LINEAR = 100.0  # cm⁻¹, as the largest rotational constant. That of water is 27, and that of CH2 56
@@ -49,29 +54,47 @@ class Heated(NamedTuple):
 
 
 def gas_of(
-    state: Equilibrium, positions: Array, hessian: Array, levels: list[Level], scale: float, options: GeometryOptions
+    state: Equilibrium,
+    positions: Array,
+    hessian: Array,
+    levels: list[Level],
+    scale: float,
+    options: GeometryOptions,
+    softening: float = math.inf,
 ) -> Heated:
-    """`positions`, `hessian` and the modes are in the user's frame. An imaginary mode counts only if it is noise."""
+    """`positions`, `hessian` and the modes are in the user's frame. An imaginary mode counts only if it is noise.
+
+    Heat excites the fundamentals, which lie at ω (1 − ω / softening) in cm⁻¹.
+    """
     centres, conformers, masses = state.centres, state.conformers, np.array(list(map(mass, state.centres)))
     frequencies, modes = normal_modes(positions, masses, hessian)
     is_real = frequencies > -NOISE
     real = np.abs(scale * frequencies[is_real]).clip(_SLOWEST_TORSION)
-    barriers, shares = torsions(centres, positions, real / HARTREE2WAVENUMBER, modes[is_real] / np.sqrt(AMU2AU))
-    is_raised = (real < FLOOR) & (shares < _TORSIONAL)
+    motions, floor = state.motions, _FLOOR_BESIDE_SCANS if state.motions else FLOOR
+    scanned = motions.scanned if motions else []
+    rotors, quanta, left = separated(scanned, real / HARTREE2WAVENUMBER, modes[is_real] / np.sqrt(AMU2AU))
+    axes = [set(each.atoms) for each in scanned]
+    estimated = [rotor for rotor in rotors_of(centres, positions) if set(rotor.axis.ends) not in axes]
+    barriers, shares = torsions(estimated, quanta, left)
+    is_raised = (HARTREE2WAVENUMBER * quanta < floor) & (shares < _TORSIONAL)
+    harmonic = quanta.sum() if rotors else scale * frequencies.clip(0).sum() / HARTREE2WAVENUMBER
+    fundamentals = quanta * (1 - HARTREE2WAVENUMBER * quanta / softening)
     sigma = PointGroup.of([centre.element for centre in centres], positions, MADE_EXACT).symmetry_number(masses)
     weight = conformer_weight(centres, positions, has_both_hands(centres, positions, state.ends))
-    counted = conformers or [Conformer(energy=0.0, weight=weight)]
+    counted = motions.families if motions else [(each.energy, each.weight) for each in conformers] or [(0.0, weight)]
     gas = Gas(
         # Tables are for the natural mixture of isotopes, without its entropy of mixing.
         masses=[mass(centre) if centre.mass else MASSES[centre.atomic_number] for centre in centres],
         positions=positions.tolist(),
         axes=positions.size - len(frequencies) - 3,
         symmetry_number=sigma,
-        zero_point_energy=float(scale * frequencies.clip(0).sum() / (2 * HARTREE2WAVENUMBER)),
-        quanta=(np.where(is_raised, FLOOR, real) / HARTREE2WAVENUMBER).tolist(),
+        zero_point_energy=float(harmonic / 2 + sum(map(zero_point_of, rotors))),
+        quanta=np.where(is_raised, floor / HARTREE2WAVENUMBER, fundamentals).tolist(),
         barriers=barriers.tolist(),
         electronic_levels=[(float(energy), float(states)) for energy, states in levels],
-        conformers=[(each.energy, sigma * each.weight) for each in counted],
+        conformers=[(energy, sigma * own) for energy, own in counted],
+        rotors=rotors,
+        combinations=motions.combinations if motions else [],
     )
     vibrations = Vibrations(
         masses=masses.tolist(),
@@ -81,19 +104,21 @@ def gas_of(
         thermochemistry=thermochemistry(gas, options.temperature, options.pressure),
         scale=scale,
     )
-    return Heated(gas, vibrations, list(_warnings(gas, int(np.count_nonzero(is_raised)), bool(conformers))))
+    return Heated(
+        gas, vibrations, list(_warnings(gas, int(np.count_nonzero(is_raised)), floor, bool(conformers or motions)))
+    )
 
 
-def _warnings(gas: Gas, raised: int, has_conformers: bool) -> Iterator[str]:
+def _warnings(gas: Gas, raised: int, floor: float, has_conformers: bool) -> Iterator[str]:
     if gas.barriers:
-        unseen = "" if has_conformers else " Only a SMILES string gets its other conformers counted."
+        unseen = "" if has_conformers else " No other conformer is counted."
         yield (
             f"Internal rotors ({len(gas.barriers)}) have cosine barriers that are estimated from the Hessian, not"
             f" scanned. Each can put the entropy 2 J/(mol K) off, and the enthalpy 0.4 kJ/mol.{unseen}"
         )
     if raised:
         yield (
-            f"Soft modes ({raised}) are raised to {FLOOR:.0f} cm⁻¹. That leaves out their wide motion, which can add"
+            f"Soft modes ({raised}) are raised to {floor:.0f} cm⁻¹. That leaves out their wide motion, which can add"
             " several J/(mol K) to the entropy for each."
         )
     least_moment = moments_of_inertia(np.array(gas.masses), np.array(gas.positions)).min()
@@ -135,6 +160,11 @@ def _parts(gas: Gas, kt: float, pressure: float) -> Iterator[Contribution]:
         yield Contribution(-min(1 / (6 * moments.max() * kt), 1.0), 0.0)
     yield vibration(x)
     yield _hindrance(np.array(gas.barriers) / (2 * kt))
+    yield from (hindered(rotor, kt) for rotor in gas.rotors)
+    if gas.combinations:
+        coupled = over_levels([(each.energy, each.weight) for each in gas.combinations], kt)
+        added = over_levels([(each.added, each.weight) for each in gas.combinations], kt)
+        yield Contribution(coupled.enthalpy - added.enthalpy, coupled.entropy - added.entropy)
     yield over_levels(gas.electronic_levels, kt)
     yield over_levels(gas.conformers, kt)
 

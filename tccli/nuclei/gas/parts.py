@@ -47,6 +47,6 @@ def vibration(x: Array) -> Contribution:
 
 def over_levels(levels: list[Level], kt: float) -> Contribution:
     x, weights = np.array(levels).T / [[kt], [1.0]]
-    populations = weights * np.exp(-x)
+    populations = weights * np.exp(x.min() - x)
     enthalpy = populations @ x / populations.sum()
-    return Contribution(enthalpy, enthalpy + np.log(populations.sum()))
+    return Contribution(enthalpy, enthalpy - x.min() + np.log(populations.sum()))

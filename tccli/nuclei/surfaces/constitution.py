@@ -8,6 +8,7 @@ from pyscf.data.nist import BOHR
 
 from tccli.base.arrays import Array
 from tccli.files.formats.smiles.isomers import with_stereochemistry
+from tccli.files.formats.smiles.lewis import singly_bound
 from tccli.files.formats.smiles.reader import Described
 from tccli.nuclei.surfaces.surface import NoEquilibrium
 from tccli.system.bonds import pieces_of, stretches
@@ -29,18 +30,16 @@ def skeleton(centres: Sequence[Centre], bonds: Array, positions: Array | None = 
     """A canonical SMILES string with every atom and only single bonds. With positions it has their stereocentres."""
     from rdkit import Chem
 
-    molecule = Chem.RWMol()
-    for centre in centres:
-        atom = Chem.Atom(centre.atomic_number)
-        atom.SetNoImplicit(True)
-        atom.SetIsotope(round(centre.mass or 0))
-        molecule.AddAtom(atom)
-    for first, second in np.argwhere(np.triu(bonds)).tolist():
-        molecule.AddBond(first, second, Chem.BondType.SINGLE)
-    molecule.UpdatePropertyCache(strict=False)
-    Chem.FastFindRings(molecule)
+    molecule = singly_bound(centres, bonds)
     text = Chem.MolToSmiles(molecule if positions is None else with_stereochemistry(molecule, BOHR * positions))
     return ".".join(sorted(text.split(".")))
+
+
+def rings(centres: Sequence[Centre], bonds: Array) -> list[tuple[int, ...]]:
+    """The smallest ones, each with its atoms in turn."""
+    from rdkit import Chem
+
+    return list(map(tuple, Chem.GetSymmSSSR(singly_bound(centres, bonds))))
 
 
 def branch(centres: Sequence[Centre], bonds: Array, atom: int, neighbour: int) -> str:
@@ -67,12 +66,10 @@ def bonds_beside(centres: Sequence[Centre], known: Array, positions: Array) -> A
 
 
 def _change_from(described: Described, positions: Array) -> str | None:
-    from rdkit import Chem
-
     centres = described.centres
     if len(centres) <= 2:
         return None
-    known = Chem.GetAdjacencyMatrix(described.molecule) > 0
+    known = described.bonds
     bonds = bonds_beside(centres, known, positions)
     if skeleton(centres, bonds) != skeleton(centres, known):
         changes = (

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from tccli.base.errors import InputError
-from tccli.base.text import quoted
+from tccli.base.text import quoted, suggest
 from tccli.files.formats.smiles.reader import is_spelling_of
 from tccli.files.store.equilibrium import Equilibrium
 from tccli.files.store.formation import Formation
@@ -41,10 +41,14 @@ def exported_name(name: str, formed: Formed) -> str:
     return f"{formula}({name if formed.formations.is_table else state.smiles})"
 
 
-def polynomials(formed: Formed) -> dict[str, Fit]:
-    if lacking := [name for name in formed.formations.species if name not in formed.formations.found]:
+def polynomials(formed: Formed, only: str | None = None) -> dict[str, Fit]:
+    names, found = formed.formations.species, formed.formations.found
+    if only is not None and only not in names:
+        raise InputError(f"has no species {quoted(only)}", suggest(only, names))
+    names = names if only is None else [only]
+    if lacking := [name for name in names if name not in found]:
         raise InputError(f"holds no enthalpy for {quoted(lacking[0])}", "`tc show` says why; --restart may finish it.")
-    return {name: _fit(formed.found[name][0], formation) for name, formation in formed.formations.found.items()}
+    return {name: _fit(formed.found[name][0], found[name]) for name in names}
 
 
 def _fit(state: Equilibrium, formation: Formation) -> Fit:

@@ -11,7 +11,7 @@ from tccli.calculation.steps.fragments.fragment_energies import Fragments
 from tccli.calculation.steps.order import quantities
 from tccli.calculation.steps.result import Role
 from tccli.deck.source import DeckSource
-from tccli.files.store.formation import Formation
+from tccli.files.store.formation import BY_DEFINITION, REFERENCES, Formation
 from tccli.nuclei.gas.model import heat_capacity, thermochemistry
 from tccli.nuclei.gas.parts import KELVIN
 from tccli.system.isotopes import nuclide
@@ -31,6 +31,8 @@ _OTHER_TERMS = {
     "zero_point": "zero-point energy",
     "thermal": "H(298.15 K) - H(0) of the species",
     "elements": "H(298.15 K) - H(0) of the elements",
+    REFERENCES: "the references, known less calculated",
+    **dict.fromkeys(BY_DEFINITION, "zero by definition"),
 }
 
 
@@ -65,7 +67,7 @@ def formation_of(species: Calculated, atoms: list[tuple[int, Calculated]]) -> Fo
         is_as_measured=is_as_measured(species.source, species.search.job),
         approach=species.search.approach,
         truncation=KJ_MOL * fragments.truncation_error if fragments else 0.0,
-        is_doubted=bool(species.record.warnings),
+        is_doubted=any(result.casts_doubt for result in species.record.in_order),
     )
     uncertainty = estimated_uncertainty(signs)
     records = {each.search.species: each.record for each in (species, *(atom for _, atom in atoms))}

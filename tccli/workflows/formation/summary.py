@@ -18,7 +18,7 @@ class Formed(NamedTuple):
 
     title: str
     formations: Formations
-    found: dict[str, tuple[Equilibrium, Record | None]]  # the atoms too
+    found: dict[str, tuple[Equilibrium, Record | None]]  # the atoms and references too
 
     def of_species(self, name: str) -> dict[str, Any]:
         state, record = self.found[name]
@@ -33,10 +33,17 @@ class Formed(NamedTuple):
 
     def summary(self) -> dict[str, Any]:
         own = {name: self.of_species(name) for name in self.formations.species}
-        atoms = {name: record.summary() for name, (_, record) in self.found.items() if record and name not in own}
+        others = {name: (state, record) for name, (state, record) in self.found.items() if name not in own}
+        beside = {"atoms": {name: r.summary() for name, (state, r) in others.items() if r and len(state.labels) == 1}}
+        if references := {
+            name: state.summary(r.summary() if r else None)
+            for name, (state, r) in others.items()
+            if len(state.labels) > 1
+        }:
+            beside["references"] = references
         if not self.formations.is_table:
-            return next(iter(own.values())) | {"atoms": atoms}
-        return {"converged": all(each["converged"] for each in own.values()), "species": own, "atoms": atoms}
+            return next(iter(own.values())) | beside
+        return {"converged": all(each["converged"] for each in own.values()), "species": own} | beside
 
 
 @patiently

@@ -13,9 +13,10 @@ from tccli.calculation.steps.corrections.relativity import SCALAR, SPIN_ORBIT
 from tccli.deck.job import Job
 from tccli.deck.source import DeckSource
 from tccli.files.store.equilibrium import Equilibrium
-from tccli.files.store.formation import AtomData
+from tccli.files.store.formation import AtomData, Formation
 from tccli.nuclei.functionals.request import TOTAL
 from tccli.system.identity import digest
+from tccli.workflows.formation.isodesmic import COVERAGE, Isodesmic
 from tccli.workflows.structure.approach import Approach
 
 _LEAST, _BY_ATOM_UP_TO_NEON, _BY_LATER_ATOM, _OF_THE_TRIPLES = 1.3, 0.4, 2.4, 0.11
@@ -25,10 +26,13 @@ _BY_POSITIVE_CHARGE, _BY_NEGATIVE_CHARGE = 6.0, 3.0  # from the errors of G21IP 
 _OF_THE_ZERO_POINT, _OF_AN_UNSCALED_ZERO_POINT = 0.006, 0.03
 _UNMEASURED_STRAIN = 4.0  # for each atom past helium
 _OF_A_DOUBTED_ENERGY = 6.0  # the worst errors of W4-17, which are those of CN and HOOO
-_BY_ROTOR = 0.4
+_BY_ROTOR = 0.4  # that is estimated
 _BY_PERIOD = {10: 2.0, 18: 5.0, 36: 20.0, 54: 45.0}  # relativity that is left out, by a period's last atomic number
 _OF_OTHER_COUPLED_CLUSTER, _OF_A_LOWER_METHOD = 0.2, 0.6  # of the atomisation energy: a rough guess
 _WEAK_ATOMS = {"S": 2.0}  # compounds of these miss W4-17 by more than the atom's stated uncertainty
+_OF_A_SPECIES = 0.3  # what its structure and its zero-point energy leave in a reaction that keeps its bonds
+_OF_ANOTHER_METHOD_IN_A_REACTION = 0.1  # of its error from the atoms: a rough guess
+UNCERTAIN_ATOMS = "The atoms' own enthalpies are uncertain"
 _NOTABLE = 3.0  # the uncertainty from the atoms' data that gets a warning
 
 
@@ -40,7 +44,7 @@ class Signs(NamedTuple):
     is_as_measured: bool
     approach: Approach
     truncation: float  # the estimated error of any fragments
-    is_doubted: bool  # whether its energy has a warning, such as of a large amplitude or of spin contamination
+    is_doubted: bool  # whether one determinant may be a poor start for its energy
 
 
 class Uncertainty(NamedTuple):
@@ -105,6 +109,26 @@ def estimated_uncertainty(signs: Signs) -> Uncertainty:
     return Uncertainty({name: size for name, size in parts.items() if size}, list(_warnings(signs, parts)))
 
 
+def uncertainty_of_a_reaction(reaction: Isodesmic, counted: list[tuple[int, Formation]]) -> Uncertainty:
+    """From those that the molecule and its references have from their atoms. The references count against it."""
+
+    def each(part: str) -> list[float]:
+        return [count * own.uncertainties.get(part, 0.0) for count, own in counted]
+
+    triples = sum(count * own.terms_0k.get("ccsd_t", 0.0) for count, own in counted)
+    parts = {
+        "references": reaction.uncertainty_of_references,
+        "energy": hypot(COVERAGE * reaction.spread, _OF_THE_TRIPLES * triples),
+        "fragments": abs(sum(each("fragments"))),
+        "structure": hypot(*(_OF_A_SPECIES * count for count, _ in counted)),
+        "warnings": hypot(*each("warnings")),
+        "rotors": hypot(*each("rotors")),
+        "relativity": _OF_ANOTHER_METHOD_IN_A_REACTION * each("relativity")[0],
+        "method": _OF_ANOTHER_METHOD_IN_A_REACTION * each("method")[0],
+    }
+    return Uncertainty({name: size for name, size in parts.items() if size}, [])
+
+
 def _warnings(signs: Signs, parts: dict[str, float]) -> Iterator[str]:
     terms = signs.electronic
     if not signs.is_as_measured:
@@ -123,4 +147,4 @@ def _warnings(signs: Signs, parts: dict[str, float]) -> Iterator[str]:
             " CCSD(T) may lower the enthalpy by several kJ/mol."
         )
     if parts["atoms"] > _NOTABLE:
-        yield f"The atoms' own enthalpies are uncertain by {parts['atoms']:.0f} kJ/mol. `tc reaction` can avoid them."
+        yield f"{UNCERTAIN_ATOMS} by {parts['atoms']:.0f} kJ/mol. `tc reaction` can avoid them."

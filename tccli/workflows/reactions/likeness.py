@@ -15,7 +15,7 @@ from tccli.files.store.reactions import Counts
 from tccli.system.identity import digest
 
 _OF_THE_SPECIES = ("atom", "molecule", "unit", "charge", "multiplicity")
-_NOT_IN_TOTAL = ("title", "max_memory", "optimiser", "scf.max_iterations", "correlation.max_iterations")
+_NOT_IN_TOTAL = ("title", "max_memory", "library", "optimiser", "scf.max_iterations", "correlation.max_iterations")
 _COMPARED_APART = (
     "basis",
     "pseudopotential",

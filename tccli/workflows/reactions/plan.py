@@ -16,6 +16,7 @@ from tccli.files.store.equilibrium import Thermochemistry
 from tccli.files.store.reactions import Counts, Reaction
 from tccli.machine.resources import Share
 from tccli.nuclei.functionals.functional import default_functional
+from tccli.nuclei.gas.mirror_images import hands
 from tccli.workflows.reactions.equation import BARE, FRAGMENTS, Equation, Terms, parse_equation, steps_of
 from tccli.workflows.reactions.fragments import MARK_THEM
 from tccli.workflows.reactions.likeness import Treated, check_frozen_count, ionisation_warnings, uncancelled
@@ -50,6 +51,8 @@ def read_reactions(source: DeckSource) -> ReactionDeck:
             equations = {step: parse_equation(step, species.compositions) for own in texts.values() for step in own}
         if species.need_structures:
             _refuse_pieces(deck.counterpoise, equations.values())
+            for name in _single_conformers(species):
+                species.sources[name] = species.sources[name].over({"geometry": {"rotors": "estimate"}})
         atom_names = {name: species.add_atom(name) for equation in equations.values() for name in equation.atoms}
         saved = {} if species.need_structures else species.sources
         gases = {name: gas for name, own in saved.items() if (gas := saved_gas(own, species.jobs[name]))}
@@ -76,6 +79,17 @@ def _refuse_pieces(counterpoise: Counterpoise | None, equations: Iterable[Equati
         raise InputError("a counterpoise correction needs given geometries", fix, key="counterpoise")
     if any(equation.has_fragments for equation in equations):
         raise InputError(f"`{FRAGMENTS}` needs given geometries", fix, key="reactions")
+
+
+def _single_conformers(species: AllSpecies) -> list[str]:
+    """The given geometries that stand for no other conformers: those beside a saddle point, or beside one another."""
+    compounds = {
+        name: (set(hands(job.given.centres, job.given.coordinates)), job.deck.charge, job.deck.multiplicity)
+        for name, job in species.jobs.items()
+        if job.given and "molecule" in species.sources[name].entries
+    }
+    has_a_saddle = any(map(species.is_saddle, species.sources))
+    return [name for name, own in compounds.items() if has_a_saddle or [*compounds.values()].count(own) > 1]
 
 
 def _joined(text: str, whole: Reaction, *climbs: Reaction) -> Reaction:

@@ -1,7 +1,8 @@
 """The species of a reaction deck: those that it names, their atoms and their pieces."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -23,7 +24,7 @@ from tccli.workflows.reactions.fragments import Fragment, fragments_of
 PIECE = " piece "  # in a name, between that of the whole and a number
 _OF_ONE_SYSTEM = ("atom", "molecule", "smiles", "fcidump", "scan")
 _OF_THE_REACTIONS = ("species", "reactions", "counterpoise")
-_NOT_FOR_ITS_ATOMS = dict.fromkeys(
+_NOT_FOR_OTHERS = dict.fromkeys(
     ("title", "scf.reference", "geometry.goal", *(step.optional_key for step in STEPS if step.optional_key))
 )
 
@@ -79,10 +80,7 @@ class AllSpecies:
 
     def add_atom(self, atom: str, like: str | None = None) -> str:
         """Its name. It has the deck's keys, or those of the species that it is `like`. One of the same keys serves."""
-        source = self.common
-        if like is not None:
-            has_core = bool(self.sources[like].deck().correlation.frozen_core)  # a number would be the molecule's
-            source = self.sources[like].changed(_NOT_FOR_ITS_ATOMS | {"correlation.frozen_core": has_core})
+        source = self.common if like is None else self._treated_as(like)
         source = source.changed({"atom": atom, "charge": None, "multiplicity": None})
         settings = _job(atom, source).settings
         if name := next((name for name, job in self.jobs.items() if job.settings == settings), None):
@@ -92,6 +90,25 @@ class AllSpecies:
             name += " atom"
         self.add(name, source)
         return name
+
+    def add_molecule(self, smiles: str, multiplicity: int | None, like: str) -> str:
+        """Its name. It has the keys of the species that it is `like`, and that one's recipe unless it is too large."""
+        of_the_species = dict.fromkeys(("charge", "unit", "frame", "variables", "isodesmic"))
+        source = self._treated_as(like).changed(of_the_species | {"smiles": smiles, "multiplicity": multiplicity})
+        name = f"reference {smiles}"
+        with _in_the_species(name):
+            alone = settled_for_a_search(replace(source, settled=None))
+        source = source.with_demands(Demands.pooled([source.demands, alone.demands]))
+        while name in self.compositions:
+            if (own := self.sources.get(name)) and (own.entries, own.demands) == (source.entries, source.demands):
+                return name
+            name += "'"
+        self.add(name, source)
+        return name
+
+    def _treated_as(self, name: str) -> DeckSource:
+        has_core = bool(self.sources[name].deck().correlation.frozen_core)  # a number would be that species' own
+        return self.sources[name].changed(_NOT_FOR_OTHERS | {"correlation.frozen_core": has_core})
 
     @property
     def need_structures(self) -> bool:
@@ -170,11 +187,17 @@ def _is_atom(entry: Any) -> bool:
 
 
 def _job(name: str, source: DeckSource) -> Job:
-    try:
+    with _in_the_species(name):
         job = resolve_job(source, "run")
         if job.system is None:
             raise InputError("an FCIDUMP names no elements to balance", "Give a geometry.", key="fcidump")
+    return job
+
+
+@contextmanager
+def _in_the_species(name: str) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         error.cause += f" (in the species {quoted(name)})"
         raise
-    return job

@@ -6,12 +6,12 @@ import numpy as np
 from pyscf.data.nist import BOHR
 
 from tccli.base.options import GeometryOptions
-from tccli.deck.geometry import is_search_file
+from tccli.deck.geometry import is_search_file, species_named_by
 from tccli.deck.job import Job
 from tccli.deck.source import DeckSource
 from tccli.files.store.equilibrium import Thermochemistry
 from tccli.files.store.reactions import Thermal
-from tccli.files.store.scan_file import finished_search
+from tccli.files.store.scan_file import finished_species
 from tccli.nuclei.gas.model import gas_of
 from tccli.nuclei.gas.parts import KELVIN
 
@@ -21,9 +21,10 @@ def saved_gas(source: DeckSource, job: Job) -> Thermochemistry | None:
     path = source.folder / os.path.expanduser(source.entries.get("molecule", ""))
     if "molecule" not in source.entries or not is_search_file(path):
         return None
-    state = finished_search(path)
-    alike = (state.charge, state.multiplicity) == (job.deck.charge, job.deck.multiplicity)
-    if not (alike and (found := state.vibrations)):
+    state = finished_species(path, species_named_by(source.deck())).state
+    if not (state and (found := state.vibrations)):
+        return None
+    if (state.charge, state.multiplicity) != (job.deck.charge, job.deck.multiplicity):
         return None
     heat = found.thermochemistry
     if state.gas:

@@ -76,7 +76,12 @@ def chained_record(point: Point, before: Record | None) -> Record:
         and before.system.left_handed == job.system.left_handed
         and before.identity["scf.reference"] == record.identity["scf.reference"]
     )
-    if alike and (scf := before.results.get(Scf)) and np.array_equal(before.system.parities, job.system.parities):
+    if (
+        alike
+        and not before.from_library
+        and (scf := before.results.get(Scf))
+        and np.array_equal(before.system.parities, job.system.parities)
+    ):
         # The geometry may have moved, so the left orbitals are made dual to the right ones again.
         overlap = job.system.overlap
         orbitals = tuple(replace(o, left=o.left @ np.linalg.inv(o.right.T @ overlap @ o.left)) for o in scf.determinant)

@@ -1,6 +1,7 @@
 """How a deck's structure is to be found: on which surface, and with the help of which functional."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from tccli.base.errors import InputError
 from tccli.base.options import FunctionalName, GeometryOptions
@@ -8,7 +9,7 @@ from tccli.deck.geometry import described_by
 from tccli.deck.job import Job
 from tccli.deck.source import DeckSource
 from tccli.files.formats.smiles.reader import Described
-from tccli.nuclei.functionals.functional import Measured, default_functional
+from tccli.nuclei.functionals.functional import SOFTENING, Measured, default_functional
 from tccli.nuclei.functionals.request import TOTAL, StructureRequest, request_of
 from tccli.nuclei.surfaces.bonding import stiff_pieces
 
@@ -39,6 +40,11 @@ class Approach:
         return self.options.scale or (self.measured.scale if self.measured else None)
 
     @property
+    def softening(self) -> float:
+        """Of the fundamentals. A deck's own scale factor is all that its frequencies get."""
+        return SOFTENING if self.measured and not self.options.scale else math.inf
+
+    @property
     def identity(self) -> dict[str, str]:
         """What a restart may not change. It is empty for a search that needs no functional."""
         if self.request is None:
@@ -47,7 +53,7 @@ class Approach:
         return {role: str(self.request.functional), "geometry.goal": self.goal}
 
 
-def approach_of(source: DeckSource, job: Job) -> Approach:
+def approach_of(source: DeckSource, job: Job, seeks_conformers: bool) -> Approach:
     assert job.system is not None and job.given is not None
     deck = source.deck()
     options = deck.geometry or GeometryOptions()
@@ -58,7 +64,10 @@ def approach_of(source: DeckSource, job: Job) -> Approach:
     name = _starting_functional(options, described, job) if options.method in (None, TOTAL) else options.method
     if name is None or job.system.is_atom:
         return Approach(options, described, None, is_on_total)
-    return Approach(options, described, request_of(source, job, name), is_on_total)
+    scans = options.rotors != "estimate" and options.goal != "saddle"
+    seeks_conformers = seeks_conformers and scans and described is None
+    request = replace(request_of(source, job, name), scans=scans, seeks_conformers=seeks_conformers)
+    return Approach(options, described, request, is_on_total)
 
 
 def _check_saddle(options: GeometryOptions, described: Described | None, job: Job) -> None:

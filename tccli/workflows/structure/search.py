@@ -29,11 +29,13 @@ from tccli.files.store.equilibrium import Equilibrium, Visit
 from tccli.files.store.relaxed import Relaxed
 from tccli.nuclei.functionals.functional import default_functional
 from tccli.nuclei.functionals.request import TOTAL, StructureRequest, request_of
+from tccli.nuclei.functionals.shared_structures import placed
 from tccli.nuclei.functionals.spin_states import relaxed_energies, states_to_follow
 from tccli.nuclei.gas.model import gas_of
 from tccli.nuclei.gas.vibrations import NOISE, normal_modes
 from tccli.nuclei.surfaces.constitution import check_same_molecule
 from tccli.nuclei.surfaces.surface import NoEquilibrium
+from tccli.system.congruence import placement
 from tccli.system.degeneracy import Level, orbital_degeneracy
 from tccli.system.identity import digest
 from tccli.system.isotopes import check_known, mass
@@ -46,6 +48,7 @@ from tccli.workflows.structure.search_file import UNNAMED, SearchFile
 from tccli.workflows.structure.total_energy import TotalEnergy, TotalSite
 
 _SOFT = 150.0  # cm⁻¹, below which the noise of the energies can matter
+_SAME_STRUCTURE = 5e-3  # bohr, within which two searches for one minimum end
 _STEPS_FROM_A_FUNCTIONAL, _STEPS_FROM_THE_START = 3, 5  # typically, on `total`
 
 
@@ -63,7 +66,10 @@ class Finalist(NamedTuple):
 class EquilibriumSearch:
     """Its state is in the file, under the name of its species. One of several always gets frequencies."""
 
-    def __init__(self, source: DeckSource, file: SearchFile, species: str = UNNAMED) -> None:
+    def __init__(
+        self, source: DeckSource, file: SearchFile, species: str = UNNAMED, seeks_conformers: bool = False
+    ) -> None:
+        """Unless it `seeks_conformers`, a given geometry goes to its nearest minimum."""
         source = settled_for_a_search(source)
         self._source, self._file, self.species = source, file, species
         self._surface = self._surface_of(source, {})
@@ -71,8 +77,9 @@ class EquilibriumSearch:
         with source.locating():
             for centre in start.centres:
                 check_known(centre)
-            self.approach = approach_of(source, self.job)
+            self.approach = approach_of(source, self.job, seeks_conformers)
         self._options, described = self.approach.options, self.approach.described
+        self.earlier: Equilibrium | None = None  # in the file that is restarted
         self._masses = np.array([mass(centre) for centre in start.centres])
         self._spin_energies: dict[int, float] = {}  # by the functional that judges spin states
         self.first = self._surface.first_point()
@@ -181,7 +188,12 @@ class EquilibriumSearch:
         if relaxed.straight is None or self.approach.is_on_total:
             return [relaxed]
         note = "The functional bends this molecule a little, but the deck's own energy is lower where it is linear."
-        return [relaxed, msgspec.structs.replace(relaxed.straight, notes=[note], smiles=relaxed.smiles)]
+        return [
+            relaxed,
+            msgspec.structs.replace(
+                relaxed.straight, notes=[note], smiles=relaxed.smiles, from_library=relaxed.from_library
+            ),
+        ]
 
     def _zero_point(self, relaxed: Relaxed) -> float:
         frequencies = normal_modes(np.array(relaxed.positions), self._masses, np.array(relaxed.hessian))[0]
@@ -189,6 +201,7 @@ class EquilibriumSearch:
 
     def _finalist(self, multiplicity: int, relaxed: Relaxed | None, zero_point: float) -> Finalist:
         surface, hessian = self._surface, None
+        relaxed = relaxed and self._as_before(relaxed)
         if multiplicity != self._system.multiplicity:
             state: dict[str, object] = {"multiplicity": multiplicity}
             surface = self._surface_of(self._source.changed(state), state)
@@ -205,12 +218,26 @@ class EquilibriumSearch:
         self._update(positions=(BOHR * positions).tolist())
         return Finalist(surface, self.state, positions, hessian, point, zero_point)
 
+    def _as_before(self, relaxed: Relaxed) -> Relaxed:
+        """At the very positions of the file, if another search has found them again. Their energy is then kept."""
+        earlier, labels = self.earlier, self.state.labels
+        if not (earlier and earlier.positions and relaxed.positions and earlier.method == self.state.method != TOTAL):
+            return relaxed
+        before = np.array(earlier.positions) / BOHR
+        moved = placement(labels, np.array(relaxed.positions), earlier.labels, before, _SAME_STRUCTURE)
+        if earlier.labels != labels or moved is None or np.allclose(before, relaxed.positions, rtol=0, atol=1e-12):
+            return relaxed
+        return msgspec.structs.replace(placed(relaxed, moved), positions=before.tolist())
+
     def _take_on(self, relaxed: Relaxed) -> None:
         if not self.approach.is_on_total:
             for visit in relaxed.visits:
                 self._add_visit(visit)
         if relaxed.positions:
-            self._update(conformers=relaxed.conformers, ends=relaxed.ends, smiles=relaxed.smiles)
+            self._update(
+                conformers=relaxed.conformers, motions=relaxed.motions, ends=relaxed.ends, smiles=relaxed.smiles
+            )
+            self._update(from_library=relaxed.from_library)
             self._note(*relaxed.notes)
             self._warn(*relaxed.warnings)
         elif self.approach.is_on_total and self.approach.goal == "minimum" and not self.approach.described:
@@ -250,7 +277,9 @@ class EquilibriumSearch:
         if self._is_undescribed(system, determinant):
             raise NoEquilibrium(UNDESCRIBED)
         levels, scale = self._levels(record, system, determinant), self.approach.scale or 1.0
-        heated = gas_of(self.state, lowest.positions, lowest.hessian, levels, scale, self._options)
+        heated = gas_of(
+            self.state, lowest.positions, lowest.hessian, levels, scale, self._options, self.approach.softening
+        )
         self._update(vibrations=heated.vibrations, gas=heated.gas)
         self._judge(heated.vibrations.frequencies)
         self._warn(*heated.warnings)

@@ -3,7 +3,7 @@
 A restart runs the same stages again. Their work comes from the file, so it is soon where it stopped.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +19,7 @@ from tccli.deck.source import DeckSource
 from tccli.files.store.equilibrium import Equilibrium
 from tccli.files.store.migration import whole_identity
 from tccli.files.store.scan_file import Plan, ScanReader, reading_scan
+from tccli.nuclei.functionals.functional import has_gained_dispersion
 from tccli.nuclei.surfaces.surface import NoEquilibrium
 from tccli.workflows.scans.runner import check_same_kind
 from tccli.workflows.structure.search import EquilibriumSearch, Finalist
@@ -26,13 +27,15 @@ from tccli.workflows.structure.search_file import UNNAMED, SearchFile
 
 # From the last record of each species that has one, to the plan with all that follows from them.
 Conclusion = Callable[[dict[str, Record]], Plan]
+Further = Callable[[dict[str, Record]], list[EquilibriumSearch]]  # or to the searches that they call for
 
 
 @dataclass(frozen=True)
 class Searches:
     file: SearchFile
-    each: Sequence[EquilibriumSearch]
+    each: list[EquilibriumSearch]
     conclusion: Conclusion | None = None
+    further: Further | None = None
 
     def price(self) -> Price:
         largest = max(self.each, key=lambda search: search.first.memory.expected)
@@ -71,15 +74,27 @@ class Searches:
         """Refuses a file of other physics."""
         with reading_scan(path) as scan:
             check_same_kind(scan, self.file.plan)
+            for search in self.each:
+                search.earlier = _earlier_search(scan.plan, search, search is self.each[0])
             improved = [search for search in self.each if _is_upgraded(scan, search)]
             earlier = scan.plan.geometry
+        if earlier and earlier.status == "converged" and earlier.request == self.file.states[UNNAMED].request:
+            return True
         for search in improved:
             copy = self.file.output.kept_copy()
             self.file.update(search.species, notes=[*search.state.notes, redone_note("every energy is", copy)])
-        return bool(earlier and earlier.status == "converged" and earlier.request == self.file.states[UNNAMED].request)
+        return False
 
     def _run_stages(self) -> None:
-        requests = {search: search.requests() for search in self.each}
+        records = self._records_of(self.each)
+        while self.further and (more := self.further(records)):
+            self.each.extend(more)
+            records |= self._records_of(more)
+        if self.conclusion:
+            self.file.about = self.conclusion(records)
+
+    def _records_of(self, searches: list[EquilibriumSearch]) -> dict[str, Record]:
+        requests = {search: search.requests() for search in searches}
         relaxed = self.file.relaxed(each for own in requests.values() for each in own.values() if each)
         finalists: dict[EquilibriumSearch, list[Finalist]] = {}
         for search, own in requests.items():
@@ -95,8 +110,7 @@ class Searches:
                 record = search.conclude(last, [found[finalist.point.key] for finalist in last])
                 if search.state.status == "converged":
                     records[search.species] = record
-        if self.conclusion:
-            self.file.about = self.conclusion(records)
+        return records
 
 
 @contextmanager
@@ -116,7 +130,7 @@ def one_search(source: DeckSource, file: SearchFile) -> Searches:
 
 def _is_upgraded(scan: ScanReader, search: EquilibriumSearch) -> bool:
     """Whether a release has improved its method. It refuses any other change of the physics."""
-    earlier = _earlier_search(scan.plan, search)
+    earlier = search.earlier
     # The identity of a search in a file of format 2 is that of its first point.
     identity = earlier and (earlier.identity or next(map(scan.identity, scan.plan.keys), None))
     if not identity:
@@ -124,14 +138,17 @@ def _is_upgraded(scan: ScanReader, search: EquilibriumSearch) -> bool:
     old, new = whole_identity(identity), search.state.identity
     if is_upgrade := search.job.transferable and is_superseded(old):
         old, new = ({"the species": own["the species"]} for own in (old, new))
+    for role in ("geometry.method", "geometry.start"):
+        if has_gained_dispersion(old.get(role, ""), new.get(role, "")):
+            is_upgrade, old = True, old | {role: new[role]}
     file = str(scan.path) if search.species == UNNAMED else f"{scan.path}, species {search.species}"
     check_same_physics(old, new, file, {}, {})
     return is_upgrade
 
 
-def _earlier_search(plan: Plan, search: EquilibriumSearch) -> Equilibrium | None:
+def _earlier_search(plan: Plan, search: EquilibriumSearch, is_first: bool) -> Equilibrium | None:
     if search.species == UNNAMED:
         return plan.geometry
-    if plan.thermo and not plan.thermo.is_table and len(search.state.labels) > 1:  # its name is only its formula
+    if plan.thermo and not plan.thermo.is_table and is_first:  # its name is only its formula
         return plan.structures[plan.thermo.species[0]]
     return plan.structures.get(search.species)

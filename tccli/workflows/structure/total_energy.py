@@ -78,7 +78,8 @@ class TotalEnergy:
         }
         source = source.changed(settled | {"variables": None, "geometry": None})
         self._whole = source.over(at_the_end)
-        self._energy_only = source.changed({step.optional_key: None for step in STEPS if step.optional_key})
+        optional = {step.optional_key: None for step in STEPS if step.optional_key}
+        self._energy_only = source.changed(optional | {"library": "none"})  # the points of a walk are no species
 
     @property
     def noisy(self) -> bool:

@@ -28,6 +28,7 @@ from tccli.files.store.layout import orbitals_tree, read_orbitals
 from tccli.machine.scratch import Shelf
 from tccli.system.core import is_1s
 from tccli.system.orbitals import Determinant
+from tccli.system.reordering import Reordering
 
 if TYPE_CHECKING:
     from tccli.electrons.correlation.ground.second_order import ElectronPairs
@@ -74,6 +75,9 @@ class ActiveSpace(StepResult):
             virtual,
             own.get("right_doubles", 0.0),
         )
+
+    def reordered(self, reordering: Reordering) -> Self:
+        return replace(self, determinant=reordering.determinant(self.determinant))
 
     @property
     def notes(self) -> tuple[str, ...]:

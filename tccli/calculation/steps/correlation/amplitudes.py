@@ -61,6 +61,9 @@ class Amplitudes(StepResult):
     def reopened(self) -> Self:
         return type(self)() if self.amplitudes is None else replace(self, converged=None, energy=None, diagnostic=None)
 
+    def finished_form(self) -> Self:
+        return replace(self, amplitudes=None, subspace=())
+
     def tree(self) -> Tree:
         return {
             f"correlation/{self.name}": np.reshape(self.history, (-1, 2)),

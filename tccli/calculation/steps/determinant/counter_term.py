@@ -18,6 +18,7 @@ from tccli.deck.job import Job
 from tccli.electrons.correlator.contract import Correlator
 from tccli.electrons.hamiltonian.mean_field.counter_term import solved_counter_term
 from tccli.files.store.hdf5 import Tree, at
+from tccli.system.reordering import Reordering
 
 AT_HARTREE_FOCK = Quantity("tc_at_hf", "TC at the starting orbitals", Role.ENERGY)
 
@@ -35,6 +36,10 @@ class CounterTerm(StepResult):
 
     def applied_to(self, correlator: Correlator) -> Correlator:
         return replace(correlator, counter_term=self.coefficients)
+
+    def reordered(self, reordering: Reordering) -> Self:
+        places = reordering.of_functions(reordering.one_body_owners)
+        return replace(self, coefficients=tuple(self.coefficients[at] for at in places))
 
     def tree(self) -> Tree:
         return {"parameters/counter_term": np.array(self.coefficients)}

@@ -1,7 +1,7 @@
 """Hartree–Fock, on which everything else is built."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from tccli.base.errors import InputError
@@ -15,6 +15,7 @@ from tccli.electrons.hartree_fock.solvers import HartreeFock
 from tccli.files.store.hdf5 import Tree
 from tccli.files.store.layout import orbitals_tree, read_orbitals
 from tccli.system.orbitals import spin_squared
+from tccli.system.reordering import Reordering
 
 _CONTAMINATION = 0.1  # of S(S + 1), or of 1 if that is less
 
@@ -37,6 +38,9 @@ class HartreeFockResult(StepResult):
             "Hartree–Fock did not converge, even with a second-order solver, so hf is not a result and nothing was"
             " built on it. Check the geometry, its unit, the charge and the multiplicity, or try a less diffuse basis."
         )
+
+    def reordered(self, reordering: Reordering) -> Self:
+        return type(self)(replace(self.solution, determinant=reordering.determinant(self.solution.determinant)))
 
     def tree(self) -> Tree:
         hf = self.solution

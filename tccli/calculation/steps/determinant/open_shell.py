@@ -1,6 +1,6 @@
 """The step that `scf.open_shell: restricted` adds: all that follows starts from a determinant of pure spin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from tccli.calculation.steps.contract import Inputs, Reporter, Step
@@ -12,6 +12,7 @@ from tccli.electrons.hartree_fock.solvers import HartreeFock, Solvers
 from tccli.files.store.hdf5 import Tree
 from tccli.files.store.layout import orbitals_tree, read_orbitals
 from tccli.system.orbitals import Determinant, spin_squared
+from tccli.system.reordering import Reordering
 
 _CLOSED = 1e-6  # <S²> of an unrestricted singlet whose spins have not parted
 
@@ -31,6 +32,11 @@ class OpenShell(StepResult):
             return None
         pure = HartreeFock(own["energy"], True, read_orbitals(own)) if own["restricted"] else None
         return cls(pure, bool(own.get("broken_pair", pure is None)))
+
+    def reordered(self, reordering: Reordering) -> Self:
+        if self.pure is None:
+            return self
+        return replace(self, pure=replace(self.pure, determinant=reordering.determinant(self.pure.determinant)))
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -23,6 +23,7 @@ from tccli.electrons.scf.solver import Iteration, solve
 from tccli.files.store.hdf5 import Tree, at
 from tccli.files.store.layout import orbitals_tree, read_orbitals
 from tccli.system.orbitals import Determinant, spin_squared
+from tccli.system.reordering import Reordering
 
 _HAMILTONIAN: Kinds = (HartreeFockResult, Symmetry, OpenShell, Optimisation, CounterTerm)  # these fix H̄
 _SPIN_SQUARED = Quantity("spin_squared", "<S^2>")
@@ -98,6 +99,9 @@ class Scf(StepResult):
             {name: parts[name] for name in _PARTS if name in parts},
             _SPIN_SQUARED.read(tree),
         )
+
+    def reordered(self, reordering: Reordering) -> Self:
+        return replace(self, determinant=reordering.determinant(self.determinant))
 
     def details(self, start: Correlator | None) -> tuple[Table, ...]:
         if not self.usable:

@@ -60,6 +60,10 @@ class Symmetry(StepResult):
             " a few µEh at most. `symmetry: exact` leaves them where they are.",
         )
 
+    @property
+    def casts_doubt(self) -> bool:
+        return False
+
 
 class SymmetryStep(Step[Symmetry]):
     gives, title, keys = Symmetry, "Hartree-Fock", ("symmetry",)

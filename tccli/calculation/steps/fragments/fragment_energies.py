@@ -13,6 +13,7 @@ from tccli.calculation.steps.result import Citation, Curve, StepResult
 from tccli.electrons.correlation.local.shares import Losses, Shares
 from tccli.electrons.correlator.contract import Correlator
 from tccli.files.store.hdf5 import Tree, at
+from tccli.system.reordering import Reordering
 
 # Shares of a fragment's `Losses`, fitted to canonical energies of nine molecules that are in no benchmark of `local`.
 _MP2_EXCESS = 0.4  # of that with the holes, by which MP2 exceeds CCSD for them
@@ -78,6 +79,13 @@ class Fragments(StepResult):
 
     def reopened(self) -> Self:
         return replace(self, fragments=tuple(f._replace(shares=None) if f.has_failed else f for f in self.fragments))
+
+    def reordered(self, reordering: Reordering) -> Self:
+        symbols = reordering.system.symbols
+        names = {f"{symbol}{at + 1}": f"{symbol}{reordering.place(at) + 1}" for at, symbol in enumerate(symbols)}
+        return replace(
+            self, fragments=tuple(f._replace(nuclei=tuple(map(names.__getitem__, f.nuclei))) for f in self.fragments)
+        )
 
     # The energies
 

@@ -70,6 +70,9 @@ class LocalOrbitals(StepResult):
         saved = at(tree, "local/orbitals")
         return None if saved is None else cls(tuple(one(own) for _, own in sorted(saved.items())))
 
+    def finished_form(self) -> None:
+        return None
+
 
 def nucleus_name(system: System, place: int) -> str:
     """Such as `C3`, for the third nucleus of the input."""

@@ -55,6 +55,13 @@ class Described:
         return self.isomers[0].conformers
 
     @property
+    def bonds(self) -> Array:
+        """[A, B]"""
+        from rdkit import Chem
+
+        return Chem.GetAdjacencyMatrix(self.molecule) > 0
+
+    @property
     def text(self) -> str:
         """Of the force field's lowest isomer."""
         return self.text_of(self.isomers[0].molecule)
