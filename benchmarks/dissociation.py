@@ -14,7 +14,7 @@ from tccli.calculation.pipeline.preflight import resolve_job
 from tccli.deck.source import DeckSource
 from tccli.workflows.reactions.energies import KCAL_MOL
 
-KEYS = {"recipe": "valence"}
+KEYS = {"recipe": "valence", "library": "none"}
 HALF_ANGLE = np.radians(104.5 / 2)
 FAR = 6.0  # Å
 

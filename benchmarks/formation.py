@@ -1,26 +1,31 @@
 """Enthalpies of formation from SMILES strings alone, against experiment; with the entropies and the small terms.
 
-    python benchmarks/formation.py FORMATION --shard 1/2
+    python benchmarks/formation.py FORMATION small medium --shard 1/2
 
-FORMATION holds two tables. enthalpies.tsv has `name`, `smiles`, `source`, and `dHf0` and `dHf298` in kJ/mol.
-components.tsv has W4-17's `name`, `ZPE` and `scalar_plus_SO_plus_DBOC`, in kcal/mol. The species run in batches, whose
-files are kept under --results, so a run that was cut off goes on. --report only reads them.
+FORMATION holds ATcT's tables enthalpies.tsv, larger.tsv and ions.tsv, with `name`, `smiles`, `multiplicity`, `source`,
+and `dHf298` and `uncertainty` in kJ/mol. components.tsv has W4-17's `name`, `ZPE` and `scalar_plus_SO_plus_DBOC`, in
+kcal/mol. The samples are small, ions, more-ions, medium, radicals and large. With none, it only reports.
+
+The runs and their own library are kept under --results, so one that was cut off goes on. Each result is also written
+to formation-enthalpies.tsv, and a molecule that is there already is not run.
 """
 
 import argparse
 import csv
+import hashlib
+import json
 import statistics
 from pathlib import Path
 
 import cantera
 import numpy as np
+from enthalpy_samples import enthalpy_cases, read
 from measure import table
-from rdkit import Chem
 from scipy.constants import calorie
 
 import tccli
 
-MOST_HEAVY_ATOMS, BATCHES = 3, 10
+KEPT = Path(__file__).with_name("formation-enthalpies.tsv")
 # The names in components.tsv.
 _PAIRS = """
 O:h2o N:nh3 C:ch4 C=O:h2co O=C=O:co2 [N-]=[N+]=O:n2o O[O]:hoo FOF:f2o S:h2s O=S=O:so2 ClCl:cl2 [Si-]#[O+]:sio C=C:c2h4
@@ -34,44 +39,68 @@ IN_W4 = dict(each.split(":") for each in _PAIRS.split())
 RIGID = {"O": "H2O", "N": "NH3", "C": "CH4", "O=C=O": "CO2", "C=C": "C2H4", "C=O": "HCHO,formaldehy", "N#N": "N2"}
 RIGID |= {"[N-]=[N+]=O": "N2O", "CCl": "CH3CL", "O=S=O": "SO2", "[SiH4]": "SiH4", "ClCl": "CL2", "[N]=O": "NO"}
 RIGID |= {"C#C": "C2H2,acetylene", "[OH]": "OH", "C1CC1": "C3H6,cyclo-", "[O][O]": "O2", "S": "H2S"}
-FLEXIBLE = {"CO": "CH3OH", "CCO": "C2H5OH", "CCC": "C3H8", "COC": "CH3OCH3", "CC=C": "C3H6,propylene"}
-
-
-def read(path):
-    with path.open() as stream:
-        return list(csv.DictReader(stream, delimiter="\t"))
-
-
-def molecules(folder):
-    """By rising size."""
-    built = [(Chem.AddHs(Chem.MolFromSmiles(row["smiles"])), row) for row in read(folder / "enthalpies.tsv")]
-    small = [
-        (each, row) for each, row in built if each.GetNumAtoms() > 1 and each.GetNumHeavyAtoms() <= MOST_HEAVY_ATOMS
-    ]
-    return [row for _, row in sorted(small, key=lambda pair: (pair[0].GetNumHeavyAtoms(), pair[0].GetNumAtoms()))]
 
 
 def sizes(errors):
     return [len(errors), f"{np.mean(np.abs(errors)):.2f}", f"{np.mean(errors):+.2f}", f"{max(errors, key=abs):+.2f}"]
 
 
-def enthalpies(rows, found):
-    lines, measured = [], []
-    for row in rows:
-        own = found[row["smiles"]]
-        cold, warm = (
-            own["formation"]["enthalpy_0k"] - float(row["dHf0"]),
-            own["formation"]["enthalpy"] - float(row["dHf298"]),
+def saved(results, case):
+    return results / f"{hashlib.sha256(case.smiles.encode()).hexdigest()[:16]}.json"
+
+
+def run(case, results):
+    output = saved(results, case).with_suffix(".h5")
+    found = tccli.thermo(
+        smiles=case.smiles, max_memory="10 GB", library=results / "library", output=output, restart=True
+    )
+    print(case.smiles, found.formation or found.warnings[0], flush=True)
+    if found.converged:
+        saved(results, case).write_text(json.dumps(found.to_dict()))
+        output.unlink()
+
+
+def line_of(case, own):
+    numbers = {key: f"{own['formation'][key]:.2f}" for key in ("enthalpy", "from_atoms", "uncertainty")}
+    warned = " | ".join(" ".join(text.split()[:5]) for text in own["warnings"])
+    return {
+        "smiles": case.smiles,
+        **numbers,
+        "equation": own.get("isodesmic", {}).get("equation", ""),
+        "warnings": warned,
+    }
+
+
+def enthalpies(cases, lines):
+    def errors(some, key="enthalpy"):
+        return np.array([float(lines[case.smiles][key]) - float(case.row["dHf298"]) for case in some])
+
+    def summary(name, some):
+        stated, (size, mean, worst) = (
+            [float(lines[case.smiles]["uncertainty"]) for case in some],
+            sizes(errors(some))[1:],
         )
-        uncertainty, said = own["formation"]["uncertainty"], "; ".join(text[:24] for text in own["warnings"])
-        lines.append([row["name"], f"{cold:+.2f}", f"{warm:+.2f}", f"{uncertainty:.1f}", said])
-        if row["source"].startswith("ATcT"):
-            measured.append((cold, warm, uncertainty))
-    table(["Species", "Error at 0 K", "At 298.15 K", "Uncertainty", "Warnings"], lines)
-    cold, warm, uncertainty = np.array(measured).T
-    table(["ATcT, kJ/mol", "Count", "Mean size", "Mean", "Worst"], [["0 K", *sizes(cold)], ["298.15 K", *sizes(warm)]])
-    covered = np.mean(np.abs(warm) <= uncertainty)
-    print(f"The uncertainty covers {covered:.0%}, and its median is {statistics.median(uncertainty):.1f} kJ/mol.\n")
+        apart = [[case for case in some if case.is_set_aside == it] for it in (False, True)]
+        others = [*(errors(each) for each in apart), errors(some, "from_atoms")]
+        return [
+            *(name, len(some), size, mean, f"{worst}, {some[np.abs(errors(some)).argmax()].row['name']}"),
+            *(f"{np.abs(each).mean():.2f}" if len(each) else "" for each in others),
+            *(f"{np.mean(np.abs(errors(some)) <= stated):.0%}", f"{statistics.median(stated):.1f}"),
+        ]
+
+    rows = [
+        [
+            case.row["name"],
+            f"{error:+.2f}",
+            f"{of_atoms:+.2f}",
+            *map(lines[case.smiles].get, ("uncertainty", "warnings")),
+        ]
+        for case, error, of_atoms in zip(cases, errors(cases), errors(cases, "from_atoms"), strict=True)
+    ]
+    table(["Species", "Error", "From the atoms", "Uncertainty", "Warnings"], rows)
+    samples = {name: [case for case in cases if case.sample == name] for name in dict.fromkeys(c.sample for c in cases)}
+    header = ["kJ/mol", "Count", "Mean size", "Mean", "Worst", "Open rows", "Set aside", "From the atoms"]
+    table([*header, "Covered", "Median uncertainty"], [summary(*each) for each in (samples | {"all": cases}).items()])
 
 
 def small_terms(folder, found):
@@ -95,40 +124,39 @@ def small_terms(folder, found):
 
 def entropies(found):
     published = {each.name: each.thermo for each in cantera.Species.list_from_file("nasa_gas.yaml")}
-    for title, names in (("Rigid", RIGID), ("With rotors", FLEXIBLE)):
-        errors = {
-            name: (
-                own["entropy"] - published[name].s(298.15) / 1e3,
-                own["heat_capacity"] - published[name].cp(298.15) / 1e3,
-            )
-            for smiles, name in names.items()
-            if (own := found.get(smiles))
-        }
-        table([title, "Error of S", "Of Cp"], [[name, *(f"{e:+.2f}" for e in own)] for name, own in errors.items()])
+    pairs = [(found[smiles], published[name]) for smiles, name in RIGID.items() if smiles in found]
+    rows = [
+        ["S", *sizes([own["entropy"] - known.s(298.15) / 1e3 for own, known in pairs])],
+        ["Cp", *sizes([own["heat_capacity"] - known.cp(298.15) / 1e3 for own, known in pairs])],
+    ]
+    table(["Rigid molecules, J/(mol K)", "Count", "Mean size", "Mean", "Worst"], rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("samples", nargs="*")
     parser.add_argument("--results", type=Path, default=Path("benchmark-results/formation"))
     parser.add_argument("--shard", default="1/1")
-    parser.add_argument("--report", action="store_true")
     arguments = parser.parse_args()
     arguments.results.mkdir(parents=True, exist_ok=True)
-    rows, found = molecules(arguments.folder), {}
-    own, shards = map(int, arguments.shard.split("/"))
-    for number, batch in enumerate(np.array_split(rows, BATCHES)):
-        path = arguments.results / f"batch-{number + 1}.h5"
-        if not arguments.report and number % shards == own - 1:
-            species = {row["smiles"]: {"smiles": row["smiles"]} for row in batch}
-            tccli.thermo(species=species, max_memory="10 GB", output=path, restart=True)
-        if path.exists():
-            found |= tccli.load(path).to_dict()["species"]
-    for name in [name for name, each in found.items() if not each["converged"]]:
-        print(f"{name}: {found[name]['status']}. {' '.join(found.pop(name)['warnings'][:1])}")
-    enthalpies([row for row in rows if row["smiles"] in found], found)
-    small_terms(arguments.folder, found)
-    entropies(found)
+    cases, (own, shards) = enthalpy_cases(arguments.folder), map(int, arguments.shard.split("/"))
+    lines = {row["smiles"]: row for row in (read(KEPT) if KEPT.exists() else ())}
+    for case in [case for case in cases if case.sample in arguments.samples][own - 1 :: shards]:
+        if case.smiles not in lines and not saved(arguments.results, case).exists():
+            run(case, arguments.results)
+    paths = {case.smiles: saved(arguments.results, case) for case in cases}
+    found = {smiles: json.loads(path.read_text()) for smiles, path in paths.items() if path.exists()}
+    lines |= {case.smiles: line_of(case, found[case.smiles]) for case in cases if case.smiles in found}
+    done = [case for case in cases if case.smiles in lines]
+    with KEPT.open("w") as stream:
+        writer = csv.DictWriter(stream, list(lines[done[0].smiles]), delimiter="\t", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(lines[case.smiles] for case in done)
+    enthalpies(done, lines)
+    if found.keys() & RIGID.keys():
+        small_terms(arguments.folder, found)
+        entropies(found)
 
 
 if __name__ == "__main__":

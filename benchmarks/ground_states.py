@@ -18,7 +18,7 @@ from tccli.files.formats.smiles.reader import read_smiles
 from tccli.files.formats.structure_files import xyz_text
 from tccli.nuclei.functionals.spin_states import states_to_follow
 
-KEYS = {"recipe": "valence", "geometry": {"method": "b97-1"}}
+KEYS = {"recipe": "valence", "library": "none", "geometry": {"method": "b97-1"}}
 TIMED = {"water": "O", "methanol": "CO", "benzene": "c1ccccc1"}
 
 
@@ -48,7 +48,7 @@ def compare(tables: list[Path], folder: str) -> None:
 
 def timed(folder: str) -> None:
     for name, smiles in TIMED.items():
-        keys = {"molecule": bare_file(smiles, folder), "recipe": "valence", "max_memory": 14000}
+        keys = {"molecule": bare_file(smiles, folder), "recipe": "valence", "library": "none", "max_memory": 14000}
         job, began = resolve_job(source := DeckSource().changed(keys), "run"), time.perf_counter()
         passing_state(source, job)
         with_determinant(job, lambda: None)

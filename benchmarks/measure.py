@@ -11,6 +11,8 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+os.environ["TC_LIBRARY"] = "none"  # a benchmark that wants one names a folder of its own
+
 ROOT = Path(__file__).parents[1]
 WATER = "O 0 0 0; H 0 0.757 0.587; H 0 -0.757 0.587"
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from measure import measure, table, tc
 
-from tccli.calculation.pipeline.record_file import finished_equilibrium
+from tccli.calculation.pipeline.record_file import finished_record
 from tccli.calculation.steps.corrections.relativity import ScalarRelativityStep
 
 
@@ -17,7 +17,7 @@ def row(smiles):
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "thermo.h5")
         whole = measure(tc("thermo", "--smiles", smiles, "-o", output))
-        timings = finished_equilibrium(output)[1].timings
+        timings = finished_record(output)[1].timings
     energy = sum(seconds for step, seconds in timings.items() if step != ScalarRelativityStep.title)
     rest = whole.seconds - energy
     return [smiles, f"{energy:.0f}", f"{rest:.0f}", f"{rest / energy:.2f}", f"{whole.megabytes:.0f}"]
