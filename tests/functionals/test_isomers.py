@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from rdkit import Chem
+from rdkit.Chem import rdMolTransforms
 from scipy.constants import R
 from support import CHEAP_THERMO
 
@@ -16,7 +17,7 @@ PLAIN = {"basis": "STO-3G", "parameters": "none", "relativity": "none"}
 def dihedral(result, *atoms):
     conformer = Chem.Conformer(len(result.geometry))
     conformer.SetPositions(np.array([row[1:] for row in result.geometry]))
-    return abs(Chem.rdMolTransforms.GetDihedralDeg(conformer, *atoms))
+    return abs(rdMolTransforms.GetDihedralDeg(conformer, *atoms))
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@ import pytest
 from pyscf.data.nist import AMU2AU, BOHR, HARTREE2WAVENUMBER
 from rdkit import Chem
 from rdkit.Chem import rdForceFieldHelpers as fields
+from rdkit.Chem import rdMolTransforms
 from scipy.constants import R
 
 import tccli
@@ -47,7 +48,7 @@ def test_the_derivative_of_a_dihedral_angle():
     def angle(at):
         conformer = Chem.Conformer(4)
         conformer.SetPositions(at)
-        return Chem.rdMolTransforms.GetDihedralRad(conformer, 0, 1, 2, 3)
+        return rdMolTransforms.GetDihedralRad(conformer, 0, 1, 2, 3)
 
     positions, step = np.random.default_rng(0).normal(size=(2, 4, 3))
     difference = (angle(positions + 1e-6 * step) - angle(positions - 1e-6 * step)) / 2e-6

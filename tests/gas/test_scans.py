@@ -4,23 +4,28 @@ import numpy as np
 import pytest
 from pyscf.data.nist import AMU2AU, BOHR
 from rdkit import Chem
+from rdkit.Chem import rdMolTransforms
 from scipy.constants import R
 from support import CHEAP_THERMO, job_of
 
 import tccli
+from tccli.base.options import GeometryOptions
 from tccli.files.formats.smiles.reader import read_smiles
-from tccli.files.store.equilibrium import Hindered
+from tccli.files.store.equilibrium import Equilibrium, Hindered
 from tccli.files.store.scan_file import read_species
 from tccli.nuclei.functionals import conformers
 from tccli.nuclei.functionals.functional import chosen_functional, system_for
 from tccli.nuclei.functionals.kohn_sham import KohnSham
 from tccli.nuclei.gas.hindered import hindered, levels_of, zero_point_of
+from tccli.nuclei.gas.model import gas_of
 from tccli.nuclei.gas.parts import KELVIN
 from tccli.nuclei.gas.rotors import rotors_of
 from tccli.nuclei.motions import coupling, guide
 from tccli.nuclei.motions.coordinates import Torsion, puckering
 from tccli.nuclei.motions.families import Families
+from tccli.nuclei.motions.other_modes import other_modes
 from tccli.nuclei.surfaces.constitution import rings
+from tccli.nuclei.surfaces.displacements import internal_basis
 from tccli.nuclei.surfaces.internals import dihedrals
 from tccli.nuclei.surfaces.quasi_newton import Downhill
 from tccli.nuclei.surfaces.surface import NoEquilibrium
@@ -39,7 +44,7 @@ def shape(smiles, *changes):
     conformer.SetPositions(described.conformers[0].positions)
     molecule.AddConformer(conformer)
     for *atoms, angle in changes:
-        Chem.rdMolTransforms.SetDihedralDeg(molecule.GetConformer(), *atoms, angle)
+        rdMolTransforms.SetDihedralDeg(molecule.GetConformer(), *atoms, angle)
     return [
         [c.element, *at]
         for c, at in zip(described.centres, molecule.GetConformer().GetPositions().tolist(), strict=True)
@@ -235,3 +240,14 @@ def test_coupled_torsions_give_one_entropy_from_any_conformer():
     starts = [shape("OCO", (3, 0, 1, 2, first), (6, 2, 1, 0, second)) for first, second in ((65, 65), (80, -80))]
     entropies = [tccli.geometry(BARE, molecule=each).to_dict()["thermochemistry"]["entropy"] for each in starts]
     assert 1e3 * KJ_MOL * np.ptp(entropies) < R * np.log(2) / 3
+
+
+def test_a_conformers_other_modes_are_those_of_a_rigid_molecule_if_nothing_moves_widely():
+    positions, centres = np.array([row[1:] for row in shape("C1CC1")]) / BOHR, read_smiles("C1CC1").centres
+    basis = internal_basis(positions)
+    state = Equilibrium(labels=[centre.label for centre in centres], charge=0, multiplicity=1)
+    forms = [(positions, 0.2 * basis @ basis.T), (1.05 * positions, 0.3 * basis @ basis.T)]
+    first, second = (other_modes(centres, *each) for each in forms)
+    one, two = (gas_of(state, *each, [(0.0, 1)], 1.0, GeometryOptions()).vibrations.thermochemistry for each in forms)
+    assert second.enthalpy - first.enthalpy == pytest.approx(two.enthalpy_correction - one.enthalpy_correction)
+    assert KELVIN * (second.entropy - first.entropy) == pytest.approx(two.entropy - one.entropy)

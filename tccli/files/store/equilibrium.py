@@ -48,6 +48,8 @@ class Combination(Struct, frozen=True, array_like=True):
     added: float  # the sum of their potentials
     energy: float
     weight: float  # how many it stands for
+    enthalpy: float = 0.0  # that its other modes have beyond the structure's
+    entropy: float = 0.0  # likewise, over k
 
 
 class Motions(Struct, frozen=True, kw_only=True):

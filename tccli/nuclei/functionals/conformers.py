@@ -12,20 +12,23 @@ from tccli.files.formats.smiles.conformers import Effort, Shape
 from tccli.files.formats.smiles.perceived import perceived
 from tccli.files.formats.smiles.reader import Described
 from tccli.files.store.equilibrium import Conformer, Motions
-from tccli.nuclei.functionals.isomers import counted_conformers, lowest_isomer, unseen_conformers
+from tccli.nuclei.functionals.isomers import WINDOW, counted_conformers, lowest_isomer, unseen_conformers
 from tccli.nuclei.functionals.kohn_sham import Solved
 from tccli.nuclei.functionals.minima import Walker
 from tccli.nuclei.gas.mirror_images import hands
 from tccli.nuclei.gas.vibrations import NOISE
 from tccli.nuclei.motions.coupling import Known
 from tccli.nuclei.motions.families import Families
+from tccli.nuclei.motions.other_modes import other_modes
 from tccli.nuclei.motions.survey import LOWER, Survey, counted_motions, families_of, surveyed
 from tccli.nuclei.surfaces.constitution import check_same_molecule
 from tccli.nuclei.surfaces.surface import NoEquilibrium
 from tccli.system.bonds import bonds_of, pieces_of
 from tccli.system.congruence import laid_on
+from tccli.system.geometry import Centre
 
 _MOST_FRESH_STARTS, _MOST_TRIED = 3, 2  # after a scan, and of the conformers that each has met
+MOST_HESSIANS = 4  # of conformers, with the lowest
 _FEWEST_TO_TWIST = 4  # atoms
 
 
@@ -113,7 +116,23 @@ class Conformers:
             self.sites = [given, *others]
 
     def _known(self) -> list[Known]:
-        return [Known(site.positions, site.energy - self.site.energy) for site in self.sites]
+        """The lowest few have their own frequencies."""
+        centres, base = self.walker.request.system.centres, self.site
+        same = Families([Centre(centre.element) for centre in centres], base.positions, ()).are_one
+        distinct: list[Solved] = []
+        for site in (base, *sorted(self.sites[1:], key=lambda each: each.energy)):
+            if site.energy < base.energy + WINDOW and not any(same(e.positions, site.positions) for e in distinct):
+                distinct.append(site)
+        few = distinct[: MOST_HESSIANS if len(distinct) > 1 else 0]
+        found = {site.place: other_modes(centres, site.positions, self.walker.surface.hessian(site)) for site in few}
+
+        def beyond_the_base(site: Solved) -> tuple[float, float] | None:
+            own, first = found.get(site.place), found.get(base.place)
+            if own is None or first is None or own.kinds != first.kinds:
+                return None
+            return own.enthalpy - first.enthalpy, own.entropy - first.entropy
+
+        return [Known(site.positions, site.energy - base.energy, beyond_the_base(site)) for site in self.sites]
 
     def _scan(self) -> Survey:
         request, surface = self.walker.request, self.walker.surface

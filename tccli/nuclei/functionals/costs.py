@@ -1,6 +1,7 @@
 """Roughly what a functional's search costs, as measured with B97-1."""
 
 from tccli.machine.resources import MB
+from tccli.nuclei.functionals.conformers import MOST_HESSIANS
 from tccli.nuclei.functionals.request import StructureRequest
 from tccli.nuclei.gas.rotors import rotors_of
 
@@ -26,6 +27,7 @@ def search_operations(request: StructureRequest) -> float:
     elif described or request.seeks_conformers:
         gradients *= min(3 ** sum(not each.tops for each in rotors), request.most_conformers)
     if request.scans:
+        hessians = min(round(gradients / _GRADIENTS), MOST_HESSIANS)
         gradients += sum(_OF_A_TOP if each.tops else _OF_A_TORSION for each in rotors)
     closed_shell = atoms * system.functions**2 * (gradients * _OF_A_GRADIENT + hessians * atoms * _OF_A_HESSIAN_BY_ATOM)
     return closed_shell if request.restricted else _OF_TWO_SPINS * closed_shell

@@ -16,8 +16,8 @@ from tccli.nuclei.gas.mirror_images import is_chiral_compound
 from tccli.nuclei.gas.rotors import conformer_weight
 from tccli.nuclei.surfaces.surface import NoEquilibrium, P, Site
 
-_WINDOW = 0.0114  # Eh, or 30 kJ/mol: a conformer that a force field puts higher is not optimised
-_WINDOW_OF_ISOMERS = 2 * _WINDOW
+WINDOW = 0.0114  # Eh, or 30 kJ/mol: a conformer that a force field puts higher is not optimised
+_WINDOW_OF_ISOMERS = 2 * WINDOW
 _CLOSE = 0.002  # Eh, or 5 kJ/mol: within this, a force field cannot tell which is the lowest
 
 
@@ -59,7 +59,7 @@ def lowest_isomer(
     best = min((site.energy for site in found), default=math.inf)
     for isomer, first in zip(isomers, firsts, strict=True):
         shapes = [shape._replace(energy=shape.energy - isomer.conformers[0].energy) for shape in isomer.conformers]
-        count = min(most, sum(shape.energy < _WINDOW for shape in shapes)) if first < best + 2 * _CLOSE else 1
+        count = min(most, sum(shape.energy < WINDOW for shape in shapes)) if first < best + 2 * _CLOSE else 1
         for shape in shapes[1:count]:
             reached(shape)
         left_out += shapes[count:]
@@ -97,6 +97,6 @@ def counted_conformers(described: Described, sites: Sequence[Site], left_out: li
     return [
         Conformer(energy=energy, weight=conformer_weight(centres, positions, has_both_hands), by_force_field=is_rough)
         for place, (positions, energy, is_rough) in enumerate(candidates)
-        if energy < _WINDOW
+        if energy < WINDOW
         and not any(frame.are_alike(BOHR * positions, BOHR * earlier) for earlier, *_ in candidates[:place])
     ]

@@ -28,18 +28,26 @@ class Separated(NamedTuple):
 
 def separated(scanned: Sequence[Scanned], quanta: Array, modes: Array) -> Separated:
     """From the energies[k] of the normal modes, and their displacements[k, A, x] of unit mass."""
-    if not scanned:
-        return Separated([], quanta, modes)
-    wilson = np.array([2 * np.pi / each.length * np.tensordot(modes, each.wilson, 2) for each in scanned])
+    wilson = [2 * np.pi / each.length * np.tensordot(modes, each.wilson, 2) for each in scanned]
+    moments, quanta, mixing = moments_and_modes(np.reshape(wilson, (len(scanned), len(quanta))), quanta)
+    rotors = [Hindered(moment, each.potential) for moment, each in zip(moments.tolist(), scanned, strict=True)]
+    return Separated(rotors, quanta, np.tensordot(mixing.T, modes, 1))
+
+
+def moments_and_modes(wilson: Array, quanta: Array) -> tuple[Array, Array, Array]:
+    """From the derivatives[t, k] of the motions by the normal modes: their moments, and the modes that are left.
+
+    Those are their energies[l], and their shares[k, l] of the normal modes.
+    """
+    if not len(wilson):
+        return np.zeros(0), quanta, np.eye(len(quanta))
     tangents = np.linalg.solve(wilson / quanta**2 @ wilson.T, wilson / quanta**2)
     # Rotors that move the same atoms share their inertia. These moments have the determinant as their product.
     inertia = tangents @ tangents.T
     values, vectors = eigh(inertia / np.sqrt(np.outer(inertia.diagonal(), inertia.diagonal())))
-    moments = inertia.diagonal() * np.exp(vectors**2 @ np.log(values))
     rest = scipy.linalg.null_space(tangents)
     squares, mixing = eigh(rest.T * quanta**2 @ rest)
-    rotors = [Hindered(moment, each.potential) for moment, each in zip(moments.tolist(), scanned, strict=True)]
-    return Separated(rotors, np.sqrt(squares), np.tensordot((rest @ mixing).T, modes, 1))
+    return inertia.diagonal() * np.exp(vectors**2 @ np.log(values)), np.sqrt(squares), rest @ mixing
 
 
 @lru_cache(maxsize=256)

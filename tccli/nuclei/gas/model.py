@@ -5,7 +5,8 @@ under the soft modes:
 
     Q = q_trans q_rot q_vib · Π_scanned q · C · Π_estimated f(W / 2kT) · Σ_levels g e^(−E/kT) · Σ_conformers w e^(−E/kT)
 
-C is the sum over the combinations of the torsions' wells, over what it would be if their energies added up.
+C is the sum over the combinations of the torsions' wells, over what it would be if their energies added up and their
+other modes were alike.
 """
 
 import math
@@ -162,7 +163,7 @@ def _parts(gas: Gas, kt: float, pressure: float) -> Iterator[Contribution]:
     yield _hindrance(np.array(gas.barriers) / (2 * kt))
     yield from (hindered(rotor, kt) for rotor in gas.rotors)
     if gas.combinations:
-        coupled = over_levels([(each.energy, each.weight) for each in gas.combinations], kt)
+        coupled = over_levels([(e.energy + e.enthalpy, e.weight * np.exp(e.entropy)) for e in gas.combinations], kt)
         added = over_levels([(each.added, each.weight) for each in gas.combinations], kt)
         yield Contribution(coupled.enthalpy - added.enthalpy, coupled.entropy - added.entropy)
     yield over_levels(gas.electronic_levels, kt)

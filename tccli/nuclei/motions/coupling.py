@@ -37,6 +37,7 @@ Choice = tuple[int, ...]  # of a well for each torsion. The first is the base's
 class Known(NamedTuple):
     positions: Array
     energy: float  # above the base
+    other_modes: tuple[float, float] | None = None  # their enthalpy and entropy above the base's, if they are known
 
 
 def wells_of(motion: Motion, potential: Potential) -> list[tuple[float, float]]:
@@ -71,6 +72,10 @@ def _choices(wells: list[list[tuple[float, float]]]) -> dict[Choice, float]:
     )
 
 
+def _single_changes(choice: Choice) -> list[Choice]:
+    return [tuple(at if s == t else 0 for s in range(len(choice))) for t, at in enumerate(choice) if at]
+
+
 def combinations_of(
     scanner: Scanner, centres: Sequence[Centre], torsions: dict[Motion, Potential], known: list[Known]
 ) -> tuple[list[Combination], list[Known]]:
@@ -97,8 +102,18 @@ def combinations_of(
             pass
         return Led(start, _UNREACHABLE, 0.0)
 
+    @cache
+    def of_other_modes(choice: Choice) -> Array:
+        """Its own if they are known, and else the sum of those of its single changes."""
+        if any(choice) and led(choice).energy < _HIGHEST_WELL:
+            for each in known:
+                if each.other_modes and same(each.positions, led(choice).positions):
+                    return np.array(each.other_modes)
+        singles = _single_changes(choice)
+        return np.sum(list(map(of_other_modes, singles)), axis=0) if len(singles) > 1 else np.zeros(2)
+
     def guessed(choice: Choice) -> float:
-        singles = [led(tuple(at if s == t else 0 for s in range(len(choice)))) for t, at in enumerate(choice) if at]
+        singles = list(map(led, _single_changes(choice)))
         if any(each.energy == _UNREACHABLE for each in singles):
             return added(choice)
         return added(choice) + led(choice).energy + led(choice).strain - sum(e.energy + e.strain for e in singles)
@@ -114,7 +129,8 @@ def combinations_of(
                 known.append(match)
             if match:
                 energies[choice] = match.energy + here.strain
-    found = [Combination(added(each), float(energies[each]), float(weight)) for each, weight in choices.items()]
-    return found if len(wells) > 1 else [], [
-        Known(led(each).positions, energies[each]) for each in choices if any(each)
+    found = [
+        Combination(added(each), float(energies[each]), float(weight), *of_other_modes(each).tolist())
+        for each, weight in choices.items()
     ]
+    return found if wells else [], [Known(led(each).positions, energies[each]) for each in choices if any(each)]

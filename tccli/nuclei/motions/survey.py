@@ -1,5 +1,6 @@
 """All the scans of one structure, and the conformers that they meet. Positions are [A, x] in bohr."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -102,5 +103,8 @@ def counted_motions(system: System, survey: Survey, conformers: list[Known]) -> 
         )
         for motion, potential in survey.potentials.items()
     ]
-    weights = [(each.energy, weight(each.positions, has_both_hands)) for each in distinct]
+    weights = []
+    for each in distinct:
+        enthalpy, entropy = each.other_modes or (0.0, 0.0)
+        weights.append((each.energy + enthalpy, weight(each.positions, has_both_hands) * math.exp(entropy)))
     return Motions(scanned=scanned, combinations=survey.combinations, families=weights)
