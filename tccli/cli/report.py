@@ -101,8 +101,8 @@ def results(record: Record) -> list[Paragraph]:
         paragraphs.append(Table("Properties", [], properties))
     paragraphs += [table for result in record.in_order for table in result.tables]
     notes = [[note] for result in record.in_order for note in result.notes]
-    if parts := record.summary().get("library"):
-        notes.append([f"The {' and the '.join(parts)} came from the library."])
+    if record.served:
+        notes.append([f"The {' and the '.join(record.served)} came from the library."])
     if notes:
         paragraphs.append(Table("Notes", [], notes))
     return paragraphs

@@ -93,6 +93,12 @@ class Record:
             return None
         return [*self.numbers_in(Role.LEVEL).values()][-1] + sum(self.corrections.values())
 
+    @property
+    def served(self) -> list[str]:
+        """The parts that came from the library."""
+        parts = {"structure": self.structure and self.structure.from_library, "energy": self.from_library}
+        return [part for part, is_served in parts.items() if is_served]
+
     def summary(self) -> dict[str, Any]:
         """The object that --json prints."""
         numbers = {key: value for key, value in self.numbers.items() if math.isfinite(value)}
@@ -118,9 +124,8 @@ class Record:
             rows = zip(atoms.centres, (BOHR * atoms.coordinates).round(10).tolist(), strict=True)
             summary["geometry"] = [[spelling(centre), *position] for centre, position in rows]
             summary |= {"geometry_method": self.structure.method, "smiles": self.structure.smiles}
-        served = {"structure": self.structure and self.structure.from_library, "energy": self.from_library}
-        if any(served.values()):
-            summary["library"] = [part for part, is_served in served.items() if is_served]
+        if self.served:
+            summary["library"] = self.served
         if self.redone:
             summary["redone"] = self.redone
         if self.task == "som" and self.start:

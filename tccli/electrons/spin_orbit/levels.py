@@ -72,7 +72,7 @@ def _pieces(system: System, determinant: Determinant) -> list[tuple[System, Dete
         return [(small, determinant)]
     # A ghost's functions go with the nearest nucleus.
     nearest = np.linalg.norm(system.coordinates[:, None] - positions, axis=2).argmin(axis=1)
-    owners, pieces = np.repeat(nearest, np.diff(system.mol.aoslice_by_atom()[:, 2:]).ravel()), []
+    owners, pieces = nearest[system.owners], []
     for atoms in parts:
         own, by_spin = np.isin(owners, atoms), []
         for o in determinant:

@@ -137,13 +137,15 @@ class Conformers:
     def _scan(self) -> Survey:
         request, surface = self.walker.request, self.walker.surface
         may_move = request.seeks_conformers or request.described is not None
-        survey = surveyed(surface, request.system, self.site, self._known(), self.tick)
+        known = self._known()
+        survey = surveyed(surface, request.system, self.site, known, self.tick)
         for _ in range(_MOST_FRESH_STARTS if may_move else 0):
             if (lower := self._lower(survey)) is None:
                 break
             self.notes.append(_moved("A scan", self.site.energy - lower.energy))
             self.sites = [lower, *self.sites]
-            survey = surveyed(surface, request.system, self.site, self._known(), self.tick)
+            known = self._known()
+            survey = surveyed(surface, request.system, self.site, known, self.tick)
         if may_move:  # what an optimisation did not bear out
             raised = [msgspec.structs.replace(e, energy=max(e.energy, min(e.added, 0.0))) for e in survey.combinations]
             survey = survey._replace(combinations=raised)
@@ -154,7 +156,7 @@ class Conformers:
             )
         self.notes += survey.problems
         if survey.potentials or not survey.problems:
-            self.motions = counted_motions(request.system, survey, self._known())
+            self.motions = counted_motions(request.system, survey, known)
         return survey
 
     def _lower(self, survey: Survey) -> Solved | None:

@@ -3,7 +3,6 @@
 A restart runs the same search again. The energies and derivatives come from the file, so it is soon where it stopped.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 
@@ -14,7 +13,7 @@ from tccli.base.arrays import Array
 from tccli.base.errors import Stopped
 from tccli.electrons.states.determinant import Kind, kind_of_determinant
 from tccli.electrons.states.sketch import Sketch
-from tccli.files.store.equilibrium import End, Visit
+from tccli.files.store.equilibrium import End
 from tccli.files.store.relaxed import Evaluation, Relaxed
 from tccli.machine.executor.tasks import Place, Unfinished
 from tccli.machine.resources import MB, WHOLE_MACHINE
@@ -50,7 +49,7 @@ class _Search:
     def __init__(self, request: StructureRequest, known: list[Evaluation], place: Place) -> None:
         self._request, self._evaluations, self._place = request, known, place
         self._has_advanced, self._centres = False, request.system.centres
-        self._visits: Callable[[], list[Visit]] = list
+        self._walker: Walker | None = None  # a stop may come before the surface is made
 
     @cached_property
     def _surface(self) -> KohnSham:
@@ -74,11 +73,12 @@ class _Search:
             raise Stopped
 
     def so_far(self, status: str, *warnings: str) -> Relaxed:
-        return Relaxed(status=status, evaluations=self._evaluations, visits=self._visits(), warnings=list(warnings))
+        visits = self._walker.way.visits if self._walker else []
+        return Relaxed(status=status, evaluations=self._evaluations, visits=visits, warnings=list(warnings))
 
     def result(self) -> Relaxed:
-        walker, described = Walker(self._request, self._surface), self._request.described
-        self._visits, conformers = lambda: walker.way.visits, Conformers(walker, self._tick)
+        walker = self._walker = Walker(self._request, self._surface)
+        described, conformers = self._request.described, Conformers(walker, self._tick)
         conformers.find()
         site, way = conformers.site, walker.way_to(conformers.site)
         ends = self._ends(walker, site) if self._request.goal == "saddle" else []

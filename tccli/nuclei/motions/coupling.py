@@ -16,6 +16,7 @@ from scipy.spatial.distance import pdist
 
 from tccli.base.arrays import Array
 from tccli.files.store.equilibrium import Combination
+from tccli.nuclei.functionals.isomers import WINDOW
 from tccli.nuclei.motions.coordinates import Motion
 from tccli.nuclei.motions.families import Families
 from tccli.nuclei.motions.guide import Led, Targets
@@ -24,7 +25,7 @@ from tccli.nuclei.surfaces.surface import NoEquilibrium
 from tccli.system.geometry import Centre
 
 _WIDEST_GAP, _USUAL_GAP = np.radians(170), np.radians(130)  # between wells. Another conformer may have one in there
-_HIGHEST_WELL, _LOW = 0.0114, 0.003  # Eh, or 30 and 8 kJ/mol
+_LOW = 0.003  # Eh, or 8 kJ/mol
 _MOST_COMBINATIONS, _MOST_BY_THE_FUNCTIONAL = 81, 4
 _SAMPLED_AT = 0.002  # kT in Eh, at 630 K
 _SAME_CONFORMER = np.radians(35)
@@ -49,7 +50,7 @@ def wells_of(motion: Motion, potential: Potential) -> list[tuple[float, float]]:
     for left, right in zip(list(places), [*places[1:], last], strict=True):
         if (gap := step * (right - left)) > _WIDEST_GAP:
             places += np.linspace(left, right, math.ceil(gap / _USUAL_GAP) + 1)[1:-1].round().astype(int).tolist()
-    return [(step * at, float(values[at])) for at in places if values[at] < _HIGHEST_WELL]
+    return [(step * at, float(values[at])) for at in places if values[at] < WINDOW]
 
 
 def _choices(wells: list[list[tuple[float, float]]]) -> dict[Choice, float]:
@@ -105,7 +106,7 @@ def combinations_of(
     @cache
     def of_other_modes(choice: Choice) -> Array:
         """Its own if they are known, and else the sum of those of its single changes."""
-        if any(choice) and led(choice).energy < _HIGHEST_WELL:
+        if any(choice) and led(choice).energy < WINDOW:
             for each in known:
                 if each.other_modes and same(each.positions, led(choice).positions):
                     return np.array(each.other_modes)

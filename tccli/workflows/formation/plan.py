@@ -51,9 +51,8 @@ def thermo_searches(source: DeckSource, file: SearchFile) -> Searches:
 def _with_defaults(source: DeckSource, is_saddle: bool) -> DeckSource:
     """Each species has a recipe of its own, which its atoms and references share."""
     is_correlated = METHODS[source.entries["correlation"]["method"]].correlated
-    if (
-        is_correlated and source.entries.get("parameters", {}).get("set") == "none"
-    ):  # it needs the larger basis even more
+    has_no_correlator = source.entries.get("parameters", {}).get("set") == "none"
+    if is_correlated and has_no_correlator:  # it needs the larger basis even more
         source = source.over({"recipe": {"name": VALENCE}})
     return settled_for_a_search(source.over({"geometry": {"method": default_functional(is_saddle)}}))
 
@@ -170,11 +169,10 @@ class _Forming:
         return [search for name, search in self.searches.items() if name not in known]
 
     def _terms(self, name: str) -> list[tuple[tuple[int, Reference], str]]:
-        return (
-            list(zip(self._reactions[name][0].terms, self._reactions[name][1], strict=True))
-            if name in self._reactions
-            else []
-        )
+        if name not in self._reactions:
+            return []
+        reaction, names = self._reactions[name]
+        return list(zip(reaction.terms, names, strict=True))
 
     def concluded(self, records: dict[str, Record]) -> Plan:
         def calculated(name: str) -> Calculated:

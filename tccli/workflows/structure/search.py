@@ -235,9 +235,12 @@ class EquilibriumSearch:
                 self._add_visit(visit)
         if relaxed.positions:
             self._update(
-                conformers=relaxed.conformers, motions=relaxed.motions, ends=relaxed.ends, smiles=relaxed.smiles
+                conformers=relaxed.conformers,
+                motions=relaxed.motions,
+                ends=relaxed.ends,
+                smiles=relaxed.smiles,
+                from_library=relaxed.from_library,
             )
-            self._update(from_library=relaxed.from_library)
             self._note(*relaxed.notes)
             self._warn(*relaxed.warnings)
         elif self.approach.is_on_total and self.approach.goal == "minimum" and not self.approach.described:
