@@ -27,24 +27,6 @@ from tccli.workflows.reactions.energies import KCAL_MOL
 
 # All have anharmonic zero-point energies.
 MOLECULES = "h2o nh3 ch4 hcn h2co co2 n2o hoo f2o nh2 h2s hocl so2 cl2 sio c2h4 c2h6 ch3f"
-# Fundamentals in cm⁻¹, from Shimanouchi's tables (NSRDS-NBS 39, 1972) and, for HOCl and Cl2, NIST's WebBook.
-FUNDAMENTALS = {
-    "h2o": "1595 3657 3756",
-    "nh3": "950 1627 1627 3337 3444 3444",
-    "ch4": "1306 1306 1306 1534 1534 2917 3019 3019 3019",
-    "hcn": "712 712 2097 3311",
-    "h2co": "1167 1249 1500 1746 2783 2843",
-    "co2": "667 667 1333 2349",
-    "n2o": "589 589 1285 2224",
-    "f2o": "461 831 928",
-    "h2s": "1183 2615 2626",
-    "hocl": "724 1239 3609",
-    "so2": "518 1151 1362",
-    "cl2": "554",
-    "c2h4": "826 943 949 1023 1236 1342 1444 1623 2989 3026 3103 3106",
-    "c2h6": "289 822 822 995 1190 1190 1379 1388 1468 1468 1469 1469 2896 2954 2969 2969 2985 2985",
-    "ch3f": "1049 1182 1182 1464 1467 1467 2930 3006 3006",
-}
 
 
 def measured(path, method):
@@ -58,7 +40,6 @@ def measured(path, method):
     frequencies = normal_modes(site.positions, np.array(list(map(mass, system.centres))), surface.hessian(site))[0]
     return {
         "zero_point": KCAL_MOL * frequencies.sum() / (2 * HARTREE2WAVENUMBER),
-        "frequencies": frequencies.tolist(),
         # To second order, coupled cluster rises as much from its own minimum to the functional's.
         "strain": KCAL_MOL * (start.energy - site.energy),
         "seconds": time.perf_counter() - began,
@@ -70,18 +51,7 @@ def row(method, results, references):
     scale = np.dot(harmonic, references) / np.dot(harmonic, harmonic)
     errors = np.abs(scale * np.array(harmonic) - references)
     sizes = (errors.mean(), errors.max(), np.mean(strain), np.max(strain))
-    known = [
-        (each, FUNDAMENTALS[name])
-        for name, each in zip(MOLECULES.split(), results, strict=True)
-        if name in FUNDAMENTALS
-    ]
-    scaled = scale * np.concatenate([each["frequencies"] for each, _ in known])
-    fundamentals = np.array(" ".join(text for _, text in known).split(), float)
-    # ν = ω (1 − ω / Ω), by least squares
-    softening = scaled**2 @ scaled**2 / (scaled**2 @ (scaled - fundamentals))
-    misses = [np.abs(each - fundamentals).mean() for each in (scaled, scaled * (1 - scaled / softening))]
-    of_fundamentals = [f"{softening:.0f}", *(f"{each:.0f}" for each in misses)]
-    return [method, f"{scale:.4f}", *(f"{size:.3f}" for size in sizes), *of_fundamentals, f"{sum(seconds):.0f}"]
+    return [method, f"{scale:.4f}", *(f"{size:.3f}" for size in sizes), f"{sum(seconds):.0f}"]
 
 
 def main():
@@ -103,8 +73,7 @@ def main():
                 saved.write_text(json.dumps(measured(arguments.geometries / f"{name}.xyz", method)))
             results.append(json.loads(saved.read_text()))
         rows.append(row(method, results, [zero_points[name] for name in MOLECULES.split()]))
-    header = ["Method", "Scale", "Zero-point error", "Worst", "Strain", "Worst"]
-    table([*header, "Ω, cm⁻¹", "Error of fundamentals", "With Ω", "Seconds"], rows)
+    table(["Method", "Scale", "Zero-point error", "Worst", "Strain", "Worst", "Seconds"], rows)
 
 
 if __name__ == "__main__":

@@ -22,18 +22,22 @@ CHEAPEST = {"basis": "STO-3G", "parameters": "none", "correlation": "none", "rel
 COLUMNS = ("S298", "Cp298", "Cp1000")
 
 
-def errors_of(case, results, rotors):
+def gas_state(smiles, geometry, results):
     output = results / "rotors.h5"
-    keys = {
-        "smiles": case.smiles,
-        "geometry": {"rotors": rotors},
-        "library": results / "library",
-        "max_memory": "10 GB",
-    }
+    keys = {"smiles": smiles, "geometry": geometry, "library": results / "library", "max_memory": "10 GB"}
     tccli.thermo(CHEAPEST | keys, output=output, force=True)
-    gas = read_species(output).state.gas
+    return read_species(output).state
+
+
+def heat_of(gas):
+    """The `COLUMNS`."""
     found = thermochemistry(gas, 298.15, 1e5).entropy, heat_capacity(gas, 298.15), heat_capacity(gas, 1000)
-    return [1e3 * KJ_MOL * own - float(case.row[key] or "nan") for own, key in zip(found, COLUMNS, strict=True)]
+    return 1e3 * KJ_MOL * np.array(found)
+
+
+def errors_of(case, results, rotors):
+    found = heat_of(gas_state(case.smiles, {"rotors": rotors}, results).gas)
+    return found - [float(case.row[key] or "nan") for key in COLUMNS]
 
 
 def main():

@@ -26,7 +26,7 @@ class Measured(NamedTuple):
     strain: float  # kJ/mol for each atom past helium, that its structure may cost coupled cluster
 
 
-SOFTENING = 1e5  # cm⁻¹. For each of these, a fundamental lies at ω (1 − ω / this), where ω is scaled
+SOFTENING = 1e5  # cm⁻¹. A fundamental lies at ω (1 − ω / this), where ω is scaled. See benchmarks/fundamentals.py
 _MEASURED = {
     "b97-1": Measured(0.993, 0.25),
     "b3lyp": Measured(0.993, 0.25),
