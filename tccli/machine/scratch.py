@@ -6,7 +6,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import IO
 
 import numpy as np
@@ -19,6 +19,8 @@ Kept = Callable[[], Array]  # gives the array back, not to be written to
 Operands = dict[str, Kept]  # all that one long sum reads
 
 _VARIABLES = ("PYSCF_TMPDIR", "TMPDIR")
+_ALIGNMENT = 64  # bytes
+_WORTH_MAPPING = 4e6  # bytes. That spares a copy, but takes one of the few open files that a process may have
 
 
 def scratch_folder() -> str:
@@ -65,10 +67,19 @@ class Shelf:
             if array.nbytes <= self.room or not array.size:
                 self.room -= array.nbytes
                 return lambda: array
-            offset, shape, dtype = self.spilled, array.shape, array.dtype
+            offset = self.spilled
             self._transfer(os.pwritev, np.ascontiguousarray(array), offset)
-            self.spilled += array.nbytes
-        return lambda: self._transfer(os.preadv, np.empty(shape, dtype), offset)
+            self.spilled += array.nbytes + -array.nbytes % _ALIGNMENT
+        return partial(self._mapped if array.nbytes > _WORTH_MAPPING else self._read, array.shape, array.dtype, offset)
+
+    def _read(self, shape: tuple[int, ...], dtype: np.dtype, offset: int) -> Array:
+        return self._transfer(os.preadv, np.empty(shape, dtype), offset)
+
+    def _mapped(self, shape: tuple[int, ...], dtype: np.dtype, offset: int) -> Array:
+        try:
+            return np.asarray(np.memmap(self._file, dtype, "c", offset, shape))
+        except OSError as error:
+            raise scratch_error(error) from None
 
     def _transfer(self, move: Callable[[int, list[memoryview], int], int], array: Array, offset: int) -> Array:
         rest = array.data.cast("B")
