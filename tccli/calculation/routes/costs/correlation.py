@@ -26,7 +26,6 @@ class Formulation(NamedTuple):
     jacobian_doubles: int  # the same for a Jacobian, which has more terms and no DIIS
     ladder_matrices: float  # of v⁴ numbers
     arrangements: int  # of <ma||ef>, as each of its products takes it
-    narrow_arrangements: int  # those that parity makes smaller a second time
     spin_blocks: int  # of <ma||ef>, which are read back together
     ladder_stacks: int  # over orbitals and over basis functions
     hole_pairs: float  # in the ladder, over o²
@@ -40,8 +39,7 @@ SPIN_FREE = Formulation(
     doubles=105,
     jacobian_doubles=150,
     ladder_matrices=0.5,
-    arrangements=5,
-    narrow_arrangements=1,
+    arrangements=4,
     spin_blocks=1,
     ladder_stacks=4,
     hole_pairs=0.5,
@@ -54,8 +52,7 @@ WITH_SPIN = Formulation(
     doubles=135,
     jacobian_doubles=230,
     ladder_matrices=1.5,
-    arrangements=15,
-    narrow_arrangements=4,
+    arrangements=12,
     spin_blocks=3,
     ladder_stacks=16,
     hole_pairs=2,
@@ -146,9 +143,7 @@ class CorrelationCosts:
 
     def matrices(self, formulation: Formulation) -> float:
         """The Hamiltonian as the products take it, which may go to a scratch file."""
-        even = self.sizes.even
-        arrangements = formulation.arrangements + formulation.narrow_arrangements * even
-        return self.ladder(formulation) + self.particles * even * arrangements
+        return self.ladder(formulation) + self.particles * self.sizes.even * formulation.arrangements
 
     @property
     def solving(self) -> Stage:

@@ -14,24 +14,29 @@ from tccli.electrons.correlation.tensors.spins import SpinOrbital, SpinSummed
 
 # oovv[mnef] is <mn||ef>, and so on. A sum over an antisymmetric pair runs over m < n or e < f. A pair of the result
 # that a term splits between its tensors is antisymmetrised, so P(ij) and P(ab) are understood.
+# Each product with ovvv needs its own copy of that block, so traces of X, Y and Z stand for further ones. That of Z
+# gives R1 the term that Fvv lacks.
 _WITH_SPIN = """
 pair[ijab]  = 0.5 t1[ia] t1[jb]
 tau[ijab]   = t2[ijab] + pair[ijab]
 half[ijab]  = t2[ijab] + 0.5 pair[ijab]
 
+X[mbej]     = t1[jf] ovvv[mbef]
+Z[mbij]     = tau[ijef] ovvv[mbef]
+
 Fov[me]     = fov[me] + t1[nf] oovv[mnef]
-Fvv[ae]     = fvv[ae] - 0.5 t1[ma] fov[me] + t1[mf] ovvv[mafe] - half[mnaf] oovv[mnef]
+Fvv[ae]     = fvv[ae] - 0.5 t1[ma] fov[me] - half[mnaf] oovv[mnef]
 Foo[mi]     = foo[mi] + 0.5 t1[ie] fov[me] + t1[ne] ooov[mnie] + half[inef] oovv[mnef]
-Gvv[be]     = Fvv[be] - 0.5 t1[mb] Fov[me]
+Gvv[be]     = Fvv[be] - 0.5 t1[mb] Fov[me] - unit[mj] X[mbej]
 Goo[mj]     = Foo[mj] + 0.5 t1[je] Fov[me]
 
 Wooov[mnje] = ooov[mnje] + t1[jf] oovv[mnfe]
 Woooo[mnij] = oooo[mnij] + t1[je] ooov[mnie] + tau[ijef] oovv[mnef]
-Wovvo[mbej] = ovvo[mbej] + t1[jf] ovvv[mbef] + t1[nb] Wooov[mnje] - 0.5 t2[jnfb] oovv[mnef]
-Wovoo[mbij] = ovoo[mbij] + tau[ijef] ovvv[mbef] + t1[ie] ovvo[mbej]
+Wovvo[mbej] = ovvo[mbej] + X[mbej] + t1[nb] Wooov[mnje] - 0.5 t2[jnfb] oovv[mnef]
+Wovoo[mbij] = ovoo[mbij] + Z[mbij] + t1[ie] ovvo[mbej]
 
 R1[ia]      = fvo[ai] + t1[ie] Fvv[ae] - t1[ma] Foo[mi] + t2[imae] Fov[me] + t1[nf] ovvo[nafi]
-            - t2[mnae] ooov[mnie] - t2[imef] ovvv[maef]
+            - t2[mnae] ooov[mnie] - unit[mn] Z[main]
 
 R2[ijab]    = t1[ie] vvvo[abej] + vvoo[abij] + t2[imae] Wovvo[mbej] - t1[ma] Wovoo[mbij] + t2[ijae] Gvv[be]
             - t2[imab] Goo[mj] + tau[mnab] Woooo[mnij] + tau[ijef] vvvv[abef]
@@ -45,21 +50,25 @@ tau[ijab]   = t2[ijab] + pair[ijab]
 half[ijab]  = t2[ijab] + 0.5 pair[ijab]
 u2[ijab]    = 2 t2[ijab] - t2[ijba]
 
+X[mbej]     = t1[jf] ovvv[mbef]
+Y[mbej]     = t1[jf] ovvv[mbfe]
+Z[mbij]     = tau[ijef] ovvv[mbef]
+
 Fov[me]     = fov[me] + t1[nf] Loovv[mnef]
-Fvv[ae]     = fvv[ae] - 0.5 t1[ma] fov[me] + t1[mf] Lovvv[mafe] - half[mnaf] Loovv[mnef]
+Fvv[ae]     = fvv[ae] - 0.5 t1[ma] fov[me] - half[mnaf] Loovv[mnef]
 Foo[mi]     = foo[mi] + 0.5 t1[ie] fov[me] + t1[ne] Looov[mnie] + half[inef] Loovv[mnef]
-Gvv[be]     = Fvv[be] - 0.5 t1[mb] Fov[me]
+Gvv[be]     = Fvv[be] - 0.5 t1[mb] Fov[me] + 2 unit[mj] Y[mbej] - unit[mj] X[mbej]
 Goo[mj]     = Foo[mj] + 0.5 t1[je] Fov[me]
 
 Wooov[mnje] = ooov[mnje] + t1[jf] oovv[mnfe]
 Uooov[mnje] = 2 Wooov[nmje] - Wooov[mnje]
 Woooo[mnij] = oooo[mnij] + t1[je] ooov[mnie] + t1[ie] ooov[nmje] + tau[ijef] oovv[mnef]
-Sovvo[mbej] = Lovvo[mbej] + t1[jf] Lovvv[mbef] - t1[nb] Uooov[mnje] + 0.5 u2[jnbf] Loovv[mnef]
-Tovvo[mbej] = ovov[mbje] + t1[jf] ovvv[mbfe] - t1[nb] Wooov[mnje] - 0.5 t2[jnfb] oovv[mnfe]
-Wovoo[mbij] = ovoo[mbij] + tau[ijef] ovvv[mbef] + t1[ie] ovvo[mbej] + t1[je] ovov[mbie]
+Sovvo[mbej] = Lovvo[mbej] + 2 X[mbej] - Y[mbej] - t1[nb] Uooov[mnje] + 0.5 u2[jnbf] Loovv[mnef]
+Tovvo[mbej] = ovov[mbje] + Y[mbej] - t1[nb] Wooov[mnje] - 0.5 t2[jnfb] oovv[mnfe]
+Wovoo[mbij] = ovoo[mbij] + Z[mbij] + t1[ie] ovvo[mbej] + t1[je] ovov[mbie]
 
 R1[ia]      = fvo[ai] + t1[ie] Fvv[ae] - t1[ma] Foo[mi] + u2[imae] Fov[me] + t1[nf] Lovvo[nafi]
-            - u2[mnae] ooov[mnie] + u2[imef] ovvv[mafe]
+            - u2[mnae] ooov[mnie] + 2 unit[mn] Z[mani] - unit[mn] Z[main]
 
 ring[ijab]  = t2[imea] Tovvo[mbej]
 R2[ijab]    = t1[ie] vvvo[abej] + 0.5 vvoo[abij] + 0.5 u2[imae] Sovvo[mbej] - 0.5 ring[ijab] - ring[jiab]

@@ -2,8 +2,8 @@
 
 A line is `name[axes] = term + term ...`, and a term is an optional number with one or two tensors. The letters i to n
 are occupied and a to f virtual. `fov` or `ovvv` is a block of the Hamiltonian, and `Lovvv` twice that block less its
-exchange. Every term is linear in each of its tensors, so running the lines backwards with transposed products gives
-exact derivatives.
+exchange. `unit` is the unit matrix, for traces. Every term is linear in each of its tensors, so running the lines
+backwards with transposed products gives exact derivatives.
 """
 
 import re
@@ -26,7 +26,8 @@ from tccli.machine.scratch import Kept, Shelf
 _TENSOR = re.compile(r"(\w+)\[(\w+)\]")
 _TERM = re.compile(r"([=+-])\s*(-?[\d.]+)?((?:\s*\w+\[\w+\])+)")
 _FOCK = re.compile("f[ov]{2}")
-_HAMILTONIAN = re.compile(_FOCK.pattern + "|L?[ov]{4}")
+_UNIT = "unit"
+_HAMILTONIAN = re.compile(f"{_FOCK.pattern}|L?[ov]{{4}}|{_UNIT}")  # and all else that is given once
 
 
 class Written(NamedTuple):
@@ -110,6 +111,8 @@ class Equations:
         return self.layout(_axes(letters), self._parities[name])
 
     def _tensor(self, name: str, letters: str) -> Layout | Elements:
+        if name == _UNIT:
+            return lambda p, q: (p == q).astype(self._spaces.precision)
         if _HAMILTONIAN.fullmatch(name):
             return self._spaces.integrals(_axes(letters), name[0] == "L")
         return self._layout(name, letters)
