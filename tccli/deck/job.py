@@ -17,7 +17,7 @@ from tccli.base.text import fold
 from tccli.deck.basis import resolve_basis
 from tccli.deck.demands import Demands, Unserved
 from tccli.deck.library import library_of, resolved_library
-from tccli.deck.local_levels import LocalThresholds, spelt_out, thresholds_of
+from tccli.deck.local_levels import LEVELS, LocalThresholds, spelt_out, thresholds_of
 from tccli.deck.parameters import resolve_parameters
 from tccli.deck.recipes import FULL, OF_THE_PAPER, refusal
 from tccli.deck.reference_basis import ReferenceBasis, automatic_reference, named_reference
@@ -35,6 +35,7 @@ from tccli.system.geometry import Geometry
 from tccli.system.library import Shells
 from tccli.system.system import System
 
+_LOOSEST_FOR_THE_TRIPLES = 1e-5  # up to which the estimate for their other orbitals was measured
 _NOISE_OF_A_LOOSE_ATOM = 5e-5  # in the residual. Up to 2e-5 was seen
 
 
@@ -106,6 +107,15 @@ class Job:
     @property
     def has_active_space(self) -> bool:
         return self.is_embedded or bool(self.deck.correlation.fno and self.method.coupled_cluster)
+
+    @property
+    def triples_threshold(self) -> float:
+        """For the natural orbitals of the triples. They keep every active orbital if it is zero."""
+        if self.correlator is None or self.deck.integrals != "fitted" or not self.has_active_space:
+            return 0.0
+        if self.deck.local and (particles := self.local_thresholds.particles):
+            return min(particles, LEVELS["normal"].particles)
+        return min(self.deck.correlation.fno, _LOOSEST_FOR_THE_TRIPLES)
 
     @property
     def local_thresholds(self) -> LocalThresholds:

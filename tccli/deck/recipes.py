@@ -62,8 +62,8 @@ _ACTIVE_SPACE = {"frozen_core": True, "core": "inert", "embedding": "mp2", "core
 _OF_VALENCE = merged(_FITTED, {"correlation": _ACTIVE_SPACE})
 
 RECIPES = {
-    VALENCE: Recipe(VALENCE, 1, _QUADRUPLE_ZETA, _OF_VALENCE),
-    LOCAL: Recipe(LOCAL, 1, _QUADRUPLE_ZETA, _OF_VALENCE | {"local": {"level": "normal"}}),
+    VALENCE: Recipe(VALENCE, 2, _QUADRUPLE_ZETA, _OF_VALENCE),
+    LOCAL: Recipe(LOCAL, 2, _QUADRUPLE_ZETA, _OF_VALENCE | {"local": {"level": "normal"}}),
     FULL: Recipe(FULL, 2, _WITH_THE_CORES, _FITTED),
 }
 OF_THE_PAPER = Recipe(FULL, 1, _TRIPLE_ZETA)  # `full` with any correlator but the universal one

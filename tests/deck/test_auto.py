@@ -119,9 +119,9 @@ def test_an_earlier_version_is_refused_with_the_upgrade_step(keys):
 def test_a_restart_after_a_version_has_risen_starts_again_and_keeps_the_old_results(monkeypatch):
     deck = {"atom": "He", "basis": "6-31g", "reference_basis": "none", "grid.level": 0}
     before = tccli.run(deck, output="he.h5")
-    monkeypatch.setitem(RECIPES, "valence", replace(RECIPES["valence"], version=2))
+    monkeypatch.setitem(RECIPES, "valence", replace(RECIPES["valence"], version=3))
     after = tccli.run(deck, output="he.h5", restart=True).to_dict()
-    assert after["recipe"]["version"] == 2 and "all but Hartree–Fock is done again" in after["redone"]
+    assert after["recipe"]["version"] == 3 and "all but Hartree–Fock is done again" in after["redone"]
     assert tccli.load("he.earlier.h5").to_dict() == before.to_dict()
     with pytest.raises(tccli.InputError, match="the species was He"):
         tccli.run(deck, atom="Li", output="he.earlier.h5", restart=True)

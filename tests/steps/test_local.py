@@ -203,7 +203,7 @@ def test_the_report_and_the_file_list_the_fragments(tc):
     ran = tc("run", deck, "--recipe", "local")
     assert ran.status == 0 and "2 of 2" in ran.out and "time left" in ran.out
     result, report = tc("show", "deck.h5", "--json").json, tc("show", "deck.h5").out
-    assert result["recipe"] == {"name": "local", "version": 1} and nuclei(result) == [["O1"], ["F2"]]
+    assert result["recipe"] == {"name": "local", "version": 2} and nuclei(result) == [["O1"], ["F2"]]
     shares = sum(each["ccsd"] for each in result["local"]["fragments"]) + result["local"]["dropped_ccsd"]
     assert result["energy"]["ccsd"] == pytest.approx(result["energy"]["hf"] + shares, abs=1e-9)
     assert f"{result['local']['fragments'][1]['ccsd']:.6f}" in report and "truncation error" in report

@@ -20,6 +20,8 @@ from tccli.calculation.routes.choice import route_of
 from tccli.calculation.routes.exact import Exact
 from tccli.calculation.routes.workspace import Workspace
 from tccli.calculation.steps.correlation.active_space import ActiveSpace
+from tccli.electrons.correlation.triples import fewer_particles
+from tccli.electrons.correlation.triples.correction import triples
 from tccli.machine.executor.stop import Stop
 from tccli.workflows.reactions.energies import KCAL_MOL
 
@@ -34,15 +36,15 @@ def settings(keys):
 def test_a_geometry_file_runs_with_the_flag_and_the_file_keeps_the_recipe(tc):
     ran = tc("run", write(WATER_XYZ, "water.xyz"), "--recipe", "Valence", "--json", *settings(SMALL))
     result = ran.json
-    assert (ran.status, result["recipe"]) == (0, {"name": "valence", "version": 1})
+    assert (ran.status, result["recipe"]) == (0, {"name": "valence", "version": 2})
     assert result["symmetry"] == {"group": "C2v", "moved": 0}
     assert list(result["corrections"]) == [f"{of}_correction" for of in ("core", "virtual", "interference", "triples")]
     assert result["total"] == pytest.approx(result["energy"]["ccsd_t"] + sum(result["corrections"].values()), abs=1e-12)
     assert tc("show", "water.h5", "--json").json == result
     report = tc("show", "water.h5").out
-    assert "valence, version 1" in report and "C2v" in report
+    assert "valence, version 2" in report and "C2v" in report
     refused = tc("run", "water.xyz", "--recipe=full", "--restart", *settings(SMALL))
-    assert refused.status == 2 and "the recipe was valence 1 and is now full 2" in refused.err
+    assert refused.status == 2 and "the recipe was valence 2 and is now full 2" in refused.err
 
 
 def test_a_decks_keys_go_over_the_recipe_and_its_resolved_deck_is_the_same_job():
@@ -122,6 +124,25 @@ def test_the_natural_orbitals_cost_ammonias_atomisation_energy_little():
 
     ammonia = "N 0 0 0.114; H 0 0.9377 -0.266; H 0.81207 -0.46885 -0.266; H -0.81207 -0.46885 -0.266"
     assert abs(loss(atom="N") - loss(molecule=ammonia)) < 0.04  # 0.13 by MP2 alone
+
+
+@pytest.mark.parametrize("molecule", [WATER, pytest.param(HYDROXYL, marks=pytest.mark.slow)])
+def test_the_triples_lose_little_with_their_fewer_orbitals_and_nothing_with_all(molecule, monkeypatch):
+    plain, found = fewer_particles.with_fewer_particles, {}
+
+    def at_two_thresholds(spaces, right, left, threshold):
+        found["whole"] = len(spaces.members["v"]), triples(spaces, right, left, lambda *_: None)
+        for name, own in (("tight", 1e-14), ("usual", threshold)):
+            fewer = plain(spaces, right, left, own)
+            found[name] = len(fewer.spaces.members["v"]), triples(*fewer[:3], lambda *_: None) + fewer.lost
+        return fewer
+
+    monkeypatch.setattr(fewer_particles, "with_fewer_particles", at_two_thresholds)
+    energy = tccli.run(SMALL | {"molecule": molecule, "basis": "cc-pVTZ"}).energy
+    assert found["tight"] == pytest.approx(found["whole"], abs=2e-8)
+    assert found["usual"][0] < 0.95 * found["whole"][0]
+    assert energy["ccsd_t"] - energy["ccsd"] == pytest.approx(found["usual"][1], abs=2e-8)
+    assert found["usual"][1] == pytest.approx(found["whole"][1], rel=0.01)
 
 
 def test_mp2_has_no_interference_and_nor_has_a_loose_threshold():

@@ -35,14 +35,14 @@ _LOOSER, _LOOSEST = 30, 3e-4
 
 @dataclass(frozen=True, eq=False)
 class Triples(Amplitudes):
-    summed: tuple[int, float] = (0, 0.0)  # how many sets of three holes are done, and their energy
+    summed: tuple[int, float] = (0, 0.0)  # how many sets of three holes are done, and the energy so far
 
     title, name = "Lambda", "lambda"
     diagnosed, limit = "The triples' share of the correlation energy", 0.06
     quantities = (Quantity("ccsd_t", "Lambda-CCSD(T)", Role.LEVEL),)
 
     def tree(self) -> Tree:
-        return super().tree() | {"restart/triples": np.array(self.summed) if self.summed[0] else None}
+        return super().tree() | {"restart/triples": np.array(self.summed) if any(self.summed) else None}
 
     @classmethod
     def read(cls, tree: Tree) -> Self | None:
@@ -107,7 +107,8 @@ class TriplesStep(AmplitudeStep[Triples]):
     ) -> tuple[Triples, Operands | None]:
         """Λ, and the operands of the sum if it converged."""
         from tccli.electrons.correlation.ground.first_order import left_less_right
-        from tccli.electrons.correlation.triples.correction import triples_operands
+        from tccli.electrons.correlation.triples.correction import has_triples, triples_operands
+        from tccli.electrons.correlation.triples.fewer_particles import ForTheTriples, with_fewer_particles
 
         spaces, right = inputs.shared(INTEGRALS), inputs.shared(GROUND_STATE)
 
@@ -122,7 +123,11 @@ class TriplesStep(AmplitudeStep[Triples]):
                 return result, None
             inputs.release(SOLVER)
             inputs.leave(KNOWN_LAMBDA, left := solution.amplitudes)
-        operands = triples_operands(spaces, right.amplitudes, left)
+        own = ForTheTriples(spaces, right.amplitudes, left)
+        if (threshold := inputs.job.triples_threshold) and has_triples(spaces):
+            own = with_fewer_particles(spaces, right.amplitudes, left, threshold)
+        operands = triples_operands(own.spaces, own.right, own.left)
+        result = result if result.summed[0] else replace(result, summed=(0, own.lost))
         if key := self._key(inputs, result):
             report.keep(result)  # the operands are of no use without the Λ that they belong to
             inputs.workspace.saved.offer_operands(key, operands, inputs.tick)

@@ -99,6 +99,8 @@ def _parts(inputs: Inputs, memory: float) -> Callable[[int], Part]:
         tolerance=job.deck.correlation.tolerance,
         iterations=job.deck.correlation.max_iterations,
         with_triples=job.method.triples,
+        triples_threshold=job.triples_threshold,
+        has_own_particles=job.local_thresholds.particles > 0,
         left_tolerance=None if job.estimates_lambda else left_tolerance(job),
         memory=memory,
     )

@@ -22,14 +22,18 @@ class FirstOrder:
             dtype=spaces.precision,
         )
 
-    def amplitudes(self, left: bool) -> Array:
+    def elements(self, left: bool) -> Array:
+        """Those of H̄ between the determinant and its excitations."""
         parts = []
         for layout in self._layouts:
             elements, half = self._spaces.integrals(layout.axes[:: 1 if left else -1]), len(layout.axes) // 2
             parts.append(layout.gather(elements if left else lambda *x, f=elements, h=half: f(*x[h:], *x[:h])))
         self._spaces.forget_blocks()
+        return np.concatenate(parts)
+
+    def amplitudes(self, left: bool) -> Array:
         with np.errstate(all="ignore"):
-            return np.concatenate(parts) / self.gaps
+            return self.elements(left) / self.gaps
 
 
 def left_less_right(spaces: Spaces) -> Array:

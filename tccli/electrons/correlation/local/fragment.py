@@ -12,27 +12,21 @@ from typing import Self
 import numpy as np
 import scipy.linalg
 
-from tccli.base.arrays import Array, dot, single
+from tccli.base.arrays import Array, single
 from tccli.base.linalg import eigh
 from tccli.electrons.correlation.ground.ccsd import CoupledCluster, Solution
 from tccli.electrons.correlation.ground.diagnostics import largest_double
 from tccli.electrons.correlation.ground.first_order import FirstOrder, left_less_right
 from tccli.electrons.correlation.local.shares import Shares
-from tccli.electrons.correlation.tensors.equations import Equations, parse
+from tccli.electrons.correlation.tensors.dense import Dense
 from tccli.electrons.correlation.tensors.spaces import Spaces
-from tccli.electrons.correlation.triples.correction import triples
+from tccli.electrons.correlation.triples.correction import has_triples, triples
+from tccli.electrons.correlation.triples.fewer_particles import Weight, with_fewer_particles
 from tccli.electrons.hamiltonian.fitted.integrals import FittedIntegrals, SpinFactors
 from tccli.electrons.hamiltonian.local.fragment_factors import FragmentOrbitals, Surroundings, fragment_factors
 from tccli.electrons.hamiltonian.two_body.normal_ordered import NormalOrdered
 from tccli.machine.pieces import Pieces
 from tccli.machine.spread import Host
-
-# In the notation of `ground/residuals.py`.
-_WEIGHTED = """
-own1[ia]    = x1[ma] P[mi]
-own2[ijab]  = 0.5 x2[mjab] P[mi]
-pair[ijab]  = 0.5 own1[ia] x1[jb]
-"""
 
 
 @dataclass(frozen=True)
@@ -52,6 +46,8 @@ class FragmentSettings:
     tolerance: float
     iterations: int
     with_triples: bool
+    triples_threshold: float  # for their particles
+    has_own_particles: bool  # whether those are chosen for it, or as for the whole molecule
     left_tolerance: float | None  # None if Λ is estimated
     memory: float  # bytes for what could go to a scratch file
 
@@ -73,7 +69,7 @@ def solve_fragment(
 @dataclass(frozen=True)
 class _Fragment:
     spaces: Spaces
-    weight: Array  # over the spin orbitals
+    weights: list[Array]  # [spin][i, j]
     host: Host
 
     @classmethod
@@ -93,32 +89,28 @@ class _Fragment:
                 fock[at, at] = spin.hartree_fock[at, at]
             turn = scipy.linalg.block_diag(*(eigh(fock[at, at] + fock[at, at].T)[1] for at in spaces))
             focks.append(turn.T @ fock @ turn)
-            weights.append(turn[spaces[0]].T @ spin.weight @ turn[spaces[0]])
+            holes = turn[spaces[0], spaces[0]]
+            weights.append(holes.T @ spin.weight @ holes)
             by_spin.append(SpinFactors.without_symmetry(_turned(own, single(turn))))
         integrals = FittedIntegrals(by_spin, host.progress, settings.precision, Pieces())
         occupied, parities = (len(spins[0].weight), len(spins[-1].weight)), [each.labels for each in by_spin]
         hamiltonian = NormalOrdered(
             0.0, focks, parities, occupied, integrals, settings.precision, is_semicanonical=True
         )
-        whole = Spaces(hamiltonian, 0, settings.memory)
-        return cls(whole, whole.spin_orbital_matrix(weights), host)
+        return cls(Spaces(hamiltonian, 0, settings.memory), weights, host)
 
-    def _weighted(self, amplitudes: Array) -> tuple[Equations, dict[str, Array]]:
-        equations = Equations(parse(_WEIGHTED), self.spaces, self.host.tick)
-        singles, doubles = np.split(amplitudes, [equations.layout("ov", 0).size])
-        weight = equations.layout("oo", 0).gather(lambda m, i: self.weight[m, i].astype(self.spaces.precision))
-        return equations, equations.evaluate({"x1": singles, "x2": doubles, "P": weight})
+    def _weighted(self, amplitudes: Dense) -> Dense:
+        return amplitudes.weighted(self.weights)
 
-    def _energy(self, equations: Equations, singles: Array, doubles: Array) -> float:
-        energy = dot(equations.integrals("ia", "ia"), singles) + dot(equations.integrals("ijab", "ijab"), doubles)
-        self.spaces.forget_blocks()
-        return energy
+    def _energy(self, own: Dense, first_order: FirstOrder) -> float:
+        down = Dense.of(self.spaces, first_order.elements(left=True))
+        return own.overlap_of_singles(down) + own.overlap(down)
 
     def second_order(self) -> tuple[float, float]:
         first_order = FirstOrder(self.spaces, least_gap=0.0)
-        equations, own = self._weighted(amplitudes := first_order.amplitudes(left=False))
-        right_doubles = dot(own["own2"], (amplitudes * first_order.gaps)[first_order.singles :])
-        return self._energy(equations, own["own1"], own["own2"]), right_doubles
+        up = first_order.elements(left=False)
+        own = self._weighted(Dense.of(self.spaces, up / first_order.gaps))
+        return self._energy(own, first_order), own.overlap(Dense.of(self.spaces, up))
 
     def coupled_cluster(self, settings: FragmentSettings) -> tuple[float, float, float, float]:
         """The shares of CCSD and of the triples, the largest amplitude, and the last residual."""
@@ -126,14 +118,18 @@ class _Fragment:
         right, left = self._amplitudes(settings, lambda _, residual, __: residuals.append(residual))
         if not right.converged or left is None:
             return np.nan, np.nan, np.nan, residuals[-1]
-        equations, own = self._weighted(right.amplitudes)
-        ccsd, of_triples = self._energy(equations, own["own1"], own["own2"] + own["pair"]), 0.0
-        del equations, own
-        if settings.with_triples:
-            own = self._weighted(left)[1]
-            weighted = np.concatenate([own["own1"], own["own2"]])
-            of_triples = triples(self.spaces, right.amplitudes, weighted, self.host.progress)
+        tau = Dense.of(self.spaces, right.amplitudes).with_products()
+        ccsd = self._energy(self._weighted(tau), FirstOrder(self.spaces))
+        of_triples = self._triples(right.amplitudes, left, settings) if settings.with_triples else 0.0
         return ccsd, of_triples, largest_double(self.spaces, right.amplitudes), residuals[-1]
+
+    def _triples(self, right: Array, left: Array, settings: FragmentSettings) -> float:
+        if not (settings.triples_threshold and has_triples(self.spaces)):
+            own = self._weighted(Dense.of(self.spaces, left)).packed(self.spaces)
+            return triples(self.spaces, right, own, self.host.progress)
+        weight = Weight(self.weights, settings.has_own_particles)
+        fewer = with_fewer_particles(self.spaces, right, left, settings.triples_threshold, weight)
+        return triples(fewer.spaces, fewer.right, fewer.left, self.host.progress) + fewer.lost
 
     def _amplitudes(
         self, settings: FragmentSettings, callback: Callable[[float, float, Array], None]

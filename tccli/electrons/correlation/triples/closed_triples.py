@@ -137,9 +137,9 @@ class _WithDisconnected(_Connected):
         parities = _permuted(parities, order.pairs)
         if share and parities[2] == self._classes.of_hole[k]:
             a, b, c = (self._classes.particles[parity] for parity in parities)
-            pairs = np.stack([each[a[:, None], i, b, j].ravel() for each in (self._pair, self._doubles)], axis=1)
-            disconnected = pairs @ (share * self._singles[:, k, c])
-            bracket += disconnected.T if order.transposed else disconnected
+            pairs = np.array([each[:, i, :, j][a][:, b].ravel() for each in (self._pair, self._doubles)])
+            singles = share * self._singles[:, k, c]
+            bracket += singles.T @ pairs if order.transposed else pairs.T @ singles
         return bracket
 
 

@@ -21,6 +21,10 @@ Summed = Callable[[int, int, float], None]  # hears of the sets done, of all, an
 _SIDES = ("right ", "left ")
 
 
+def has_triples(labels: Labels) -> bool:
+    return len(labels.members["o"]) >= 3 and len(labels.members["v"]) >= 3
+
+
 def triples(spaces: Spaces, right: Array, left: Array, progress: Summed, kind: Kind | None = None) -> float:
     """From T and Λ."""
     return sum_of_triples(triples_operands(spaces, right, left, kind), progress, kind=kind)
@@ -28,7 +32,7 @@ def triples(spaces: Spaces, right: Array, left: Array, progress: Summed, kind: K
 
 def triples_operands(spaces: Spaces, right: Array, left: Array, kind: Kind | None = None) -> Operands:
     """Empty if no triple excitation exists."""
-    if len(spaces.members["o"]) < 3 or len(spaces.members["v"]) < 3:
+    if not has_triples(spaces):
         return {}
     orbitals, shelf, hamiltonian = Canonical(spaces), Shelf(spaces.memory), spaces.hamiltonian
     operands = {
@@ -48,7 +52,7 @@ def sum_of_triples(
 ) -> float:
     """`begun` takes up the sets done and their sum."""
     if not operands:
-        return 0.0
+        return begun[1]
     frozen, *occupied = operands["counts"]().tolist()
     labels = Labels(list(operands["parities"]()), occupied, frozen)
     right, left = (

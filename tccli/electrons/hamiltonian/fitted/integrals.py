@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from tccli.base.arrays import Array, strips
+from tccli.base.arrays import Array, single, strips
 from tccli.electrons.hamiltonian.two_body.ladder import Ladder, SpinCase
 from tccli.electrons.hamiltonian.two_body.pair_matrices import OrbitalPairs, PairMatrices, Ranges
 from tccli.electrons.hamiltonian.two_body.stored_ladder import Slabs, StoredLadder
@@ -46,6 +46,19 @@ class SpinFactors:
         values = self.values[label][rows[..., None], [1, 0] if swapped else [0, 1]]
         return values.reshape(*rows.shape, 2 * values.shape[-1])
 
+    def over(self, change: Array, labels: Array, frozen: int) -> "SpinFactors":
+        """The combinations change[p, new], which have these labels. The frozen orbitals stay out."""
+        old, new = (by_label(each, slice(frozen, None)) for each in (self.labels, labels))
+        rows = np.full((len(labels),) * 2, len(labels) ** 2)
+        parts = {label: [values[:0]] for label, values in self.values.items()}
+        for (x, p), (y, q) in product(new.items(), repeat=2):
+            first, second = single(change[np.ix_(old[x], p)].T), single(change[np.ix_(old[y], q)].T)
+            values, own = self.values[x ^ y], parts[x ^ y]
+            half = np.array([second @ values[at].reshape(len(at), -1) for at in self.rows[np.ix_(old[x], old[y])]])
+            rows[np.ix_(p, q)] = sum(map(len, own)) + np.arange(len(p) * len(q)).reshape(len(p), len(q))
+            own.append(np.tensordot(first, half, 1).reshape(len(p) * len(q), *values.shape[1:]))
+        return SpinFactors(labels, rows, {label: np.concatenate(own) for label, own in parts.items()})
+
 
 @dataclass(frozen=True)
 class FittedIntegrals:
@@ -53,6 +66,10 @@ class FittedIntegrals:
     progress: Progress
     precision: type  # in which the blocks and the ladder are held
     pieces: Pieces
+
+    def over(self, changes: list[Array], labels: list[Array], frozen: int) -> "FittedIntegrals":
+        by_spin = [spin.over(changes[at], labels[at], frozen) for at, spin in enumerate(self.by_spin)]
+        return FittedIntegrals(by_spin, self.progress, self.precision, Pieces())
 
     def block(self, ranges: Ranges) -> PairMatrices:
         block = PairMatrices([spin.labels for spin in self.by_spin], ranges, self.precision)
