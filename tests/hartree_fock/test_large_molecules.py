@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 from pyscf import df, scf
 from support import HYDROXYL, WATER, job_of, quiet
 
 from tccli.electrons.hamiltonian.coulomb.repulsion import Coulomb
-from tccli.electrons.hartree_fock import fock_products, iterative_stability
+from tccli.electrons.hartree_fock import change_products, fock_products, iterative_stability
 from tccli.electrons.hartree_fock.density_fitting import DensityFitting
 from tccli.electrons.hartree_fock.fock_products import FockProducts
 from tccli.electrons.hartree_fock.iterative_stability import IterativeHessian
@@ -14,6 +15,7 @@ from tccli.electrons.hartree_fock.search import hartree_fock
 from tccli.electrons.hartree_fock.solvers import Solvers
 from tccli.electrons.hartree_fock.stability import Hessian
 from tccli.electrons.hartree_fock.three_index import shell_groups
+from tccli.machine.pieces import Pieces
 from tccli.machine.spread import Spread
 
 PLAIN = {"basis": "6-31g", "parameters": "none"}
@@ -34,19 +36,24 @@ def test_distant_shells_are_skipped_and_no_potential_changes():
     assert np.array(DensityFitting(system, 0, quiet).potentials(density)) == pytest.approx(expected, abs=1e-8)
 
 
-@pytest.mark.parametrize("kept_free", [0.0, 2.0], ids=["integrals kept", "no room for them"])
-def test_products_with_the_fock_matrix_against_pyscf(kept_free, monkeypatch):
+@pytest.mark.parametrize(("turn", "tolerance"), [(0.0, 1e-8), (0.02, 3e-6)], ids=["known orbitals", "others"])
+def test_products_with_the_fock_matrix_against_pyscf(turn, tolerance, monkeypatch):
     monkeypatch.setattr(fock_products, "STRIP", 40)
-    monkeypatch.setattr(fock_products, "_KEPT_FREE", kept_free)
+    monkeypatch.setattr(change_products, "REGION_POINTS", 2000)
     system = job_of(molecule=HYDROXYL, **PLAIN).system
-    solver = scf.UHF(system.mol).run()
-    orbitals = [own[:, occupied > 0] for own, occupied in zip(solver.mo_coeff, solver.mo_occ, strict=True)]
-    coulomb, exchange = df.DF(system.mol, "def2-universal-jkfit").get_jk(np.array(solver.make_rdm1()))
-    products = FockProducts(system, Spread(), 0.0)
-    charges, *by_spin = products(orbitals)
-    assert products.coulomb(charges) == pytest.approx(coulomb.sum(axis=0), abs=1e-8)
-    for own, found, expected in zip(orbitals, by_spin, exchange, strict=True):
-        assert found == pytest.approx(np.array([coulomb.sum(axis=0), expected]) @ own, abs=1e-8)
+    solver, fit, random = scf.UHF(system.mol).run(), df.DF(system.mol, "def2-universal-jkfit"), np.random.default_rng(0)
+    known = [own[:, occupied > 0] for own, occupied in zip(solver.mo_coeff, solver.mo_occ, strict=True)]
+    generator = turn * random.normal(size=solver.mo_coeff[0].shape)
+    turned = solver.mo_coeff @ scipy.linalg.expm(generator - generator.T)
+    orbitals = [own[:, occupied > 0] for own, occupied in zip(turned, solver.mo_occ, strict=True)] if turn else known
+    charges = FockProducts(system, known, np.zeros(fit.get_naoaux()), 3, Spread(), 0.0, Pieces())(known).charges
+    products = FockProducts(system, known, charges, 3, Spread(), 0.0, Pieces())
+    assert products.coulomb == pytest.approx(fit.get_jk(np.array(solver.make_rdm1()))[0].sum(axis=0), abs=1e-8)
+    densities, found = np.array([own @ own.T for own in orbitals]), products(orbitals)
+    coulomb, exchange = fit.get_jk(densities)
+    assert found.energy == pytest.approx(np.vdot(coulomb.sum(axis=0) - exchange, densities) / 2, abs=tolerance)
+    for own, both, expected in zip(orbitals, found.by_spin, exchange, strict=True):
+        assert both == pytest.approx(np.array([coulomb.sum(axis=0), expected]) @ own, abs=tolerance)
 
 
 @pytest.mark.parametrize(

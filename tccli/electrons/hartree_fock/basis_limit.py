@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tccli.base.arrays import Array
+from tccli.electrons.hartree_fock.density_fitting import fitting_functions
 from tccli.electrons.hartree_fock.fock_products import FockProducts
 from tccli.electrons.hartree_fock.parity_solver import pyscf_density
 from tccli.electrons.hartree_fock.relaxed_orbitals import NearbyHartreeFock
@@ -20,8 +21,13 @@ from tccli.system.library import Shells
 from tccli.system.orbitals import Determinant, occupancy
 from tccli.system.system import System
 
-# Eh that the next step would gain, for each occupied orbital. The density's error is of first order in that step.
-_ENERGY_TOLERANCE, _DENSITY_TOLERANCE = 5e-9, 1e-11
+
+class _Care(NamedTuple):
+    tolerance: float  # Eh that the next step would gain, for each occupied orbital
+    grid_level: int
+
+
+_FOR_THE_ENERGY, _FOR_THE_DENSITY = _Care(5e-9, 1), _Care(1e-11, 3)  # the density's errors are of first order
 _APART = 1.5  # between two exponents
 _SAME_STATE = 0.9  # least overlap of an occupied orbital with the small basis's occupied space
 
@@ -49,8 +55,8 @@ def basis_correction(
     """Only correlation binds an anion such as NH−, so in Hartree–Fock its electron leaves by the diffuse functions."""
 
     def correction(shells: dict[str, Shells]) -> Correction:
-        tolerance = _DENSITY_TOLERANCE if for_density else _ENERGY_TOLERANCE
-        return _on_going_to(replace(system, basis=shells), system, determinant, means, tolerance)
+        care = _FOR_THE_DENSITY if for_density else _FOR_THE_ENERGY
+        return _on_going_to(replace(system, basis=shells), system, determinant, means, care)
 
     try:
         return correction(basis)
@@ -68,19 +74,20 @@ def _no_wider_than(own: Shells, reference: Shells) -> Shells:
     return sorted(kept + [[l, [exponent, 1.0]] for l, exponent in widest.items()], key=lambda shell: shell[0])
 
 
-def _on_going_to(large: System, system: System, determinant: Determinant, means: Means, tolerance: float) -> Correction:
-    def solver(own: System) -> NearbyHartreeFock:
-        pieces = means.replay.pieces_of([own.mol._bas, own.mol._env])
-        return NearbyHartreeFock(own, FockProducts(own, means.spread, means.memory), pieces)
+def _on_going_to(large: System, system: System, determinant: Determinant, means: Means, care: _Care) -> Correction:
+    def solver(own: System, start: list[Array], charges: Array) -> NearbyHartreeFock:
+        pieces = means.replay.pieces_of([own.mol._bas, own.mol._env, np.array(care), *start])
+        return NearbyHartreeFock(FockProducts(own, start, charges, care.grid_level, means.spread, means.memory, pieces))
 
-    state = SameState(system, determinant, large)
-    small_energy = solver(system).at([o.holes for o in determinant]).energy
-    energy, orbitals = solver(large).relaxed(state.projected[: len(determinant)], tolerance, means.replay.counted)
+    state, known = SameState(system, determinant, large), [o.holes for o in determinant]
+    small = solver(system, known, np.zeros(fitting_functions(system).nao)).at(known)
+    nearby = solver(large, state.projected[: len(determinant)], small.charges)
+    energy, orbitals = nearby.relaxed(care.tolerance, means.replay.counted)
     if state.least_overlap_of(orbitals) < _SAME_STATE:
         raise NoCorrection("went to another state")
     densities = occupancy(determinant) * np.array([own @ own.T for own in orbitals])
     moved = _position(large, densities) - _position(system, pyscf_density(determinant))
-    return Correction(energy - small_energy, moved)
+    return Correction(energy - small.energy, moved)
 
 
 def _position(system: System, densities: Array) -> Array:

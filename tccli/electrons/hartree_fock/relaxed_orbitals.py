@@ -17,7 +17,7 @@ from tccli.base.diis import Diis
 from tccli.base.linalg import eigh
 from tccli.electrons.hartree_fock.fock_products import FockProducts
 from tccli.electrons.hartree_fock.same_state import NoCorrection
-from tccli.machine.pieces import Pieces, fingerprint
+from tccli.machine.pieces import fingerprint
 from tccli.system.system import System
 
 _LEAST_GAP = 0.2  # Eh
@@ -35,30 +35,28 @@ class Applied(NamedTuple):
 
 @dataclass(frozen=True)
 class NearbyHartreeFock:
-    system: System
     products: FockProducts
-    pieces: Pieces
 
     def at(self, orbitals: list[Array]) -> Applied:
         """Of the occupied orbitals [spin][m, i]."""
-        charges, *by_spin = self.pieces.get(fingerprint(orbitals), lambda: self.products(orbitals))
-        cores = [self.system.core_hamiltonian @ own for own in orbitals]
-        fock = [core + coulomb - exchange for core, (coulomb, exchange) in zip(cores, by_spin, strict=True)]
-        electronic = sum(np.vdot(own, core + f) for own, core, f in zip(orbitals, cores, fock, strict=True)) / len(
-            orbitals
-        )
-        return Applied(float(electronic + self.system.mol.energy_nuc()), charges, [both[1] for both in by_spin], fock)
 
-    def relaxed(
-        self, start: list[Array], tolerance: float, counted: Callable[[int], None]
-    ) -> tuple[float, list[Array]]:
+        def made() -> list[Array]:
+            found = self.products(orbitals)
+            return [np.array(found.energy), found.charges, *found.by_spin]
+
+        system = self.products.system
+        repulsion, charges, *by_spin = self.products.pieces.get(fingerprint(orbitals), made)
+        cores = [system.core_hamiltonian @ own for own in orbitals]
+        fock = [core + coulomb - exchange for core, (coulomb, exchange) in zip(cores, by_spin, strict=True)]
+        energy = system.mol.energy_nuc() + repulsion + 2 / len(orbitals) * sum(map(np.vdot, orbitals, cores))
+        return Applied(float(energy), charges, [both[1] for both in by_spin], fock)
+
+    def relaxed(self, tolerance: float, counted: Callable[[int], None]) -> tuple[float, list[Array]]:
         """The energy and the occupied orbitals. Raises `NoCorrection`."""
-        applied, diis, overlap = self.at(start), Diis(), self.system.overlap
-        (coulomb,) = self.pieces.get(fingerprint([applied.charges]), lambda: [self.products.coulomb(applied.charges)])
-        frames = [
-            _Frame.of(self.system, *each, coulomb) for each in zip(start, applied.fock, applied.exchange, strict=True)
-        ]
-        del coulomb
+        system, start = self.products.system, self.products.start
+        applied, diis, overlap = self.at(start), Diis(), system.overlap
+        by_spin = zip(start, applied.fock, applied.exchange, strict=True)
+        frames = [_Frame.of(system, *each, self.products.coulomb) for each in by_spin]
         orbitals, turns = start, np.zeros(sum(frame.gaps.size for frame in frames))
         for iteration in count(1):
             counted(iteration)
@@ -70,8 +68,7 @@ class NearbyHartreeFock:
             if iteration == _MOST_ITERATIONS:
                 break
             turns = diis.extrapolate(turns + step, gradient)
-            by_spin = np.split(turns, [frames[0].gaps.size])
-            orbitals = [frame.turned(x) for frame, x in zip(frames, by_spin, strict=False)]
+            orbitals = list(map(_Frame.turned, frames, np.split(turns, [frames[0].gaps.size])))
             applied = self.at(orbitals)
         raise NoCorrection("did not converge")
 

@@ -27,6 +27,33 @@ def shell_groups(mol: gto.Mole) -> ShellGroups:
     return ShellGroups.of(mol, min(GROUP, mol.nao / _FEWEST_GROUPS))
 
 
+def _blocks(groups: ShellGroups, fitting: gto.Mole) -> Iterator[tuple[slice, slice, Array]]:
+    """Some m and some n in the groups' order, and their (P|mn)."""
+    mol, starts = groups.mol, groups.mol.ao_loc.tolist()
+    arrays = gto.conc_env(mol._atm, mol._bas, mol._env, fitting._atm, fitting._bas, fitting._env)
+    prepared = moleintor.make_cintopt(*arrays, "int3c2e_sph")
+    for m, n in groups.pairs:
+        shells = (n.start, n.stop, m.start, m.stop, mol.nbas, mol.nbas + fitting.nbas)
+        block = moleintor.getints("int3c2e_sph", *arrays, shells, cintopt=prepared).T
+        yield slice(starts[m.start], starts[m.stop]), slice(starts[n.start], starts[n.stop]), block
+
+
+def in_one_pass(
+    groups: ShellGroups, fitting: gto.Mole, orbitals: Array, charges: Array, tick: Callable[[], None]
+) -> tuple[Array, Array]:
+    """(mi|P) and Σ_P (mn|P) charges[P], from orbitals[n, i] and integrals that are not kept."""
+    orbitals, places, size = orbitals[groups.order], np.argsort(groups.order), len(orbitals)
+    half, potential = np.zeros((size, len(charges), orbitals.shape[1])), np.zeros((size, size))
+    for m, n, block in _blocks(groups, fitting):
+        tick()
+        potential[m, n] = np.tensordot(charges, block, 1)
+        half[m] += np.tensordot(block, orbitals[n], 1).swapaxes(0, 1)
+        if m != n:
+            potential[n, m] = potential[m, n].T
+            half[n] += (block.swapaxes(1, 2) @ orbitals[m]).swapaxes(0, 1)
+    return half[places].swapaxes(1, 2), potential[np.ix_(places, places)]
+
+
 class ThreeIndex:
     def __init__(
         self,
@@ -37,19 +64,14 @@ class ThreeIndex:
         combined: Callable[[Array], Array] = lambda rows: rows,
     ) -> None:
         """`combined` takes rows over the Gaussians of `fitting` to rows over the functions k."""
-        mol, starts = groups.mol, groups.mol.ao_loc.tolist()
-        arrays = gto.conc_env(mol._atm, mol._bas, mol._env, fitting._atm, fitting._bas, fitting._env)
-        prepared = moleintor.make_cintopt(*arrays, "int3c2e_sph")
         self._order, self._progress = groups.order, progress
         self._blocks: list[tuple[slice, slice, list[Kept]]] = []  # m, n and [strip][m, n, k]
-        for done, (m, n) in enumerate(groups.pairs):
+        for done, (m, n, block) in enumerate(_blocks(groups, fitting)):
             progress(done, len(groups.pairs))
-            shells = (n.start, n.stop, m.start, m.stop, mol.nbas, mol.nbas + fitting.nbas)
-            block = moleintor.getints("int3c2e_sph", *arrays, shells, cintopt=prepared).T
             block = combined(block.reshape(len(block), -1)).reshape(-1, *block.shape[1:])
             self.count, self.strips = len(block), strips(len(block), STRIP)
             kept = [shelf.put(np.ascontiguousarray(block[at].transpose(1, 2, 0))) for at in self.strips]
-            self._blocks.append((slice(starts[m.start], starts[m.stop]), slice(starts[n.start], starts[n.stop]), kept))
+            self._blocks.append((m, n, kept))
 
     def half_transformed(self, orbitals: Array, strip: int) -> Array:
         """(ni|k) for one strip of the k, from orbitals[m, i] and in their precision."""

@@ -14,6 +14,7 @@ from tccli.calculation.steps.result import Kinds, OneNumber, Quantity, Role
 from tccli.deck.job import Job
 from tccli.electrons.hartree_fock import density_fitting
 from tccli.electrons.hartree_fock.basis_limit import Correction, Means, basis_correction
+from tccli.electrons.hartree_fock.change_products import HELD, REGION_POINTS
 from tccli.electrons.hartree_fock.same_state import NoCorrection
 from tccli.electrons.hartree_fock.three_index import STRIP
 from tccli.files.store.hdf5 import Tree, at
@@ -22,7 +23,8 @@ _CORRECTION = Quantity("reference_correction", "reference correction", Role.CORR
 _RESOLUTION = 1e-6  # Eh, to which both energies are converged and fitted alike
 _FRAME_MATRICES = 10  # that the solver holds
 _INTEGRAL = 0.6  # the time of each (mn|P), with both orders of m and n counted, over that of a four-centre one
-_EXCHANGE_PRODUCTS = 12  # for each electron, over all iterations
+_PAIR_ARRAYS = 5  # over two occupied orbitals and the fit
+_ON_A_REGION = 3  # arrays over its points, and the basis or the fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +77,15 @@ class ReferenceCorrectionStep(Step[ReferenceCorrection]):
     def memory(self, costs: Costs) -> Iterator[Stage]:
         n, fitting = _functions(costs.job)
         holes = costs.orbitals.spins * costs.job.electrons_by_spin[0]
-        needed = NUMBER * (_FRAME_MATRICES * n**2 + 4 * n * holes * STRIP)
+        pairs = _PAIR_ARRAYS * holes * costs.job.electrons_by_spin[0] * fitting
+        of_a_task = NUMBER * max(3 * n**2 + 3 * n * holes * STRIP, _ON_A_REGION * REGION_POINTS * (n + fitting) / 2)
+        needed = NUMBER * (_FRAME_MATRICES * n**2 + pairs) + of_a_task + HELD
         yield costs.after_grid(needed, NUMBER * fitting * n * holes)
-        yield Stage(NUMBER * (3 * n**2 + 3 * n * holes * STRIP), is_a_task=True)
+        yield Stage(of_a_task + HELD, is_a_task=True)
 
     def operations(self, costs: Costs) -> float:
         n, fitting = _functions(costs.job)
-        return fitting * n**2 * (_INTEGRAL * coulomb_integral() + _EXCHANGE_PRODUCTS * sum(costs.job.electrons_by_spin))
+        return fitting * n**2 * (_INTEGRAL * coulomb_integral() + sum(costs.job.electrons_by_spin))
 
     def run(
         self, inputs: Inputs, partial: ReferenceCorrection | None, report: Reporter[ReferenceCorrection]
