@@ -24,10 +24,14 @@ def rotation_between(own: Array, given: Array) -> Array:
     return rotation
 
 
+def turned_basis(system: System, rotation: Array) -> Array:
+    """[m, n] takes coefficients to those of the same orbitals after the rotation, which may have a mirror."""
+    hand = round(np.linalg.det(rotation))  # a mirror is a turn and an inversion, which changes the sign of odd l
+    return system.mol.ao_rotation_matrix(hand * rotation.T) * hand ** np.array(system.momenta)
+
+
 def in_frame(system: System, determinant: Determinant, given: Array) -> tuple[System, Determinant]:
     """The system with its centres at given[A], and the same orbitals over its basis."""
-    rotation = rotation_between(system.coordinates, given)
-    hand = round(np.linalg.det(rotation))  # a mirror is a turn and an inversion, which changes the sign of odd l
-    matrix = system.mol.ao_rotation_matrix(hand * rotation.T) * hand ** np.array(system.momenta)
+    matrix = turned_basis(system, rotation_between(system.coordinates, given))
     moved = replace(system, geometry=system.geometry.moved_to(given))
     return moved, tuple(replace(o, left=matrix @ o.left, right=matrix @ o.right) for o in determinant)

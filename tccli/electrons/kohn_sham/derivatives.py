@@ -24,13 +24,15 @@ def nuclear_gradient(solver: Any) -> Array:
     """[A, x]"""
     solution, theirs = Solution(solver), solver.nuc_grad_method()
     mol, core, density = solution.mol, theirs.hcore_generator(solver.mol), solution.density
-    gradient = theirs.grad_nuc() + [np.tensordot(core(atom), density, 2) for atom in range(mol.natm)]
+    gradient = theirs.grad_nuc()
+    for atom, count in solution.symmetry.distinct.items():
+        gradient[atom] += count * np.tensordot(core(atom), density, 2)
     gradient += 2 * owners(mol) @ np.sum(mol.intor("int1e_ipovlp") * solution.weighted_density, axis=2).T
     for interaction in solution.interactions:
         gradient += FittedDerivatives(solution, interaction).gradient()
     if grid := solution.grid:
         gradient += grid_gradient(solution, grid)
-    return gradient
+    return solution.symmetry.of_a_gradient(gradient)
 
 
 def nuclear_hessian(solver: Any) -> Array:
@@ -53,6 +55,8 @@ def nuclear_hessian(solver: Any) -> Array:
     for interaction in solution.interactions:
         hessian, changes = FittedDerivatives(solution, interaction).hessian_and_fock()
         blocks, focks = blocks + hessian, list(map(np.add, focks, changes))
+    blocks = solution.symmetry.of_a_hessian(blocks)
+    focks = [solution.symmetry.of_fock_changes(f, s.holes, solution.overlap) for f, s in zip(focks, spins, strict=True)]
     overlaps = [spin.orbitals.T @ _as_functions_move(mol, mol.intor("int1e_ipovlp"), spin.holes) for spin in spins]
     blocks += as_blocks(response.hessian([s.orbitals.T @ fock for s, fock in zip(spins, focks, strict=True)], overlaps))
     atoms = np.arange(mol.natm)
@@ -82,8 +86,10 @@ def _of_one_electron(solution: Solution) -> Array:
                 matrices += mol.intor(f"ECPscalar_{derivatives}", comp=9)
         return by_atoms(matrices * density)
 
-    twice = np.array([attraction(atom, "ipiprinv").sum(axis=1) for atom in range(mol.natm)])
-    once_each = np.array([attraction(atom, "iprinvip") for atom in range(mol.natm)])
+    twice, once_each = np.zeros((mol.natm, mol.natm, 3, 3)), np.zeros((mol.natm, mol.natm, mol.natm, 3, 3))
+    for atom, count in solution.symmetry.distinct.items():
+        twice[atom] = count * attraction(atom, "ipiprinv").sum(axis=1)
+        once_each[atom] = count * attraction(atom, "iprinvip")
     of_two_centres = mol.intor("int1e_ipkinip", comp=9) * density
     of_two_centres -= mol.intor("int1e_ipovlpip", comp=9) * solution.weighted_density
     return of_three_centres(twice, once_each) + 2 * by_atoms(of_two_centres)

@@ -6,6 +6,7 @@ d_x = b_x − M_x c, such a term has the derivatives
     c b_x − ½ c M_x c        and        c b_xy − ½ c M_xy c + d_x M⁻¹ d_y.
 
 Those by the centre of P follow from the others, since a shift of all three centres changes nothing.
+Equal atoms count through the first of them, so every result still needs its mean over the `symmetry`.
 """
 
 from collections.abc import Iterator
@@ -15,9 +16,10 @@ import numpy as np
 from pyscf import df, gto, lib
 from pyscf.gto import moleintor
 
-from tccli.base.arrays import Array, single
+from tccli.base.arrays import Array
 from tccli.electrons.hartree_fock.density_fitting import metric_root
 from tccli.electrons.kohn_sham.solution import Interaction, Solution, owners
+from tccli.system.abelian import Action
 
 _DEPENDENT_AT_LONG_RANGE = 1e-7  # as in PySCF's energy
 
@@ -42,8 +44,13 @@ class FittedDerivatives:
         self._shells, self._functions = _slices(mol.aoslice_by_atom())
         self._fitting_shells, self._fitting_functions = _slices(fitting.aoslice_by_atom())
         self._root = metric_root(fitting, _DEPENDENT_AT_LONG_RANGE) if interaction.omega else metric_root(fitting)
-        parts = [self._half_transformed("int3c2e", atom) for atom in self._atoms]
-        halves = [np.concatenate(own) for own in zip(*parts, strict=True)]
+        self._symmetry = solution.symmetry
+        self._on_the_fit = {each.code: Action.on_basis(fitting, each.code) for each in self._symmetry.images}
+        self._on_holes = {
+            each.code: [each.on_orbitals(spin.holes, solution.overlap) for spin in solution.spins]
+            for each in self._symmetry.images
+        }
+        halves = self._plain_halves()
         self._halves = [
             np.tensordot(self._root.T, np.tensordot(self._root, half, 1), 1) for half in halves
         ]  # c[P, m, i]
@@ -52,6 +59,17 @@ class FittedDerivatives:
         ]  # c[P, i, j]
         self._charges = self._traced(self._pairs)  # c[P]
         self._exchange = interaction.exchange * solution.occupancy
+
+    def _plain_halves(self) -> list[Array]:
+        """(P|mi) as [spin][P, m, i]"""
+        halves = [np.empty((self._fitting.nao, *spin.holes.shape)) for spin in self._solution.spins]
+        for atom in self._symmetry.distinct:
+            found = self._half_transformed("int3c2e", atom)
+            for other, image in self._symmetry.equals_of(atom):
+                rows = self._fitting_functions[other]
+                for half, own, of_holes in zip(halves, found, self._on_holes[image.code], strict=True):
+                    half[rows] = self._on_the_fit[image.code].signs[rows, None, None] * image.on_halves(own, of_holes)
+        return halves
 
     def _traced(self, by_spin: list[Array]) -> Array:
         traces = [np.trace(own, axis1=1, axis2=2) for own in by_spin]
@@ -78,12 +96,13 @@ class FittedDerivatives:
     def _densities(self) -> Iterator[tuple[int, int, Array]]:
         """C, A and the factor Γ[P, n, m] of (mn|P) in the energy, for the P on C and the m on A."""
         density = self._solution.density
-        for third, rows in enumerate(self._fitting_functions):
+        for third, count in self._symmetry.distinct.items():
+            rows = self._fitting_functions[third]
             halves = [spin.holes @ pairs[rows] for spin, pairs in zip(self._solution.spins, self._pairs, strict=True)]
             for first, columns in enumerate(self._functions):
-                factor = np.multiply.outer(self._charges[rows], density[:, columns])
+                factor = np.multiply.outer(count * self._charges[rows], density[:, columns])
                 for spin, half in zip(self._solution.spins, halves, strict=True):
-                    factor -= self._exchange * np.tensordot(half, spin.holes[columns].T, 1)
+                    factor -= np.tensordot(half, count * self._exchange * spin.holes[columns].T, 1)
                 yield third, first, factor
 
     def _metric_density(self) -> Array:
@@ -116,10 +135,11 @@ class FittedDerivatives:
         )
         return of_three_centres(twice, once_each) - np.moveaxis(of_the_metric, 0, -1).reshape(count, count, 3, 3)
 
-    def _first_derivatives(self) -> Iterator[tuple[list[Array], list[Array]]]:
-        """For each A and x: b_x[spin][P, m, i] and d_x[spin][P, i, j]."""
+    def _first_derivatives(self) -> Iterator[tuple[int, int, list[Array], list[Array]]]:
+        """Each distinct A and x, with b_x[spin][P, m, i] and d_x[spin][P, i, j]."""
         metric = self._fitting.intor("int2c2e_ip1")
-        for atom, columns, rows in zip(self._atoms, self._functions, self._fitting_functions, strict=True):
+        for atom in self._symmetry.distinct:
+            columns, rows = self._functions[atom], self._fitting_functions[atom]
             blocks = [self._integrals("int3c2e_ip1", self._shells[atom], self._whole, third) for third in self._atoms]
             of_the_fit = self._half_transformed("int3c2e_ip2", atom)
             for x in range(3):
@@ -132,7 +152,7 @@ class FittedDerivatives:
                     residual[rows] += np.tensordot(metric[x, rows], pairs, 1)
                     halves.append(half)
                     residuals.append(residual)
-                yield halves, residuals
+                yield atom, x, halves, residuals
 
     def hessian_and_fock(self) -> tuple[Array, list[Array]]:
         """[A, B, x, y] but for A = B, and the derivatives [spin][Ax, m, i] of the Fock matrices."""
@@ -141,14 +161,18 @@ class FittedDerivatives:
         triangles = [np.triu_indices(spin.occupied) for spin in spins]
         of_charges = np.zeros((count, len(self._root)))
         of_pairs = [np.zeros((count, len(self._root), len(i)), np.float32) for i, _ in triangles]
-        for place, (halves, residuals) in enumerate(self._first_derivatives()):
+        for atom, x, halves, residuals in self._first_derivatives():
             charges = self._traced(residuals)
-            of_charges[place] = self._root @ charges
-            for s, (half, residual, (i, j)) in enumerate(zip(halves, residuals, triangles, strict=True)):
+            for s, (half, residual) in enumerate(zip(halves, residuals, strict=True)):
                 coulomb = np.tensordot(self._charges, half, 1) + np.tensordot(charges, self._halves[s], 1)
                 exchange = (half @ self._pairs[s] + self._halves[s] @ residual).sum(axis=0)
-                focks[s][place] = coulomb - share * exchange
-                of_pairs[s][place] = single(self._root @ (residual[:, i, j] * np.where(i == j, 1.0, np.sqrt(2))))
+                focks[s][3 * atom + x] = self._symmetry.distinct[atom] * (coulomb - share * exchange)
+            for other, image in self._symmetry.equals_of(atom):
+                action, turns = self._on_the_fit[image.code], self._on_holes[image.code]
+                of_charges[3 * other + x] = image.axes[x] * self._root @ action.on_rows(charges)
+                for own, residual, turn, (i, j) in zip(of_pairs, residuals, turns, triangles, strict=True):
+                    packed = (turn @ residual @ turn)[:, i, j] * image.axes[x] * np.where(i == j, 1.0, np.sqrt(2))
+                    own[3 * other + x] = self._root @ action.on_rows(packed)
         squares = of_charges @ of_charges.T
         for own, row in product(of_pairs, range(len(self._root))):
             squares -= self._exchange * (own[:, row] @ own[:, row].T)

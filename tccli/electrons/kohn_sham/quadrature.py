@@ -12,7 +12,9 @@ from pyscf import dft, lib
 
 from tccli.base.arrays import Array, single, strips
 from tccli.electrons.hartree_fock.three_index import as_squares
+from tccli.electrons.kohn_sham.symmetry import Symmetry
 from tccli.machine.parallel import in_order
+from tccli.system.abelian import AbelianGroup
 
 T = TypeVar("T")
 
@@ -86,11 +88,15 @@ class Derivatives(NamedTuple):
 
 
 class BasisOnGrid:
-    """It keeps the functions' values in up to `memory` bytes, and makes the others anew each time."""
+    """It keeps the functions' values in up to `memory` bytes, and makes the others anew each time.
 
-    def __init__(self, mol: Any, grids: Any, memory: float, tick: Callable[[], None]) -> None:
-        self.mol, self.coordinates, self._weights = mol, grids.coords, grids.weights
-        self._strips, self._free, self._tick = strips(len(grids.weights), _POINTS_IN_A_BLOCK), memory, tick
+    It has only the points that the `group` does not repeat, so a sum over them needs its mean over that.
+    """
+
+    def __init__(self, mol: Any, grids: Any, group: AbelianGroup, memory: float, tick: Callable[[], None]) -> None:
+        counts = group.folded(grids.coords)
+        self.mol, self.coordinates, self._weights = mol, grids.coords[counts > 0], (counts * grids.weights)[counts > 0]
+        self._strips, self._free, self._tick = strips(len(self._weights), _POINTS_IN_A_BLOCK), memory, tick
         self._kept: dict[int, Block] = {}
 
     def _block(self, place: int, order: int) -> Block:
@@ -154,12 +160,17 @@ class Quadrature(dft.numint.NumInt):
     def __init__(self, memory: float, tick: Callable[[], None]) -> None:
         super().__init__()
         self._memory, self.tick = memory, tick
-        self._basis: BasisOnGrid | None = None
+        self._basis: tuple[Array, AbelianGroup, BasisOnGrid] | None = None  # with all the points and their group
+        self._of_nuclei: Symmetry | None = None
 
-    def basis(self, mol: Any, grids: Any) -> BasisOnGrid:
-        if self._basis is None or self._basis.coordinates is not grids.coords:
-            self._basis = BasisOnGrid(mol, grids, self._memory, self.tick)
-        return self._basis
+    def symmetry(self, mol: Any, densities: Sequence[Array]) -> Symmetry:
+        self._of_nuclei = self._of_nuclei or Symmetry.of_nuclei(mol)
+        return self._of_nuclei.kept_by(densities)
+
+    def basis(self, mol: Any, grids: Any, group: AbelianGroup) -> BasisOnGrid:
+        if self._basis is None or self._basis[0] is not grids.coords or self._basis[1] != group:
+            self._basis = grids.coords, group, BasisOnGrid(mol, grids, group, self._memory, self.tick)
+        return self._basis[2]
 
     def release(self) -> None:
         self._basis = None
@@ -169,9 +180,12 @@ class Quadrature(dft.numint.NumInt):
         density = np.asarray(density)
         if self._xc_type(xc) not in VARIABLES:  # Hartree–Fock
             return mol.nelectron, 0.0, np.zeros(density.shape)
-        basis = self.basis(mol, grids)
-        found = basis.derivatives(xc, list(density.reshape(-1, mol.nao, mol.nao)), 1)
-        return mol.nelectron, found.energy, basis.matrices(found.potential).reshape(density.shape)
+        densities = list(density.reshape(-1, mol.nao, mol.nao))
+        symmetry = self.symmetry(mol, densities)
+        basis = self.basis(mol, grids, symmetry.group)
+        found = basis.derivatives(xc, densities, 1)
+        matrices = list(map(symmetry.of_a_matrix, basis.matrices(found.potential)))
+        return mol.nelectron, found.energy, np.reshape(matrices, density.shape)
 
     nr_uks = nr_rks
 

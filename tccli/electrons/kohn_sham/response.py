@@ -19,6 +19,7 @@ from tccli.electrons.kohn_sham.grid_derivatives import fock_changes, potential_c
 from tccli.electrons.kohn_sham.quadrature import BasisOnGrid, Block, products
 from tccli.electrons.kohn_sham.solution import Interaction, Solution
 from tccli.electrons.kohn_sham.solvers import coarse_grids
+from tccli.system.abelian import AbelianGroup
 
 _RESIDUAL = 1e-3  # the error of the Hessian is about its square
 _LEAST_GAP = 0.05  # Eh, in the guess at each step
@@ -35,7 +36,7 @@ class Response:
     def __init__(self, solution: Solution, memory: float) -> None:
         self._solution, self._grid = solution, None
         if solution.grid:
-            self._grid = BasisOnGrid(solution.mol, coarse_grids(solution.mol), memory, solution.tick)
+            self._grid = BasisOnGrid(solution.mol, coarse_grids(solution.mol), AbelianGroup(), memory, solution.tick)
             self._kernel = self._grid.derivatives(solution.solver.xc, solution.densities, 2).kernel
 
     def hessian(self, focks: list[Array], overlaps: list[Array]) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from tccli.base.arrays import Array
 from tccli.electrons.kohn_sham.quadrature import VARIABLES, BasisOnGrid
+from tccli.electrons.kohn_sham.symmetry import Symmetry
 
 
 class Spin(NamedTuple):
@@ -71,13 +72,21 @@ class Solution:
         whole = Interaction(0.0, 1.0, at_short_range)
         return [whole, Interaction(omega, 0.0, at_long_range - at_short_range)] if omega else [whole]
 
+    @cached_property
+    def overlap(self) -> Array:
+        return self.mol.intor_symmetric("int1e_ovlp")
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        return self.solver._numint.symmetry(self.mol, self.densities)
+
     @property
     def grid(self) -> BasisOnGrid | None:
-        """None for Hartree–Fock."""
+        """As its symmetry folds it. None for Hartree–Fock."""
         quadrature = self.solver._numint
-        return (
-            quadrature.basis(self.mol, self.solver.grids) if quadrature._xc_type(self.solver.xc) in VARIABLES else None
-        )
+        if quadrature._xc_type(self.solver.xc) not in VARIABLES:
+            return None
+        return quadrature.basis(self.mol, self.solver.grids, self.symmetry.group)
 
     def tick(self) -> None:
         self.solver._numint.tick()

@@ -8,6 +8,7 @@ from pyscf import dft, lib
 
 from tccli.base.arrays import Array
 from tccli.electrons.hartree_fock.density_fitting import fitting_basis
+from tccli.electrons.kohn_sham.fit import Fit
 from tccli.electrons.kohn_sham.quadrature import Quadrature
 from tccli.machine.resources import MB
 from tccli.system.system import System
@@ -28,7 +29,7 @@ def kohn_sham_solver(
 ) -> Any:
     system.mol.max_memory = megabytes
     kind = dft.rks.RKS if restricted else dft.uks.UKS
-    solver = kind(system.mol, xc=xc).density_fit(auxbasis=fitting_basis(system))
+    solver = kind(system.mol, xc=xc).density_fit(with_df=Fit(system.mol, fitting_basis(system)))
     solver._chkfile = solver.chkfile = None
     solver._numint = Quadrature(_KEPT_ON_THE_GRID * MB * megabytes, tick)
     solver.callback = lambda _: tick()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from tccli.nuclei.functionals.functional import Functional
 from tccli.nuclei.surfaces.displacements import internal_basis
 from tccli.nuclei.surfaces.surface import NoEquilibrium
 from tccli.system.abelian import centre_kinds
-from tccli.system.frame import rotation_between
+from tccli.system.frame import rotation_between, turned_basis
 from tccli.system.principal_frame import principal_orientation
 from tccli.system.system import System
 
@@ -35,6 +35,12 @@ class Solved:
     positions: Array
     energy: float
     place: int  # among the evaluations
+
+
+class _Last(NamedTuple):
+    positions: Array
+    solver: Any  # PySCF's, in the nuclei's own frame
+    turn: Array  # from that frame
 
 
 class KohnSham:
@@ -52,12 +58,8 @@ class KohnSham:
     ) -> None:
         self._system, self._functional, self.is_restricted, self._megabytes = system, functional, restricted, megabytes
         self._evaluations, self._keep, self._tick = evaluations, keep, tick
-        # The grids lie along the start's own axes, so the frame of the input has no say.
-        charges = np.array([centre.atomic_number for centre in system.centres], float)
-        own = principal_orientation(centre_kinds(system.geometry), charges, system.coordinates)
-        self._turn = rotation_between(own, system.coordinates)
         self._dispersion = Dispersion(system.symbols, functional.xc, functional.dispersion)
-        self._last: tuple[Array, Any] | None = None  # positions, and PySCF's solver there
+        self._last: _Last | None = None
 
     def at(self, positions: Array, before: Solved | None) -> Solved:
         for place, known in enumerate(self._evaluations):
@@ -66,19 +68,20 @@ class KohnSham:
                 return Solved(np.array(known.positions), known.energy, place)
         if before is None:
             self._last = None
-        energy = self._energy(self._solver(positions), positions)
+        energy = self._energy(self._solved(positions))
         self._evaluations.append(Evaluation(positions.tolist(), self._system.multiplicity, energy))
         return Solved(positions, energy, len(self._evaluations) - 1)
 
-    def _energy(self, solver: Any, positions: Array) -> float:
-        return float(solver.e_tot) + self._dispersion.at(positions)[0]
+    def _energy(self, solved: _Last) -> float:
+        return float(solved.solver.e_tot) + self._dispersion.at(solved.positions)[0]
 
     def in_lowest_state(self, site: Solved) -> Solved:
         """For an open shell, the state that was the lowest at the start may be so no longer."""
         known = self._evaluations[site.place]
         if not known.is_searched:
-            self._last = site.positions, lowest_solution(self._solver(site.positions))
-            if (energy := self._energy(self._last[1], site.positions)) < known.energy - LOWER:
+            solved = self._solved(site.positions)
+            self._last = solved._replace(solver=lowest_solution(solved.solver))
+            if (energy := self._energy(self._last)) < known.energy - LOWER:
                 known.energy, known.gradient, known.hessian = energy, None, None
             known.is_searched = True
             self._keep()
@@ -88,8 +91,8 @@ class KohnSham:
         """[A, x] in Eh/bohr, without the net force and torque that the grid adds."""
         known = self._evaluations[site.place]
         if known.gradient is None:
-            raw = nuclear_gradient(self._solver(site.positions)) @ self._turn.T
-            raw += self._dispersion.at(site.positions)[1]
+            _, solver, turn = self._solved(site.positions)
+            raw = nuclear_gradient(solver) @ turn.T + self._dispersion.at(site.positions)[1]
             basis = internal_basis(site.positions)
             known.gradient = (basis @ (raw.ravel() @ basis)).reshape(raw.shape).tolist()
             self._keep()
@@ -99,30 +102,37 @@ class KohnSham:
         """[Ax, By] in Eh/bohr²"""
         known = self._evaluations[site.place]
         if known.hessian is None:
-            blocks = nuclear_hessian(self._solver(site.positions))
-            turned = np.einsum("ABij,xi,yj->AxBy", blocks, self._turn, self._turn).reshape(site.positions.size, -1)
+            _, solver, turn = self._solved(site.positions)
+            turned = np.einsum("ABij,xi,yj->AxBy", nuclear_hessian(solver), turn, turn).reshape(site.positions.size, -1)
             turned += self._dispersion.hessian(site.positions)
             known.hessian = ((turned + turned.T) / 2).tolist()
             self._keep()
         return np.array(known.hessian)
 
-    def _solver(self, positions: Array) -> Any:
-        guess = None
-        if self._last:
-            moved = np.abs(self._last[0] - positions).max()
-            if moved < _SAME_PLACE:
-                return self._last[1]
-            guess = self._last[1].make_rdm1() if moved < _NEARBY else None
+    def _solved(self, positions: Array) -> _Last:
+        moved = np.abs(self._last.positions - positions).max() if self._last else np.inf
+        if self._last and moved < _SAME_PLACE:
+            return self._last
+        # The grids lie along the nuclei's own axes, so they share the symmetry and the frame of the input has no say.
+        charges = np.array([centre.atomic_number for centre in self._system.centres], float)
+        own = principal_orientation(centre_kinds(self._system.geometry), charges, positions)
+        turn = rotation_between(own, positions)
+        guess = _density_in(self._last, turn, self._system) if self._last and moved < _NEARBY else None
         self._last = None
-        solver = converged_from(self._new_solver(positions), guess)
+        solver = converged_from(self._new_solver(own), guess)
         if guess is None and not self.is_restricted:
             solver = lowest_solution(solver)
         if not solver.converged:
             raise NoEquilibrium(f"The SCF of {self._functional} did not converge. Check the charge and multiplicity.")
-        self._last = positions, solver
-        return solver
+        self._last = _Last(positions, solver, turn)
+        return self._last
 
     def _new_solver(self, positions: Array) -> Any:
-        system = replace(self._system, geometry=self._system.geometry.moved_to(positions @ self._turn))
+        system = replace(self._system, geometry=self._system.geometry.moved_to(positions))
         xc, level = self._functional.xc, self._functional.grid_level
         return kohn_sham_solver(system, xc, level, self.is_restricted, self._megabytes, self._tick)
+
+
+def _density_in(last: _Last, turn: Array, system: System) -> Array:
+    matrix = turned_basis(system, turn.T @ last.turn)
+    return matrix @ last.solver.make_rdm1() @ matrix.T
