@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.linalg
 from pyscf import dft
 from scipy.spatial.transform import Rotation
 from support import job_of, quiet
@@ -50,13 +51,15 @@ def test_the_energy_and_its_derivatives_are_pyscfs(atoms, basis, xc):
 def test_symmetry_changes_neither_the_energy_nor_its_derivatives(atoms, xc, group, monkeypatch):
     system = job_of(molecule=atoms, basis="6-31G").system
 
-    def found():
+    def found(size):
         solver = kohn_sham_solver(system, xc, 1, system.multiplicity == 1, 1000, quiet)
-        return solver.kernel(), nuclear_gradient(solver), nuclear_hessian(solver), Solution(solver).symmetry.group.name
+        energy, noise = solver.kernel(), size * np.random.default_rng(0).normal(size=solver.get_ovlp().shape)
+        solver.mo_coeff = solver.mo_coeff @ scipy.linalg.expm(noise - noise.T)
+        return energy, nuclear_gradient(solver), nuclear_hessian(solver), Solution(solver).symmetry.group.name
 
-    folded = found()
+    folded = found(1e-7)  # an SCF leaves so much
     monkeypatch.setattr(Symmetry, "kept_by", lambda self, _: Symmetry(self.images[:1]))
-    whole = found()
+    whole = found(0.0)
     assert (folded[-1], whole[-1]) == (group, "C1")
     for own, expected, tolerance in zip(folded, whole, (1e-6, 1e-5, 2e-5), strict=False):
         assert own == pytest.approx(expected, abs=tolerance)

@@ -4,14 +4,20 @@ PySCF has both, and is their test. It forms a whole matrix over the basis for ea
 orbitals suffice, and so takes several times as long.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscf import gto
 from pyscf.hessian.rhf import hess_nuc
 
-from tccli.base.arrays import Array
-from tccli.electrons.kohn_sham.fitted_derivatives import FittedDerivatives, as_blocks, of_three_centres
+from tccli.base.arrays import Array, added
+from tccli.electrons.kohn_sham.fitted_derivatives import (
+    FittedDerivatives,
+    Residual,
+    as_blocks,
+    of_residuals,
+    of_three_centres,
+)
 from tccli.electrons.kohn_sham.grid_derivatives import grid_gradient, grid_hessian_and_fock
 from tccli.electrons.kohn_sham.response import Response
 from tccli.electrons.kohn_sham.solution import Solution, owners
@@ -25,7 +31,7 @@ def nuclear_gradient(solver: Any) -> Array:
     solution, theirs = Solution(solver), solver.nuc_grad_method()
     mol, core, density = solution.mol, theirs.hcore_generator(solver.mol), solution.density
     gradient = theirs.grad_nuc()
-    for atom, count in solution.symmetry.distinct.items():
+    for atom, count in solution.atoms:
         gradient[atom] += count * np.tensordot(core(atom), density, 2)
     gradient += 2 * owners(mol) @ np.sum(mol.intor("int1e_ipovlp") * solution.weighted_density, axis=2).T
     for interaction in solution.interactions:
@@ -35,26 +41,47 @@ def nuclear_gradient(solver: Any) -> Array:
     return solution.symmetry.of_a_gradient(gradient)
 
 
-def nuclear_hessian(solver: Any) -> Array:
-    """[A, B, x, y]. The grid does not move with the nuclei, which spoils each atom's own block near a heavy core.
+class HessianPart(NamedTuple):
+    """What a share of the atoms and of the grid gives, at fixed coefficients of the orbitals."""
 
-    A shift of the whole molecule changes no force, and that gives those blocks from the others.
-    """
-    solution = Solution(solver)
-    mol, spins = solution.mol, solution.spins
-    blocks = hess_nuc(mol) + _of_one_electron(solution)
-    core = solver.nuc_grad_method().hcore_generator(mol)
-    focks = [np.concatenate([core(atom) @ spin.holes for atom in range(mol.natm)]) for spin in spins]
+    blocks: Array  # [A, B, x, y]
+    focks: list[Array]  # [spin][Ax, m, i]
+    residuals: list[list[Residual]]  # of each interaction
+
+
+def hessian_part(solution: Solution) -> HessianPart:
+    mol, spins, residuals = solution.mol, solution.spins, []
+    blocks, focks = _of_one_electron(solution), [np.zeros((3 * mol.natm, *spin.holes.shape)) for spin in spins]
+    core = solution.solver.nuc_grad_method().hcore_generator(mol)
+    for atom, count in solution.atoms:
+        for spin, fock in zip(spins, focks, strict=True):
+            fock[3 * atom : 3 * atom + 3] = count * core(atom) @ spin.holes
     if grid := solution.grid:
         hessian, changes, of_the_basis = grid_hessian_and_fock(solution, grid)
         blocks += hessian
         for spin, fock, change, matrices in zip(spins, focks, changes, of_the_basis, strict=True):
             fock += change + _as_functions_move(mol, matrices, spin.holes)
-    response = Response(solution, _OF_THE_RESPONSE * MB * solver.max_memory)
-    solver._numint.release()
+    solution.solver._numint.release()
     for interaction in solution.interactions:
-        hessian, changes = FittedDerivatives(solution, interaction).hessian_and_fock()
+        hessian, changes, own = FittedDerivatives(solution, interaction).hessian_and_fock()
         blocks, focks = blocks + hessian, list(map(np.add, focks, changes))
+        residuals.append(own)
+    return HessianPart(blocks, focks, residuals)
+
+
+def nuclear_hessian(solver: Any, parts: list[HessianPart] | None = None) -> Array:
+    """[A, B, x, y]. The grid does not move with the nuclei, which spoils each atom's own block near a heavy core.
+
+    A shift of the whole molecule changes no force, and that gives those blocks from the others.
+    """
+    solution = Solution(solver)
+    mol, spins, parts = solution.mol, solution.spins, parts or [hessian_part(solution)]
+    blocks = hess_nuc(mol) + added(each.blocks for each in parts)
+    focks = list(map(added, zip(*(each.focks for each in parts), strict=True)))
+    for at, interaction in enumerate(solution.interactions):
+        blocks += of_residuals([own for each in parts for own in each.residuals[at]], interaction)
+    del parts
+    response = Response(solution, _OF_THE_RESPONSE * MB * solver.max_memory)
     blocks = solution.symmetry.of_a_hessian(blocks)
     focks = [solution.symmetry.of_fock_changes(f, s.holes, solution.overlap) for f, s in zip(focks, spins, strict=True)]
     overlaps = [spin.orbitals.T @ _as_functions_move(mol, mol.intor("int1e_ipovlp"), spin.holes) for spin in spins]
@@ -87,9 +114,9 @@ def _of_one_electron(solution: Solution) -> Array:
         return by_atoms(matrices * density)
 
     twice, once_each = np.zeros((mol.natm, mol.natm, 3, 3)), np.zeros((mol.natm, mol.natm, mol.natm, 3, 3))
-    for atom, count in solution.symmetry.distinct.items():
+    for atom, count in solution.atoms:
         twice[atom] = count * attraction(atom, "ipiprinv").sum(axis=1)
         once_each[atom] = count * attraction(atom, "iprinvip")
     of_two_centres = mol.intor("int1e_ipkinip", comp=9) * density
     of_two_centres -= mol.intor("int1e_ipovlpip", comp=9) * solution.weighted_density
-    return of_three_centres(twice, once_each) + 2 * by_atoms(of_two_centres)
+    return of_three_centres(twice, once_each) + 2 * by_atoms(of_two_centres) / solution.part[1]

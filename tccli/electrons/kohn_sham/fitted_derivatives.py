@@ -10,18 +10,26 @@ Equal atoms count through the first of them, so every result still needs its mea
 """
 
 from collections.abc import Iterator
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from pyscf import df, gto, lib
 from pyscf.gto import moleintor
 
-from tccli.base.arrays import Array
+from tccli.base.arrays import Array, single
 from tccli.electrons.hartree_fock.density_fitting import metric_root
 from tccli.electrons.kohn_sham.solution import Interaction, Solution, owners
 from tccli.system.abelian import Action
 
 _DEPENDENT_AT_LONG_RANGE = 1e-7  # as in PySCF's energy
+
+
+class Residual(NamedTuple):
+    """d_x times the root of M⁻¹."""
+
+    place: int  # among the Ax
+    charges: Array  # [k]
+    pairs: Array  # [k, pair] of both spins, times the root of the share of exchange
 
 
 def of_three_centres(twice: Array, once_each: Array) -> Array:
@@ -96,7 +104,7 @@ class FittedDerivatives:
     def _densities(self) -> Iterator[tuple[int, int, Array]]:
         """C, A and the factor Γ[P, n, m] of (mn|P) in the energy, for the P on C and the m on A."""
         density = self._solution.density
-        for third, count in self._symmetry.distinct.items():
+        for third, count in self._solution.atoms:
             rows = self._fitting_functions[third]
             halves = [spin.holes @ pairs[rows] for spin, pairs in zip(self._solution.spins, self._pairs, strict=True)]
             for first, columns in enumerate(self._functions):
@@ -133,12 +141,13 @@ class FittedDerivatives:
         of_the_metric = (
             fitting_owner @ (self._fitting.intor("int2c2e_ip1ip2") * self._metric_density()) @ fitting_owner.T
         )
-        return of_three_centres(twice, once_each) - np.moveaxis(of_the_metric, 0, -1).reshape(count, count, 3, 3)
+        of_the_metric = np.moveaxis(of_the_metric, 0, -1).reshape(count, count, 3, 3) / self._solution.part[1]
+        return of_three_centres(twice, once_each) - of_the_metric
 
     def _first_derivatives(self) -> Iterator[tuple[int, int, list[Array], list[Array]]]:
         """Each distinct A and x, with b_x[spin][P, m, i] and d_x[spin][P, i, j]."""
         metric = self._fitting.intor("int2c2e_ip1")
-        for atom in self._symmetry.distinct:
+        for atom, _ in self._solution.atoms:
             columns, rows = self._functions[atom], self._fitting_functions[atom]
             blocks = [self._integrals("int3c2e_ip1", self._shells[atom], self._whole, third) for third in self._atoms]
             of_the_fit = self._half_transformed("int3c2e_ip2", atom)
@@ -154,13 +163,10 @@ class FittedDerivatives:
                     residuals.append(residual)
                 yield atom, x, halves, residuals
 
-    def hessian_and_fock(self) -> tuple[Array, list[Array]]:
-        """[A, B, x, y] but for A = B, and the derivatives [spin][Ax, m, i] of the Fock matrices."""
+    def hessian_and_fock(self) -> tuple[Array, list[Array], list[Residual]]:
+        """[A, B, x, y] but for A = B and for the residuals' part, and the derivatives [spin][Ax, m, i] of F."""
         spins, count, share = self._solution.spins, 3 * len(self._atoms), self._interaction.exchange
-        focks = [np.zeros((count, *spin.holes.shape)) for spin in spins]
-        triangles = [np.triu_indices(spin.occupied) for spin in spins]
-        of_charges = np.zeros((count, len(self._root)))
-        of_pairs = [np.zeros((count, len(self._root), len(i)), np.float32) for i, _ in triangles]
+        focks, found = [np.zeros((count, *spin.holes.shape)) for spin in spins], []
         for atom, x, halves, residuals in self._first_derivatives():
             charges = self._traced(residuals)
             for s, (half, residual) in enumerate(zip(halves, residuals, strict=True)):
@@ -169,14 +175,27 @@ class FittedDerivatives:
                 focks[s][3 * atom + x] = self._symmetry.distinct[atom] * (coulomb - share * exchange)
             for other, image in self._symmetry.equals_of(atom):
                 action, turns = self._on_the_fit[image.code], self._on_holes[image.code]
-                of_charges[3 * other + x] = image.axes[x] * self._root @ action.on_rows(charges)
-                for own, residual, turn, (i, j) in zip(of_pairs, residuals, turns, triangles, strict=True):
-                    packed = (turn @ residual @ turn)[:, i, j] * image.axes[x] * np.where(i == j, 1.0, np.sqrt(2))
-                    own[3 * other + x] = self._root @ action.on_rows(packed)
-        squares = of_charges @ of_charges.T
-        for own, row in product(of_pairs, range(len(self._root))):
-            squares -= self._exchange * (own[:, row] @ own[:, row].T)
-        return self._of_second_derivatives() + as_blocks(squares), focks
+                pairs = np.hstack([_packed(turn @ own @ turn) for own, turn in zip(residuals, turns, strict=True)])
+                of_charges, of_pairs = (image.axes[x] * (self._root @ action.on_rows(own)) for own in (charges, pairs))
+                found.append(Residual(3 * other + x, of_charges, single(np.sqrt(abs(self._exchange)) * of_pairs)))
+        return self._of_second_derivatives(), focks, found
+
+
+def _packed(symmetric: Array) -> Array:
+    """[P, pair] with the norm of [P, i, j]."""
+    i, j = np.triu_indices(symmetric.shape[1])
+    return symmetric[:, i, j] * np.where(i == j, 1.0, np.sqrt(2))
+
+
+def of_residuals(residuals: list[Residual], interaction: Interaction) -> Array:
+    """[A, B, x, y] d_x M⁻¹ d_y, from all of them in any order."""
+    residuals = sorted(residuals, key=lambda each: each.place)
+    charges = np.array([each.charges for each in residuals])
+    squares = charges @ charges.T
+    for row in range(charges.shape[1]):
+        pairs = np.array([each.pairs[row] for each in residuals])
+        squares -= np.sign(interaction.exchange) * (pairs @ pairs.T)
+    return as_blocks(squares)
 
 
 def as_blocks(hessian: Array) -> Array:

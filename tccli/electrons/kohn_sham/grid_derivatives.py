@@ -76,7 +76,7 @@ def grid_hessian_and_fock(solution: Solution, grid: BasisOnGrid) -> tuple[Array,
     owner, hessian = owners(mol), np.zeros((mol.natm, mol.natm, 3, 3))
     focks = [np.zeros((3 * mol.natm, *spin.holes.shape)) for spin in spins]
     of_the_basis = np.zeros((len(spins), 3, mol.nao, mol.nao))
-    for block, (of_the_kernel, of_the_potential, changes, matrices) in grid.each(parts, 2):
+    for block, (of_the_kernel, of_the_potential, changes, matrices) in grid.each(parts, 2, solution.share):
         hessian += as_blocks(of_the_kernel) + 2 * of_the_potential
         of_the_basis[..., block.members[:, None], block.members] += matrices
         for fock, change in zip(focks, changes, strict=True):

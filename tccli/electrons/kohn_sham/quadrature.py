@@ -114,14 +114,15 @@ class BasisOnGrid:
             self._kept[place], self._free = block, self._free - values.nbytes
         return block
 
-    def each(self, work: Callable[[Block], T], order: int = 1) -> Iterator[tuple[Block, T]]:
+    def each(self, work: Callable[[Block], T], order: int = 1, share: slice = slice(None)) -> Iterator[tuple[Block, T]]:
         """With derivatives of the functions up to this order."""
+        places = range(len(self._strips))[share]
 
-        def worked(place: int) -> tuple[Block, T]:
-            block = self._block(place, order)
+        def worked(at: int) -> tuple[Block, T]:
+            block = self._block(places[at], order)
             return block, work(block)
 
-        for result in in_order(worked, len(self._strips)):
+        for result in in_order(worked, len(places)):
             self._tick()
             yield result
 
@@ -183,7 +184,7 @@ class Quadrature(dft.numint.NumInt):
         densities = list(density.reshape(-1, mol.nao, mol.nao))
         symmetry = self.symmetry(mol, densities)
         basis = self.basis(mol, grids, symmetry.group)
-        found = basis.derivatives(xc, densities, 1)
+        found = basis.derivatives(xc, list(map(symmetry.of_a_matrix, densities)), 1)
         matrices = list(map(symmetry.of_a_matrix, basis.matrices(found.potential)))
         return mol.nelectron, found.energy, np.reshape(matrices, density.shape)
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tccli.base.arrays import Array
+from tccli.base.linalg import eigh
 from tccli.electrons.kohn_sham.quadrature import VARIABLES, BasisOnGrid
 from tccli.electrons.kohn_sham.symmetry import Symmetry
 
@@ -32,6 +33,7 @@ class Interaction(NamedTuple):
 @dataclass(frozen=True)
 class Solution:
     solver: Any
+    part: tuple[int, int] = (0, 1)  # which of how many equal shares of the atoms and of the grid it sums over
 
     @property
     def mol(self) -> Any:
@@ -39,7 +41,18 @@ class Solution:
 
     @cached_property
     def spins(self) -> list[Spin]:
-        """One for a closed shell."""
+        """One for a closed shell. Their symmetry is made exact, since large terms cancel among equal atoms."""
+        return [self._made_symmetric(each) if self.symmetry.images[1:] else each for each in self._as_solved]
+
+    def _made_symmetric(self, spin: Spin) -> Spin:
+        duals, mean = self.overlap @ spin.orbitals, self.symmetry.of_a_matrix
+        fock = spin.orbitals.T @ mean(duals * spin.energies @ duals.T) @ spin.orbitals
+        spaces = np.hsplit(eigh(-duals.T @ mean(spin.holes @ spin.holes.T) @ duals)[1], [spin.occupied])
+        energies, turns = zip(*(eigh(own.T @ fock @ own) for own in spaces), strict=True)
+        return Spin(spin.orbitals @ np.hstack(list(map(np.matmul, spaces, turns))), np.hstack(energies), spin.occupied)
+
+    @cached_property
+    def _as_solved(self) -> list[Spin]:
         energies, occupations = np.atleast_2d(self.solver.mo_energy, self.solver.mo_occ)
         orbitals = np.reshape(self.solver.mo_coeff, (len(energies), self.mol.nao, -1))
         orders = np.argsort(occupations == 0, axis=1, kind="stable")
@@ -78,7 +91,16 @@ class Solution:
 
     @cached_property
     def symmetry(self) -> Symmetry:
-        return self.solver._numint.symmetry(self.mol, self.densities)
+        return self.solver._numint.symmetry(self.mol, [each.holes @ each.holes.T for each in self._as_solved])
+
+    @property
+    def share(self) -> slice:
+        return slice(self.part[0], None, self.part[1])
+
+    @property
+    def atoms(self) -> list[tuple[int, int]]:
+        """Those of its share, each with how many it stands for."""
+        return list(self.symmetry.distinct.items())[self.share]
 
     @property
     def grid(self) -> BasisOnGrid | None:

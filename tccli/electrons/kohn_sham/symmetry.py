@@ -12,7 +12,7 @@ import numpy as np
 from tccli.base.arrays import Array, added
 from tccli.system.abelian import AbelianGroup, Action, images, reversals
 
-_UNCHANGED = 1e-5  # an element of a density. What is left of an asymmetry enters the energy as its square
+_UNCHANGED = 1e-5  # an element of a density. Its mean over the group then takes its place
 
 
 class Image(NamedTuple):
@@ -82,7 +82,7 @@ class Symmetry:
 
     def of_fock_changes(self, changes: Array, holes: Array, overlap: Array) -> Array:
         """[Ax, m, i]"""
-        by_atom = changes.reshape(-1, 3, *holes.shape)
+        by_atom = changes.reshape(len(changes) // 3, 3, *holes.shape)
         return self._mean(
             each.on_halves(by_atom[each.atoms] * each.axes[:, None, None], each.on_orbitals(holes, overlap))
             for each in self.images
