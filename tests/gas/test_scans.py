@@ -2,20 +2,28 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from pyscf.data.nist import AMU2AU, BOHR
 from rdkit import Chem
 from rdkit.Chem import rdMolTransforms
 from scipy.constants import R
-from support import CHEAP_THERMO, job_of
+from support import CHEAP_THERMO, call_counter, job_of, write
 
 import tccli
 from tccli.base.options import GeometryOptions
+from tccli.calculation.pipeline import structures
+from tccli.calculation.pipeline.preflight import resolve_job
+from tccli.deck.source import DeckSource
+from tccli.electrons.kohn_sham import derivatives
 from tccli.files.formats.smiles.reader import read_smiles
 from tccli.files.store.equilibrium import Equilibrium, Hindered
 from tccli.files.store.scan_file import read_species
-from tccli.nuclei.functionals import conformers
+from tccli.nuclei.functionals import conformers, kohn_sham
 from tccli.nuclei.functionals.functional import chosen_functional, system_for
 from tccli.nuclei.functionals.kohn_sham import KohnSham
+from tccli.nuclei.functionals.minima import Walker
+from tccli.nuclei.functionals.request import request_of
+from tccli.nuclei.functionals.starts import Start, Starts
 from tccli.nuclei.gas.hindered import hindered, levels_of, zero_point_of
 from tccli.nuclei.gas.model import gas_of
 from tccli.nuclei.gas.parts import KELVIN
@@ -251,3 +259,33 @@ def test_a_conformers_other_modes_are_those_of_a_rigid_molecule_if_nothing_moves
     one, two = (gas_of(state, *each, [(0.0, 1)], 1.0, GeometryOptions()).vibrations.thermochemistry for each in forms)
     assert second.enthalpy - first.enthalpy == pytest.approx(two.enthalpy_correction - one.enthalpy_correction)
     assert KELVIN * (second.entropy - first.entropy) == pytest.approx(two.entropy - one.entropy)
+
+
+@pytest.mark.slow
+def test_workers_take_the_conformers_the_scans_and_the_hessians_and_change_nothing(tc, monkeypatch):
+    calls, count = call_counter(monkeypatch)
+    count(kohn_sham, "nuclear_gradient")
+    count(derivatives, "hessian_part")
+    monkeypatch.setattr(structures, "LEAST_SHARED", 0)
+    deck = write(yaml.safe_dump(BARE | {"smiles": "CCO"}))
+    alone, by_itself = tc("thermo", deck, "--json").json, calls.copy()
+    calls.clear()
+    shared = tc("thermo", deck, "--json", "--jobs", "2", "--force").json
+    assert calls[kohn_sham, "nuclear_gradient"] < by_itself[kohn_sham, "nuclear_gradient"] / 3
+    assert (by_itself[derivatives, "hessian_part"], calls[derivatives, "hessian_part"]) == (2, 0)
+    assert shared["frequencies"] == pytest.approx(alone["frequencies"], abs=0.2)
+    assert shared["thermochemistry"] == pytest.approx(alone["thermochemistry"], rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_cheap_start_saves_steps_and_keeps_its_well():
+    source = DeckSource().changed({"smiles": "CCC=O", "geometry": {"method": "b97-1", "basis": "6-31G*"}})
+    request = request_of(source, resolve_job(source, "run"), "b97-1")
+    shape, starts = request.described.conformers[0].positions / BOHR, Starts(request.system, lambda: None)
+
+    def walked(start):
+        walker = Walker(request, KohnSham(request.system, request.functional, True, 500, []))
+        return walker.optimised(*start).energy, len(walker.way.visits)
+
+    (plain, many), (helped, few) = walked(Start(shape)), walked(starts.near(shape))
+    assert helped == pytest.approx(plain, abs=1e-5) and few < many

@@ -44,7 +44,7 @@ def disguised(atoms, seed=0, decimals=6):
 
 def forbid_work(monkeypatch):
     monkeypatch.delattr(calculation._Calculation, "finished")
-    monkeypatch.delattr(kohn_sham.KohnSham, "_new_solver")
+    monkeypatch.delattr(kohn_sham.KohnSham, "new_solver")
 
 
 def is_served(result):

@@ -11,9 +11,14 @@ from tccli.files.store.scan_file import relaxed_image
 from tccli.files.store.scan_output import ScanOutput
 from tccli.machine.executor.executor import Executor
 from tccli.machine.executor.tasks import WORKER_DIED, SavedResults, Task
+from tccli.machine.executor.workers import Workers
+from tccli.nuclei.functionals.costs import search_operations
 from tccli.nuclei.functionals.request import StructureRequest
 from tccli.nuclei.functionals.search import relax
 from tccli.nuclei.functionals.shared_structures import Respelt, add_structure_to_library, structure_from_library
+
+LEAST_SHARED = 5e11  # operations, or about half a minute
+_LEFT_ALONE = 1.5  # times the work of each other worker
 
 
 def found_structures(
@@ -32,8 +37,21 @@ def found_structures(
         for key in lacking:
             if served := structure_from_library(by_key[key]):
                 saved.add(key, served)
-        executor.run([Task(key, partial(saved.work, key), key) for key in lacking if not saved.has(key)], saved)
+        waiting = {key: by_key[key] for key in lacking if not saved.has(key)}
+        led = _worth_sharing(waiting, executor.workers.count) if executor.workers else []
+        executor.run([Task(key, partial(saved.work, key), key) for key in waiting if key not in led], saved)
+        executor.in_this_process().run([Task(key, partial(saved.work, key, executor.workers)) for key in led], saved)
     return {key: each.result(saved.found[each.request.key]) for key, each in respelt.items()}
+
+
+def _worth_sharing(requests: dict[str, StructureRequest], workers: int) -> list[str]:
+    """Those that one worker would be left with, long after the others had done the rest."""
+    costs, led = {key: search_operations(each) for key, each in requests.items()}, []
+    for key in sorted(costs, key=costs.__getitem__, reverse=True) if workers > 1 else ():
+        if costs.pop(key) < max(LEAST_SHARED, _LEFT_ALONE * sum(costs.values()) / (workers - 1)):
+            break
+        led.append(key)
+    return led
 
 
 @patiently
@@ -49,8 +67,9 @@ class _Structures(SavedResults[Relaxed]):
     found: dict[str, Relaxed]
     requests: dict[str, StructureRequest]
 
-    def work(self, key: str) -> "partial[Relaxed]":
-        return partial(relax, self.requests[key], self.found[key].evaluations if key in self.found else [])
+    def work(self, key: str, workers: Workers | None = None) -> "partial[Relaxed]":
+        known = self.found[key].evaluations if key in self.found else []
+        return partial(relax, self.requests[key], known, workers=workers)
 
     def has(self, key: str) -> bool:
         return key in self.found and self.found[key].status == "converged"

@@ -39,10 +39,14 @@ class Executor:
         _Run(self.workers or ThisProcess(), self.stop, saved).finish(waiting)
 
     def gather(
-        self, works: Mapping[str, Work[T]], known: Mapping[str, T], keep: Callable[[dict[str, T]], None]
+        self,
+        works: Mapping[str, Work[T]],
+        known: Mapping[str, T],
+        keep: Callable[[dict[str, T]], None],
+        has_saved: Callable[[], bool] = lambda: True,
     ) -> dict[str, T]:
         """Every result, by key and in the order of `works`. `keep` is given all that is known after each new one."""
-        saved = _Gathered(dict(known), keep)
+        saved = _Gathered(dict(known), keep, has_saved)
         self.run([Task(key, partial(works.__getitem__, key)) for key in works], saved)
         return {key: saved.results[key] for key in works}
 
@@ -51,6 +55,11 @@ class Executor:
 class _Gathered(SavedResults[T]):
     results: dict[str, T]
     keep: Callable[[dict[str, T]], None]
+    has_saved: Callable[[], bool]
+
+    @property
+    def has_advanced(self) -> bool:
+        return self.has_saved()
 
     def has(self, key: str) -> bool:
         return key in self.results

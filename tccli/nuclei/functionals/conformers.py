@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 import msgspec
 from pyscf.data.nist import BOHR
@@ -13,8 +14,9 @@ from tccli.files.formats.smiles.perceived import perceived
 from tccli.files.formats.smiles.reader import Described
 from tccli.files.store.equilibrium import Conformer, Motions
 from tccli.nuclei.functionals.isomers import WINDOW, counted_conformers, lowest_isomer, unseen_conformers
-from tccli.nuclei.functionals.kohn_sham import Solved
-from tccli.nuclei.functionals.minima import Walker
+from tccli.nuclei.functionals.kohn_sham import Solved, with_hessian
+from tccli.nuclei.functionals.minima import Walker, with_minimum
+from tccli.nuclei.functionals.starts import Start, Starts
 from tccli.nuclei.gas.mirror_images import hands
 from tccli.nuclei.gas.vibrations import NOISE
 from tccli.nuclei.motions.coupling import Known
@@ -30,6 +32,40 @@ from tccli.system.geometry import Centre
 _MOST_FRESH_STARTS, _MOST_TRIED = 3, 2  # after a scan, and of the conformers that each has met
 MOST_HESSIANS = 4  # of conformers, with the lowest
 _FEWEST_TO_TWIST = 4  # atoms
+
+
+@dataclass
+class _Shapes:
+    """Takes each to its minimum. One that starts or ends like the `given` site is that one."""
+
+    walker: Walker
+    described: Described
+    starts: Starts
+    given: Solved | None
+    _found: dict[bytes, Start] = field(default_factory=dict)
+
+    def _is_given(self, positions: Array) -> bool:
+        given, centres = self.given, self.walker.request.system.centres
+        return given is not None and Families(centres, given.positions, ()).are_one(given.positions, positions)
+
+    def _start(self, shape: Shape) -> Start:
+        if (key := shape.positions.tobytes()) not in self._found:
+            positions = shape.positions / BOHR
+            positions = laid_on(self.given.positions, positions) if self.given else positions
+            is_minimum = self.walker.request.goal == "minimum"
+            self._found[key] = self.starts.near(positions) if is_minimum else Start(positions)
+        return self._found[key]
+
+    def ahead(self, shapes: list[Shape]) -> None:
+        starts = [self._start(shape) for shape in shapes if not self._is_given(shape.positions / BOHR)]
+        self.walker.surface.ahead([partial(with_minimum, self.walker.request, *each) for each in starts])
+
+    def optimised(self, shape: Shape) -> Solved:
+        if self.given and self._is_given(shape.positions / BOHR):
+            return self.given
+        site = self.walker.optimised(*self._start(shape))
+        check_same_molecule(self.described, site.positions)
+        return self.given if self.given and self._is_given(site.positions) else site
 
 
 @dataclass
@@ -57,7 +93,7 @@ class Conformers:
         """Raises `NoEquilibrium`."""
         request = self.walker.request
         if described := request.described:
-            self._of_a_string(described, self._checked)
+            self._of_a_string(described)
         else:
             self.sites = [self.walker.finished(self.walker.optimised(request.system.coordinates))]
             if request.seeks_conformers and self._can_twist:
@@ -75,17 +111,17 @@ class Conformers:
         bonds = bonds_of(self.walker.request.system.centres, self.site.positions)
         return len(bonds) >= _FEWEST_TO_TWIST and len(pieces_of(bonds)) == 1
 
-    def _checked(self, shape: Shape) -> Solved:
-        return self._same_molecule(self.walker.optimised(shape.positions / BOHR))
-
     def _same_molecule(self, site: Solved) -> Solved:
         if self.described:
             check_same_molecule(self.described, site.positions)
         return site
 
-    def _of_a_string(self, described: Described, optimised: Callable[[Shape], Solved]) -> None:
-        self.described = described
-        lowest = lowest_isomer(described, described.searched(self.tick), self.walker.request.most_conformers, optimised)
+    def _of_a_string(self, described: Described, given: Solved | None = None) -> None:
+        self.described, request = described, self.walker.request
+        starts = Starts(request.system, self.tick)
+        shapes, most = _Shapes(self.walker, described, starts, given), request.most_conformers
+        isomers = [starts.ranked(each) if each.conformers[most:] else each for each in described.searched(self.tick)]
+        lowest = lowest_isomer(described, isomers, most, shapes.optimised, shapes.ahead)
         self.sites = [self._same_molecule(self.walker.finished(lowest.sites[0])), *lowest.sites[1:]]
         self.left_out, self.notes, self.warnings = lowest.left_out, lowest.notes, lowest.warnings
 
@@ -93,19 +129,12 @@ class Conformers:
         """The other shapes of its molecule. It stays the result unless one of them is lower."""
         request, given = self.walker.request, self.site
         system, bonds = request.system, bonds_of(request.system.centres, given.positions)
-        effort, same = Effort(request.seed, tick=self.tick), Families(system.centres, given.positions, ()).are_one
+        effort = Effort(request.seed, tick=self.tick)
         described = perceived(system.centres, bonds, BOHR * given.positions, system.charge, system.multiplicity, effort)
-
-        def optimised(shape: Shape) -> Solved:
-            if same(given.positions, shape.positions / BOHR):
-                return given
-            site = self._checked(shape._replace(positions=laid_on(BOHR * given.positions, shape.positions)))
-            return given if same(given.positions, site.positions) else site
-
         if described is None:
             return
         try:
-            self._of_a_string(described, optimised)
+            self._of_a_string(described, given)
         except NoEquilibrium:
             self.described = None
         others = [site for site in self.sites if site.place != given.place]
@@ -124,6 +153,7 @@ class Conformers:
             if site.energy < base.energy + WINDOW and not any(same(e.positions, site.positions) for e in distinct):
                 distinct.append(site)
         few = distinct[: MOST_HESSIANS if len(distinct) > 1 else 0]
+        self.walker.surface.ahead([partial(with_hessian, site.positions) for site in few[1:]])
         found = {site.place: other_modes(centres, site.positions, self.walker.surface.hessian(site)) for site in few}
 
         def beyond_the_base(site: Solved) -> tuple[float, float] | None:

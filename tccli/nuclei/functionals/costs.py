@@ -1,12 +1,13 @@
 """Roughly what a functional's search costs, as measured with B97-1."""
 
-from tccli.machine.resources import MB
+from tccli.machine.executor.tasks import Place
+from tccli.machine.resources import MB, WHOLE_MACHINE
 from tccli.nuclei.functionals.conformers import MOST_HESSIANS
 from tccli.nuclei.functionals.request import StructureRequest
 from tccli.nuclei.gas.rotors import rotors_of
 
-SHARE_OF_MEMORY = 0.5  # that the solver is told of, since it counts only its largest arrays
-_GRADIENTS = 6  # from a force field's structure to the minimum
+_SHARE_OF_MEMORY = 0.5  # that the solver is told of, since it counts only its largest arrays
+_GRADIENTS = 6  # from a cheap structure to the minimum
 _OF_A_SADDLE = 8.0  # times those: the climb, and the two ways down
 _HESSIANS_OF_A_SADDLE = 2
 _OF_A_TOP, _OF_A_TORSION = 1, 6  # gradients of a scan
@@ -36,3 +37,7 @@ def search_operations(request: StructureRequest) -> float:
 def search_memory(request: StructureRequest, limit: float) -> float:
     """Bytes. Past its share of the limit, the solver uses scratch files and makes the basis on the grid anew."""
     return min(_HELD + _BY_CUBED_FUNCTION * request.system.functions**3, limit)
+
+
+def solver_megabytes(place: Place, max_memory: float | None) -> float:
+    return _SHARE_OF_MEMORY * (place.share or WHOLE_MACHINE).allowed(max_memory) / MB

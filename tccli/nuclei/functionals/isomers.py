@@ -32,11 +32,16 @@ class Optimised(Generic[P]):
 
 
 def lowest_isomer(
-    described: Described, isomers: list[Isomer], most: int, optimised: Callable[[Shape], P]
+    described: Described,
+    isomers: list[Isomer],
+    most: int,
+    optimised: Callable[[Shape], P],
+    ahead: Callable[[list[Shape]], None],
 ) -> Optimised[P]:
     """Each isomer starts from its best shape, and one that may still be the lowest goes on to `most` of them.
 
     A shape may turn into another isomer on the way, so the structures that are found say which they are.
+    `ahead` hears of the shapes that come next.
     """
     found: list[P] = []
     problems: list[NoEquilibrium] = []
@@ -55,11 +60,17 @@ def lowest_isomer(
     isomers = [
         each for each in isomers if each.conformers[0].energy < isomers[0].conformers[0].energy + _WINDOW_OF_ISOMERS
     ]
+
+    def within_reach(isomer: Isomer) -> list[Shape]:
+        return [shape for shape in isomer.conformers[:most] if shape.energy < isomer.conformers[0].energy + WINDOW]
+
+    ahead([each.conformers[0] for each in isomers] if len(isomers) > 1 else within_reach(isomers[0]))
     firsts, left_out = [reached(each.conformers[0]) for each in isomers], []
     best = min((site.energy for site in found), default=math.inf)
     for isomer, first in zip(isomers, firsts, strict=True):
         shapes = [shape._replace(energy=shape.energy - isomer.conformers[0].energy) for shape in isomer.conformers]
-        count = min(most, sum(shape.energy < WINDOW for shape in shapes)) if first < best + 2 * _CLOSE else 1
+        count = len(within_reach(isomer)) if first < best + 2 * _CLOSE else 1
+        ahead(shapes[1:count] if len(isomers) > 1 else [])
         for shape in shapes[1:count]:
             reached(shape)
         left_out += shapes[count:]
@@ -83,7 +94,7 @@ def unseen_conformers(left_out: list[Shape]) -> list[str]:
     if not (close := sum(shape.energy < _CLOSE for shape in left_out)):
         return []
     return [
-        f"{close} more conformers lie within 5 kJ/mol by the force field, and one of them may be the lowest."
+        f"{close} more conformers lie within 5 kJ/mol by the cheaper methods, and one of them may be the lowest."
         " Raise geometry.conformers to optimise them."
     ]
 

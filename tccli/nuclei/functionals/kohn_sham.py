@@ -1,6 +1,6 @@
 """A density functional's energy as a function of the nuclei, with analytic gradients and Hessians."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -61,11 +61,19 @@ class KohnSham:
         self._dispersion = Dispersion(system.symbols, functional.xc, functional.dispersion)
         self._last: _Last | None = None
 
-    def at(self, positions: Array, before: Solved | None) -> Solved:
+    def ahead(self, works: Sequence["Work"]) -> None:
+        """Hears of work that is soon to be asked for, and that any workers could do side by side."""
+
+    def _place_of(self, positions: Array) -> int | None:
         for place, known in enumerate(self._evaluations):
             is_here = np.abs(np.array(known.positions) - positions).max() < _SAME_PLACE
             if is_here and known.multiplicity == self._system.multiplicity:
-                return Solved(np.array(known.positions), known.energy, place)
+                return place
+        return None
+
+    def at(self, positions: Array, before: Solved | None) -> Solved:
+        if (place := self._place_of(positions)) is not None:
+            return Solved(np.array(self._evaluations[place].positions), self._evaluations[place].energy, place)
         if before is None:
             self._last = None
         energy = self._energy(self._solved(positions))
@@ -103,11 +111,14 @@ class KohnSham:
         known = self._evaluations[site.place]
         if known.hessian is None:
             _, solver, turn = self._solved(site.positions)
-            turned = np.einsum("ABij,xi,yj->AxBy", nuclear_hessian(solver), turn, turn).reshape(site.positions.size, -1)
+            turned = np.einsum("ABij,xi,yj->AxBy", self._blocks(solver), turn, turn).reshape(site.positions.size, -1)
             turned += self._dispersion.hessian(site.positions)
             known.hessian = ((turned + turned.T) / 2).tolist()
             self._keep()
         return np.array(known.hessian)
+
+    def _blocks(self, solver: Any) -> Array:
+        return nuclear_hessian(solver)
 
     def _solved(self, positions: Array) -> _Last:
         moved = np.abs(self._last.positions - positions).max() if self._last else np.inf
@@ -119,7 +130,7 @@ class KohnSham:
         turn = rotation_between(own, positions)
         guess = _density_in(self._last, turn, self._system) if self._last and moved < _NEARBY else None
         self._last = None
-        solver = converged_from(self._new_solver(own), guess)
+        solver = converged_from(self.new_solver(own), guess)
         if guess is None and not self.is_restricted:
             solver = lowest_solution(solver)
         if not solver.converged:
@@ -127,10 +138,22 @@ class KohnSham:
         self._last = _Last(positions, solver, turn)
         return self._last
 
-    def _new_solver(self, positions: Array) -> Any:
+    def new_solver(self, positions: Array) -> Any:
+        """At positions in the nuclei's own frame."""
         system = replace(self._system, geometry=self._system.geometry.moved_to(positions))
         xc, level = self._functional.xc, self._functional.grid_level
         return kohn_sham_solver(system, xc, level, self.is_restricted, self._megabytes, self._tick)
+
+
+Work = Callable[[KohnSham], object]  # it is pickled, so it is a module's function or a `partial` of one
+
+
+def with_gradient(positions: Array, surface: KohnSham) -> None:
+    surface.gradient(surface.at(positions, None))
+
+
+def with_hessian(positions: Array, surface: KohnSham) -> None:
+    surface.hessian(surface.at(positions, None))
 
 
 def _density_in(last: _Last, turn: Array, system: System) -> Array:

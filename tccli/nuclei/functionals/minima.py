@@ -44,17 +44,26 @@ class Walker:
     def way_to(self, site: Solved) -> Way:
         return self._ways[site.place]
 
-    def walk(self, kind: type[Downhill[Solved]], site: Solved, way: Way, limits: Limits | None = None) -> Solved:
-        return walk(kind(self.surface, self.request.system.symbols, limits or self.request.limits), site, way.visited)
+    def walk(
+        self,
+        kind: type[Downhill[Solved]],
+        site: Solved,
+        way: Way,
+        limits: Limits | None = None,
+        hessian: Array | None = None,
+    ) -> Solved:
+        steps = kind(self.surface, self.request.system.symbols, limits or self.request.limits, hessian)
+        return walk(steps, site, way.visited)
 
-    def _onwards(self, site: Solved) -> Solved:
-        site = self.walk(steps_to(self.request.goal), site, self.way)
+    def _onwards(self, site: Solved, hessian: Array | None = None) -> Solved:
+        site = self.walk(steps_to(self.request.goal), site, self.way, hessian=hessian)
         self._ways[site.place] = self.way
         return site
 
-    def optimised(self, start: Array) -> Solved:
+    def optimised(self, start: Array, hessian: Array | None = None) -> Solved:
+        """The `hessian` is a cheaper method's."""
         self.way, group = Way(), PointGroup.of(self.request.system.symbols, start, NEARLY)
-        return self._onwards(self.surface.at(group.symmetrised(start), None))
+        return self._onwards(self.surface.at(group.symmetrised(start), None), hessian)
 
     def finished(self, site: Solved) -> Solved:
         """From one that is `optimised`."""
@@ -77,3 +86,7 @@ class Walker:
 
     def nudged(self, site: Solved, mode: Array) -> Solved:
         return self.surface.at(site.positions + _NUDGE * mode / longest(mode), site)
+
+
+def with_minimum(request: StructureRequest, start: Array, hessian: Array | None, surface: KohnSham) -> None:
+    Walker(request, surface).optimised(start, hessian)

@@ -15,13 +15,15 @@ from tccli.electrons.states.determinant import Kind, kind_of_determinant
 from tccli.electrons.states.sketch import Sketch
 from tccli.files.store.equilibrium import End
 from tccli.files.store.relaxed import Evaluation, Relaxed
+from tccli.machine.executor.executor import Executor
 from tccli.machine.executor.tasks import Place, Unfinished
-from tccli.machine.resources import MB, WHOLE_MACHINE
+from tccli.machine.executor.workers import Workers
 from tccli.nuclei.functionals.conformers import Conformers
-from tccli.nuclei.functionals.costs import SHARE_OF_MEMORY
+from tccli.nuclei.functionals.costs import solver_megabytes
 from tccli.nuclei.functionals.kohn_sham import KohnSham, Solved
 from tccli.nuclei.functionals.minima import Walker, Way
 from tccli.nuclei.functionals.nearly_linear import is_nearly_linear, straightened, with_wide_bends
+from tccli.nuclei.functionals.on_workers import Helpers, OnWorkers
 from tccli.nuclei.functionals.request import StructureRequest
 from tccli.nuclei.gas.vibrations import NOISE
 from tccli.nuclei.surfaces.constitution import formulas, skeleton
@@ -33,8 +35,9 @@ from tccli.system.bonds import bonds_of, is_linear
 _LOOSE = Limits(force=6e-4, steps=60, gain=2e-5)  # for the ends of a saddle point
 
 
-def relax(request: StructureRequest, known: list[Evaluation], place: Place) -> Relaxed:
-    search = _Search(request, known, place)
+def relax(request: StructureRequest, known: list[Evaluation], place: Place, workers: Workers | None = None) -> Relaxed:
+    """Its own tasks go to any `workers`."""
+    search = _Search(request, known, place, workers)
     try:
         return search.result()
     except Stopped:
@@ -46,16 +49,21 @@ def relax(request: StructureRequest, known: list[Evaluation], place: Place) -> R
 
 
 class _Search:
-    def __init__(self, request: StructureRequest, known: list[Evaluation], place: Place) -> None:
-        self._request, self._evaluations, self._place = request, known, place
+    def __init__(
+        self, request: StructureRequest, known: list[Evaluation], place: Place, workers: Workers | None
+    ) -> None:
+        self._request, self._evaluations, self._place, self._workers = request, known, place, workers
         self._has_advanced, self._centres = False, request.system.centres
         self._walker: Walker | None = None  # a stop may come before the surface is made
 
     @cached_property
     def _surface(self) -> KohnSham:
-        system, functional = self._request.system, self._request.functional
-        megabytes = SHARE_OF_MEMORY * (self._place.share or WHOLE_MACHINE).allowed(self._request.max_memory) / MB
-        return KohnSham(system, functional, self._is_restricted, megabytes, self._evaluations, self._keep, self._tick)
+        request, megabytes = self._request, solver_megabytes(self._place, self._request.max_memory)
+        of_the_method = request.system, request.functional, self._is_restricted, megabytes
+        if self._workers is None:
+            return KohnSham(*of_the_method, self._evaluations, self._keep, self._tick)
+        helpers = Helpers(Executor(self._place.stop, self._workers), request.max_memory, lambda: self._has_advanced)
+        return OnWorkers(helpers, *of_the_method, self._evaluations, self._keep, self._tick)
 
     @cached_property
     def _is_restricted(self) -> bool:

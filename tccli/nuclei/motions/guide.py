@@ -1,11 +1,11 @@
 """The cheap surface that leads a scan: GFN2-xTB, tilted so that its minimum is the functional's.
 
-Bannwarth, Ehlert and Grimme, J. Chem. Theory Comput. 15, 1652 (2019). Positions are [A, x] in bohr.
+Positions are [A, x] in bohr.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -17,6 +17,7 @@ from tccli.nuclei.motions.coordinates import Motion, Pseudorotation, Radius
 from tccli.nuclei.surfaces.constitution import bonds_beside
 from tccli.nuclei.surfaces.internals import axes_of, dihedrals, distances, is_straight
 from tccli.nuclei.surfaces.surface import NoEquilibrium
+from tccli.nuclei.surfaces.tight_binding import TightBinding
 from tccli.system.bonds import bonds_of
 from tccli.system.system import System
 
@@ -40,7 +41,7 @@ class Guide:
     def __init__(
         self, system: System, base: Array, hessian: Array, motions: Sequence[Motion], tick: Callable[[], None]
     ) -> None:
-        self._system, self._base, self._motions, self._tick = system, base, motions, tick
+        self._system, self._base, self._motions = system, base, motions
         self._radii = [Radius(base, each.atoms, 0) for each in motions if isinstance(each, Pseudorotation)]
         self._bonds = bonds_of(system.centres, base)
         self._pairs = np.argwhere(np.triu(self._bonds | self._bonds @ self._bonds, 1))
@@ -51,24 +52,13 @@ class Guide:
             [not any({b, c} <= own for own in moving) for _, b, c, _ in self._quadruples.tolist()]
         )
         self._angles = dihedrals(base, self._quadruples)[0]
-        self._calculator, self._state = _tight_binding(system, base), None
+        self._untilted = TightBinding(system, base, tick).at
         curvatures, vectors = eigh(hessian)
         inverse = _damped_inverse(self._wilson(base))
         self._force_constants = inverse.T @ (vectors * np.abs(curvatures)) @ vectors.T @ inverse
         self._slopes = -self._untilted(base)[1].ravel() @ _damped_inverse(self._tilts(base)[1])
         self._zero = 0.0
         self._zero = self._tilted(base)[0]
-
-    def _untilted(self, positions: Array) -> tuple[float, Array]:
-        self._tick()
-        try:
-            self._calculator.update(positions)
-            self._state = self._calculator.singlepoint(self._state)
-        except (RuntimeError, ValueError):
-            self._state = None
-            raise NoEquilibrium("GFN2-xTB did not converge") from None
-        assert self._state is not None
-        return float(self._state.get("energy")), self._state.get("gradient")
 
     def _tilts(self, positions: Array) -> tuple[Array, Array]:
         """Functions that are linear near the base, and that no wide motion takes far. With their derivatives[q, Ax]."""
@@ -135,16 +125,3 @@ class Guide:
 
 def _damped_inverse(rows: Array) -> Array:
     return np.linalg.solve(rows.T @ rows + _DAMPING * np.eye(rows.shape[1]), rows.T)
-
-
-def _tight_binding(system: System, positions: Array) -> Any:
-    try:
-        from tblite.interface import Calculator
-    except ImportError:  # it has no wheel for Linux on ARM
-        raise NoEquilibrium("tblite is not installed") from None
-    numbers = np.array([centre.atomic_number for centre in system.centres])
-    calculator = Calculator(
-        "GFN2-xTB", numbers, positions, system.charge, system.multiplicity - 1, logger=lambda _: None
-    )
-    calculator.set("verbosity", 0)
-    return calculator

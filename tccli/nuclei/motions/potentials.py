@@ -4,7 +4,7 @@ The functional's gradient at such a point gives the slope, and what a relaxation
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial, polynomial
@@ -41,6 +41,15 @@ class Potential(NamedTuple):
 
     def mirrored(self) -> "Potential":
         return Potential(-self.start - self.length, self.length, np.roll(self.values[::-1], 1))
+
+
+class Route(NamedTuple):
+    """What the guide has found along a motion."""
+
+    motion: Motion
+    nodes: dict[float, Led]  # by their places, for the functional
+    guided: Any = None  # its own potential round a turn, as a spline
+    is_even: bool = False
 
 
 @dataclass(frozen=True)
@@ -81,50 +90,66 @@ class Scanner:
         """The guide's positions there."""
         return self._path(motion, np.linspace(0, target, 2 * _STEPS + 1)[1:])[-1].positions
 
-    def potential(self, motion: Motion, is_even: bool) -> Potential:
+    def route(self, motion: Motion, is_even: bool) -> Route:
         """Raises `NoEquilibrium`."""
-        return self._of_a_ring(motion) if isinstance(motion, Pucker) else self._periodic(motion, is_even)
+        return self._across_a_ring(motion) if isinstance(motion, Pucker) else self._round(motion, is_even)
 
-    def _periodic(self, motion: Motion, is_even: bool) -> Potential:
-        count, half = _NODES.get(motion.periods, _FEWEST_NODES), np.pi / motion.periods
-        ahead = np.linspace(0, half, _STEPS * count // 2 + 1)
+    def potential(self, route: Route) -> Potential:
+        """Raises `NoEquilibrium`."""
+        nodes = {at: self.node(led, {route.motion: at}, route.motion) for at, led in route.nodes.items()}
+        of = _of_a_ring if isinstance(route.motion, Pucker) else _periodic
+        return of(route, {0.0: Node(0.0, 0.0)} | nodes)
+
+    def _round(self, motion: Motion, is_even: bool) -> Route:
+        ahead = np.linspace(0, np.pi / motion.periods, _STEPS * _node_count(motion) // 2 + 1)
         forth = self._path(motion, ahead[1:])
         back = forth if is_even else self._path(motion, -ahead[1:])
         places, path = np.append(-ahead[:0:-1], ahead), [*back[:0:-1], *forth]
         energies, end = np.array([led.energy for led in path]), 0 if path[0].energy < path[-1].energy else len(path) - 1
         energies[[0, -1]] = energies[end]
-        led_by = CubicSpline(places, energies, bc_type="periodic")
-        nodes = {0.0: Node(0.0, 0.0)}
-        for at in (*range(_STEPS, len(path) - 1, _STEPS), end):
-            if places[at] > 0 or (places[at] < 0 and not is_even):
-                nodes[places[at]] = self.node(path[at], {motion: places[at]}, motion)
-        if is_even:
-            nodes[half] = nodes[half]._replace(slope=0.0)
-            nodes |= {-at: Node(node.energy, -node.slope) for at, node in nodes.items() if 0 < at < half}
-        at, (heights, slopes) = np.array(list(nodes)), np.array(list(nodes.values())).T
-        grid = 2 * np.pi * (np.arange(POINTS) / POINTS - 1 / 2)
-        orders = motion.periods * np.arange(count + 1)
-        return Potential(
-            -np.pi, 2 * np.pi, led_by(grid) + _smoothest(orders, at, heights - led_by(at), slopes - led_by(at, 1), grid)
-        )
+        chosen = (*range(_STEPS, len(path) - 1, _STEPS), end)
+        nodes = {places[at]: path[at] for at in chosen if places[at] > 0 or (places[at] < 0 and not is_even)}
+        return Route(motion, nodes, CubicSpline(places, energies, bc_type="periodic"), is_even)
 
-    def _of_a_ring(self, motion: Pucker) -> Potential:
-        """A quartic, as Laane found for small rings: J. Phys. Chem. A 104, 7715 (2000)."""
-        reach = max(abs(motion.flat) + _BEYOND_THE_WELL, _LEAST_REACH)
-        wanted, nodes = motion.flat + reach * np.linspace(-1, 1, 5), {0.0: Node(0.0, 0.0)}
+    def _across_a_ring(self, motion: Pucker) -> Route:
+        wanted, nodes = motion.flat + _reach(motion) * np.linspace(-1, 1, 5), dict[float, Led]()
         for side in (wanted[wanted > 0], wanted[wanted < 0][::-1]):
-            for target, led in zip(side, self._path(motion, side)[1:], strict=True):
-                nodes[target] = self.node(led, {motion: target}, motion)
-        at, (heights, slopes) = np.array(list(nodes)), np.array(list(nodes.values())).T
-        powers = polynomial.polyvander(at, 4)
-        rows = np.vstack([powers[:, 2:], powers[:, 1:4] * [2, 3, 4] * reach / 4])  # the base is its minimum
-        quartic = Polynomial([0, 0, *np.linalg.lstsq(rows, np.append(heights, slopes * reach / 4))[0]])
-        roots = np.array((quartic - _WALL).roots(), complex)
-        walls = roots[np.isreal(roots) & (np.abs(roots) < _WIDEST)].real.tolist()
-        if len(walls) != 2 or np.prod(walls) > 0:
-            raise NoEquilibrium("its potential is not that of a ring")
-        start, length = min(walls), float(np.ptp(walls))
-        return Potential(start, length, quartic(start + length * np.arange(POINTS) / POINTS))
+            nodes |= zip(side, self._path(motion, side)[1:], strict=True)
+        return Route(motion, nodes)
+
+
+def _node_count(motion: Motion) -> int:
+    return _NODES.get(motion.periods, _FEWEST_NODES)
+
+
+def _reach(motion: Pucker) -> float:
+    return max(abs(motion.flat) + _BEYOND_THE_WELL, _LEAST_REACH)
+
+
+def _periodic(route: Route, nodes: dict[float, Node]) -> Potential:
+    motion, led_by, half = route.motion, route.guided, np.pi / route.motion.periods
+    if route.is_even:
+        nodes[half] = nodes[half]._replace(slope=0.0)
+        nodes |= {-at: Node(node.energy, -node.slope) for at, node in nodes.items() if 0 < at < half}
+    at, (heights, slopes) = np.array(list(nodes)), np.array(list(nodes.values())).T
+    grid, orders = 2 * np.pi * (np.arange(POINTS) / POINTS - 1 / 2), motion.periods * np.arange(_node_count(motion) + 1)
+    correction = _smoothest(orders, at, heights - led_by(at), slopes - led_by(at, 1), grid)
+    return Potential(-np.pi, 2 * np.pi, led_by(grid) + correction)
+
+
+def _of_a_ring(route: Route, nodes: dict[float, Node]) -> Potential:
+    """A quartic, as Laane found for small rings: J. Phys. Chem. A 104, 7715 (2000)."""
+    assert isinstance(route.motion, Pucker)
+    at, (heights, slopes) = np.array(list(nodes)), np.array(list(nodes.values())).T
+    powers, reach = polynomial.polyvander(at, 4), _reach(route.motion)
+    rows = np.vstack([powers[:, 2:], powers[:, 1:4] * [2, 3, 4] * reach / 4])  # the base is its minimum
+    quartic = Polynomial([0, 0, *np.linalg.lstsq(rows, np.append(heights, slopes * reach / 4))[0]])
+    roots = np.array((quartic - _WALL).roots(), complex)
+    walls = roots[np.isreal(roots) & (np.abs(roots) < _WIDEST)].real.tolist()
+    if len(walls) != 2 or np.prod(walls) > 0:
+        raise NoEquilibrium("its potential is not that of a ring")
+    start, length = min(walls), float(np.ptp(walls))
+    return Potential(start, length, quartic(start + length * np.arange(POINTS) / POINTS))
 
 
 def _smoothest(orders: Array, places: Array, values: Array, slopes: Array, grid: Array) -> Array:

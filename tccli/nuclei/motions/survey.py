@@ -10,14 +10,14 @@ import numpy as np
 
 from tccli.base.arrays import Array
 from tccli.files.store.equilibrium import Combination, Motions, Scanned
-from tccli.nuclei.functionals.kohn_sham import KohnSham, Solved
+from tccli.nuclei.functionals.kohn_sham import KohnSham, Solved, with_gradient
 from tccli.nuclei.gas.mirror_images import is_chiral_compound
 from tccli.nuclei.gas.rotors import conformer_weight
 from tccli.nuclei.motions.coordinates import Motion, Torsion, wide_motions
 from tccli.nuclei.motions.coupling import Known, combinations_of
 from tccli.nuclei.motions.families import Families
 from tccli.nuclei.motions.guide import Guide
-from tccli.nuclei.motions.potentials import Potential, Scanner
+from tccli.nuclei.motions.potentials import Potential, Route, Scanner
 from tccli.nuclei.surfaces.surface import NEARLY, NoEquilibrium
 from tccli.system.point_group import PointGroup
 from tccli.system.system import System
@@ -42,19 +42,7 @@ def surveyed(surface: KohnSham, system: System, base: Solved, known: list[Known]
         scanner = Scanner(surface, base, Guide(system, base.positions, hessian, motions, tick))
     except NoEquilibrium as problem:
         return Survey({}, [], [], [f"The rotors are estimated and not scanned, since {problem}."])
-    group, potentials, problems = PointGroup.of(system.symbols, base.positions, NEARLY), dict[Motion, Potential](), []
-    for motion in motions:
-        if images := [(other, sign) for other in potentials for sign in _signs(group, other, motion)]:
-            other, sign = images[0]
-            potentials[motion] = potentials[other] if sign > 0 else potentials[other].mirrored()
-            continue
-        try:
-            potentials[motion] = scanner.potential(motion, is_even=-1 in _signs(group, motion, motion))
-        except NoEquilibrium as problem:
-            atoms = "-".join(system.symbols[at] for at in motion.atoms)
-            problems.append(
-                f"A {motion.kind} ({atoms}) is estimated, since its scan failed: {str(problem).rstrip('.')}."
-            )
+    potentials, problems = _potentials(scanner, system, motions)
     torsions: dict[Motion, Potential] = {
         motion: potential for motion, potential in potentials.items() if isinstance(motion, Torsion)
     }
@@ -68,6 +56,35 @@ def surveyed(surface: KohnSham, system: System, base: Solved, known: list[Known]
             with suppress(NoEquilibrium):
                 met.append(Known(scanner.reached(motion, potential.places[potential.values.argmin()]), energy))
     return Survey(potentials, combinations, sorted(met, key=lambda each: each.energy), problems)
+
+
+def _potentials(scanner: Scanner, system: System, motions: list[Motion]) -> tuple[dict[Motion, Potential], list[str]]:
+    """With the problems of those that fail. Motions that symmetry makes equal are scanned once."""
+    group, problems = PointGroup.of(system.symbols, scanner.base.positions, NEARLY), dict[Motion, NoEquilibrium]()
+    routes, images, found = dict[Motion, Route](), dict[Motion, tuple[Motion, int]](), dict[Motion, Potential]()
+    for motion in motions:
+        earlier = ((other, sign) for other in routes for sign in _signs(group, other, motion))
+        images[motion] = next(earlier, (motion, 1))
+        if images[motion][0] is motion:
+            try:
+                routes[motion] = scanner.route(motion, is_even=-1 in _signs(group, motion, motion))
+            except NoEquilibrium as problem:
+                problems[motion] = problem
+    scanner.surface.ahead([partial(with_gradient, led.positions) for e in routes.values() for led in e.nodes.values()])
+    for motion, route in routes.items():
+        try:
+            found[motion] = scanner.potential(route)
+        except NoEquilibrium as problem:
+            problems[motion] = problem
+
+    def failure(motion: Motion, problem: NoEquilibrium) -> str:
+        atoms = "-".join(system.symbols[at] for at in motion.atoms)
+        return f"A {motion.kind} ({atoms}) is estimated, since its scan failed: {str(problem).rstrip('.')}."
+
+    return (
+        {m: found[own] if sign > 0 else found[own].mirrored() for m, (own, sign) in images.items() if own in found},
+        [failure(motion, problems[own]) for motion, (own, _) in images.items() if own in problems],
+    )
 
 
 def _signs(group: PointGroup, first: Motion, second: Motion) -> Iterator[int]:
