@@ -9,7 +9,7 @@ from pyscf import gto
 
 from tccli.base.arrays import Array
 from tccli.base.linalg import eigh
-from tccli.electrons.hartree_fock.three_index import ThreeIndex, as_squares, shell_groups
+from tccli.electrons.hartree_fock.three_index import ThreeIndex, coulomb_and_exchange, shell_groups
 from tccli.machine.scratch import Shelf
 from tccli.system.library import Shells, named_shells
 from tccli.system.system import System
@@ -51,35 +51,17 @@ def metric_root(fitting: gto.Mole, dependent: float = _DEPENDENT) -> Array:
 
 
 class DensityFitting:
-    """(P|mn) is kept as it comes, in `memory` bytes or a scratch file. The metric meets only (P|mi), which is small."""
+    """Its factors are kept in `memory` bytes or a scratch file."""
 
     def __init__(self, system: System, memory: float, tick: Callable[[], None]) -> None:
-        fitting = fitting_functions(system)
-        self._root = metric_root(fitting)
-        self._integrals = ThreeIndex(shell_groups(system.mol), fitting, Shelf(memory), lambda *_: tick())
-
-    def _half_transformed(self, orbitals: Array) -> Array:
-        """(ni|P)"""
-        half = np.empty((*orbitals.shape, self._integrals.count))
-        parts = self._integrals.each_strip(partial(self._integrals.half_transformed, orbitals))
-        for at, part in zip(self._integrals.strips, parts, strict=True):
-            half[:, :, at] = part
-        return half
+        fitting, groups = fitting_functions(system), shell_groups(system.mol)
+        orthonormalised = partial(np.matmul, metric_root(fitting))
+        self._factors = ThreeIndex(groups, fitting, Shelf(memory), lambda *_: tick(), orthonormalised)
 
     def potentials(self, densities: Array) -> tuple[Array, Array]:
         """Of symmetric densities[..., m, n]."""
-        stack = densities.reshape(-1, *densities.shape[-2:])
-        charges, exchange = np.zeros((len(stack), self._integrals.count)), np.zeros(stack.shape)
-        for density, charge, matrix in zip(stack, charges, exchange, strict=True):
-            for sign, orbitals in as_squares(density):
-                half = self._half_transformed(orbitals)
-                charge += sign * np.tensordot(orbitals, half, 2)
-                for of_orbital in half.swapaxes(0, 1):
-                    fitted = of_orbital @ self._root.T
-                    matrix += sign * (fitted @ fitted.T)
-        coulomb = self._integrals.potentials(charges @ self._root.T @ self._root)
-        return coulomb.reshape(densities.shape), exchange.reshape(densities.shape)
+        return coulomb_and_exchange(self._factors, densities)
 
     def factors(self, holes: Array, particles: Array) -> Array:
-        """B[i, a, k] with (ia|jb) = Σ_k B[i, a, k] B[j, b, k], from orbitals[m, p]."""
-        return particles.T @ self._half_transformed(holes).swapaxes(0, 1) @ self._root.T
+        """B[i, a, k] with (ia|jb) = Σ_k B[i, a, k] B[j, b, k], from orbitals[m, p] and in their precision."""
+        return np.concatenate(list(self._factors.transformed(holes, particles)), axis=2)

@@ -4,18 +4,18 @@ A pseudopotential holds its atom's relativity already. So X2C sees only the othe
 one-electron Hamiltonian is dropped between any two functions of such atoms.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyscf import gto
 
-from tccli.base.arrays import Array, strips
+from tccli.base.arrays import Array, single
 from tccli.electrons.hartree_fock.density_fitting import DensityFitting
 from tccli.electrons.hartree_fock.same_state import NoCorrection, SameState
 from tccli.electrons.hartree_fock.solvers import by_spin
-from tccli.electrons.mp2 import ordinary_doubles
+from tccli.electrons.mp2 import pair_energies, spin_pairs_once
 from tccli.system.elements import by_last_element
 from tccli.system.geometry import Centre, Geometry
 from tccli.system.library import Shells, named_shells
@@ -70,13 +70,13 @@ def x2c_change(system: System) -> Array:
 
 
 def _with_mp2(solver: Any, fitting: DensityFitting, tick: Callable[[], None]) -> float:
-    spins = list(by_spin(solver))
-    factors = [fitting.factors(orbitals[:, occupied], orbitals[:, ~occupied]) for orbitals, _, occupied in spins]
-    gaps = [energies[occupied, None] - energies[~occupied] for _, energies, occupied in spins]
-
-    def integrals(s: int, t: int) -> Iterator[tuple[slice, Array]]:
-        for at in strips(len(gaps[s]), 1):
-            tick()
-            yield at, factors[s][at, None] @ factors[t].swapaxes(1, 2)
-
-    return float(solver.e_tot + ordinary_doubles(gaps, integrals))
+    spins, energy = list(by_spin(solver)), float(solver.e_tot)
+    factors = [fitting.factors(own[:, occupied], own[:, ~occupied]).astype(np.float32) for own, _, occupied in spins]
+    gaps = [single(energies[occupied, None] - energies[~occupied]) for _, energies, occupied in spins]
+    for s, t, orders, pair in spin_pairs_once(len(spins)):
+        for i, j in np.ndindex(len(gaps[s]), len(gaps[t])):
+            if s != t or i >= j:
+                tick()
+                integrals, count = factors[s][i] @ factors[t][j].T, 2 if s == t and i > j else orders
+                energy += count * pair_energies(pair, integrals, np.add.outer(gaps[s][i], gaps[t][j]), integrals)[0]
+    return energy
