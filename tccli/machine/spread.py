@@ -11,6 +11,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
+import numpy as np
+
 from tccli.base.arrays import Array
 from tccli.base.errors import Stopped
 from tccli.machine.executor.executor import Executor
@@ -36,6 +38,7 @@ class Host:
 
     tick: Callable[[], None]  # raises to stop the job
     _values: dict[object, Any] = field(default_factory=dict)
+    number: int = 0  # among the workers
 
     def kept(self, name: object, make: Callable[[], T]) -> T:
         """What an earlier task of this topic has made here."""
@@ -64,6 +67,24 @@ class Spread:
         self._executor = replace(executor, workers=executor.workers or ThisProcess())
         self._progress, self._has_advanced = progress, has_advanced
 
+    @property
+    def workers(self) -> int:
+        assert self._executor.workers is not None
+        return self._executor.workers.count
+
+    def by_owners(
+        self, label: str, part: Callable[[int, Host], list[Array]], count: int, topic: str, shelf: Shelf
+    ) -> list[Result]:
+        """Each worker takes the part of its own number, for which it may have kept something.
+
+        MPI may give one worker two tasks and another none. Any worker then takes the part that is left.
+        """
+        run = partial(self.run, label, topic=topic, shelf=shelf, ended=lambda *_: self._progress("", 0, 0))
+        found = {number().item(): rest for number, *rest in run([lambda: partial(_own, part, count)] * self.workers)}
+        lacking = [number for number in range(count) if number not in found]
+        found |= zip(lacking, run([partial(partial, part, number) for number in lacking]), strict=True)
+        return [found[number] for number in range(count)]
+
     def run(
         self,
         label: str,
@@ -90,6 +111,10 @@ class Spread:
         return [results.by_place[at] for at in range(len(parts))]
 
 
+def _own(part: Callable[[int, Host], list[Array]], count: int, host: Host) -> list[Array]:
+    return [np.array([host.number]), *(part(host.number, host) if host.number < count else ())]
+
+
 def _at_a_place(part: Part, topic: str, obeys_deadline: bool, place: Place) -> list[Array]:
     def tick() -> None:
         if place.stop.due(obeys_deadline):
@@ -98,7 +123,7 @@ def _at_a_place(part: Part, topic: str, obeys_deadline: bool, place: Place) -> l
     store = place.kept(_Store)
     if store.topic != topic or not topic:
         store.topic, store.values = topic, {}
-    return part(Host(tick, store.values))
+    return part(Host(tick, store.values, place.number))
 
 
 @dataclass

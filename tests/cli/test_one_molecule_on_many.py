@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import (
     ROOT,
@@ -24,9 +25,14 @@ from support import (
 
 import tccli
 from tccli.electrons.correlation.local import fragment, pair_tiles
+from tccli.electrons.hamiltonian.fitted.repulsion import FittedCoulomb
+from tccli.electrons.hamiltonian.fitted.shared_factors import SharedFactors
 from tccli.electrons.hamiltonian.local import counter_term, doubles, patch
 from tccli.electrons.hartree_fock.fock_products import FockProducts
 from tccli.files.store import piece_files
+from tccli.machine.executor.executor import Executor
+from tccli.machine.executor.workers import ThisProcess
+from tccli.machine.spread import Spread
 
 pytestmark = pytest.mark.slow
 
@@ -56,6 +62,27 @@ def solved(summary):
 def test_workers_give_the_energy_of_one_process(alone):
     with start("run", write(DECK), "--jobs", "2", "--json") as process:
         assert json.loads(process.communicate()[0])["total"] == pytest.approx(alone, abs=1e-7)
+
+
+@pytest.mark.parametrize("is_fair", [True, False], ids=["each its own", "one gets both"])
+def test_the_workers_strips_of_the_coulomb_factors_add_up_to_the_whole(is_fair):
+    class Two(ThisProcess):
+        count = 2
+
+        def submit(self, worker, *arguments):
+            self._place.number = worker if is_fair else 0
+            return super().submit(worker, *arguments)
+
+    system = job_of(molecule=ATOMS, **SMALL).system
+    whole, shared = FittedCoulomb(system), FittedCoulomb(system)
+    shared.share(Spread(Executor(workers=Two())))
+    orbitals = np.random.default_rng(0).normal(size=(system.functions, 5)) / 10
+    few, density = orbitals[:, :2], orbitals * [1, 1, 1, -1, -1] @ orbitals.T
+    assert isinstance(shared.factors, SharedFactors) and len(shared.factors.strips) > 2
+    assert np.array(shared.potentials(density)) == pytest.approx(np.array(whole.potentials(density)), abs=1e-10)
+    for first in ((few, few), (few, orbitals)):
+        both = (*first, orbitals, orbitals)
+        assert shared.transform(*both) == pytest.approx(whole.transform(*both), abs=1e-10)
 
 
 def test_ranks_with_scratch_folders_of_their_own_give_the_same_reference_correction():
@@ -132,7 +159,7 @@ def test_a_killed_run_does_no_task_twice(fatal, monkeypatch):
     monkeypatch.setattr(piece_files, "UNSAVED", 0)
     monkeypatch.setattr(patch, "REGION_POINTS", 1500)
     monkeypatch.setattr("tccli.calculation.pipeline.calculation._LONG_STEP", 0)
-    for owner, name in [(counter_term, "_region"), (doubles, "_region"), (pair_tiles, "_tile")]:
+    for owner, name in [(counter_term, "_region"), (doubles, "_region"), (doubles, "_reaching"), (pair_tiles, "_tile")]:
         count(owner, name)
     count(fragment, "solve_fragment")
     count(FockProducts, "__call__")

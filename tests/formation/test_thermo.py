@@ -107,9 +107,7 @@ def test_a_restart_does_only_what_is_new(tc, table, monkeypatch):
     Path("table.h5").write_bytes(table.read_bytes())
     solved, run = [], []
     new_solver, run_point = kohn_sham.KohnSham.new_solver, runner.run_point
-    monkeypatch.setattr(
-        kohn_sham.KohnSham, "new_solver", lambda own, at: solved.append(len(at)) or new_solver(own, at)
-    )
+    monkeypatch.setattr(kohn_sham.KohnSham, "new_solver", lambda own, at: solved.append(len(at)) or new_solver(own, at))
     monkeypatch.setattr(runner, "run_point", lambda point, *rest: run.append(point) or run_point(point, *rest))
     again = tc("thermo", deck(species=TABLE), "-o", "table.h5", "--restart", "--json")
     assert (again.json, solved, run) == (tccli.load(table).to_dict(), [], [])

@@ -167,6 +167,10 @@ class _Calculation:
             self.record = restart.new_record(job)
         self.job, self.record = job, restart.resumed(self.record, job)
 
+    @property
+    def _spread(self) -> Spread:
+        return Spread(self.executor, self._progress, lambda: self.checkpoints.has_advanced)
+
     def _run_steps(self) -> None:
         self._take_on_symmetry()
         self._check_terms()
@@ -186,7 +190,7 @@ class _Calculation:
                 starting_orbitals=self.record.starting_orbitals,
                 workspace=self.workspace,
                 executor=self.executor,
-                spread=Spread(self.executor, self._progress, lambda: self.checkpoints.has_advanced),
+                spread=self._spread,
                 tick=self.checkpoints.check,
                 calculate=self._inner,
                 uses=planned.uses,
@@ -248,6 +252,7 @@ class _Calculation:
         system, start = self.job.system, self.record.start
         self.record = replace(self.record, system=system, start=start.on(system) if start and system else None)
         route_of(self.job).set_up(self.workspace, self.memory, self._progress, self.checkpoints.sums)
+        route_of(self.job).share(self.workspace, self._spread)
 
     def _inner(self, name: str) -> Results:
         """A step's own calculation. It is saved within this record, and its failures show in its results."""

@@ -116,6 +116,9 @@ class Route(ABC):
     def set_up(self, workspace: Workspace, memory: Memory, progress: Progress, saved: SavedSums) -> None:
         workspace.begin(self.job, self.discretisation, memory, progress, saved)
 
+    def share(self, workspace: Workspace, spread: Spread) -> None:  # noqa: B027
+        """Lets the workers keep the Coulomb integrals, if it has tasks for them."""
+
     def hamiltonian(self, workspace: Workspace, correlator: Correlator | None) -> Transcorrelated | Integrals:
         """For the bi-variational SCF."""
         return workspace.discretisation.hamiltonian(correlator)

@@ -56,6 +56,9 @@ class Local(Fitted):
         require_memory(plan.least, plan.limit)
         return plan
 
+    def share(self, workspace: Workspace, spread: Spread) -> None:
+        fitted_space(workspace).coulomb.share(spread)
+
     def counter_term_sums(
         self, workspace: Workspace, spread: Spread, bare: Correlator, holes: list[Array]
     ) -> list[Array]:

@@ -5,6 +5,7 @@ so nothing is ever unpacked. Groups far apart have none, so the size grows as th
 """
 
 from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 import scipy.linalg
@@ -21,6 +22,8 @@ GROUP, STRIP = 64, 128  # the most basis functions and fitting functions along a
 _FEWEST_GROUPS = 6  # the block of a group with itself holds its integrals twice
 _EMPTY = 1e-13  # share of a density's largest element below which an orbital adds nothing
 _LEFT_OVER = 10  # times that, which rounding may leave of a sum of squares
+
+Squares = list[tuple[int, Array]]  # signs and vectors C[m, i] of a density Σ sign · C Cᵀ
 
 
 def shell_groups(mol: gto.Mole) -> ShellGroups:
@@ -64,7 +67,7 @@ class ThreeIndex:
         combined: Callable[[Array], Array] = lambda rows: rows,
     ) -> None:
         """`combined` takes rows over the Gaussians of `fitting` to rows over the functions k."""
-        self._order, self._progress = groups.order, progress
+        self._order, self.progress = groups.order, progress
         self._blocks: list[tuple[slice, slice, list[Kept]]] = []  # m, n and [strip][m, n, k]
         for done, (m, n, block) in enumerate(_blocks(groups, fitting)):
             progress(done, len(groups.pairs))
@@ -86,7 +89,7 @@ class ThreeIndex:
 
     def each_strip(self, work: Callable[[int], Array]) -> Iterator[Array]:
         for result in in_order(work, len(self.strips)):
-            self._progress(0, 0)
+            self.progress(0, 0)
             yield result
 
     def transformed(self, left: Array, right: Array) -> Iterator[Array]:
@@ -99,32 +102,49 @@ class ThreeIndex:
         """[x, m, n] = Σ_k coefficients[x, k] (mn|k)"""
         matrices, places = np.zeros((len(coefficients), *(len(self._order),) * 2)), np.argsort(self._order)
         for m, n, kept in self._blocks:
-            self._progress(0, 0)
+            self.progress(0, 0)
             for at, block in zip(self.strips, kept, strict=True):
                 matrices[:, m, n] += np.tensordot(coefficients[:, at], block(), (1, 2))
             if m != n:
                 matrices[:, n, m] = matrices[:, m, n].swapaxes(1, 2)
         return matrices[:, places[:, None], places]
 
+    def coulomb_and_exchange(self, squares: list[Squares]) -> tuple[Array, Array]:
+        """[density, m, n] of each, where the functions k are orthonormal."""
+        size, charges = len(self._order), np.zeros((len(squares), self.count))
 
-def coulomb_and_exchange(integrals: ThreeIndex, densities: Array) -> tuple[Array, Array]:
-    """Of symmetric densities[..., m, n], where the functions k are orthonormal."""
-    size = densities.shape[-1]
-    squares = [as_squares(density) for density in densities.reshape(-1, size, size)]
-    charges = np.zeros((len(squares), integrals.count))
+        def exchange_of(strip: int) -> Array:
+            """It fills in that strip's charges too."""
+            exchange = np.zeros((len(squares), size, size))
+            for own, charge, matrix in zip(squares, charges, exchange, strict=True):
+                for sign, orbitals in own:
+                    half = self.half_transformed(orbitals, strip)
+                    charge[self.strips[strip]] += sign * np.tensordot(orbitals, half, 2)
+                    matrix += sign * (half.reshape(size, -1) @ half.reshape(size, -1).T)
+            return exchange
 
-    def exchange_of(strip: int) -> Array:
-        """It fills in that strip's charges too."""
-        exchange = np.zeros((len(squares), size, size))
-        for own, charge, matrix in zip(squares, charges, exchange, strict=True):
-            for sign, orbitals in own:
-                half = integrals.half_transformed(orbitals, strip)
-                charge[integrals.strips[strip]] += sign * np.tensordot(orbitals, half, 2)
-                matrix += sign * (half.reshape(size, -1) @ half.reshape(size, -1).T)
-        return exchange
+        exchange = added(self.each_strip(exchange_of))
+        return self.potentials(charges), exchange
 
-    exchange = added(integrals.each_strip(exchange_of))
-    return integrals.potentials(charges).reshape(densities.shape), exchange.reshape(densities.shape)
+
+class Factors(Protocol):
+    """Those of a `ThreeIndex`, wherever they are kept."""
+
+    count: int
+    strips: list[slice]
+
+    def transformed(self, left: Array, right: Array) -> Iterator[Array]: ...
+
+    def potentials(self, coefficients: Array) -> Array: ...
+
+    def coulomb_and_exchange(self, squares: list[Squares]) -> tuple[Array, Array]: ...
+
+
+def coulomb_and_exchange(factors: Factors, densities: Array) -> tuple[Array, Array]:
+    """Of symmetric densities[..., m, n]."""
+    stack = densities.reshape(-1, *densities.shape[-2:])
+    coulomb, exchange = factors.coulomb_and_exchange(list(map(as_squares, stack)))
+    return coulomb.reshape(densities.shape), exchange.reshape(densities.shape)
 
 
 def pivoted_cholesky(gram: Array, tolerance: float) -> tuple[Array, Array]:
@@ -133,8 +153,8 @@ def pivoted_cholesky(gram: Array, tolerance: float) -> tuple[Array, Array]:
     return np.tril(factor[:, :rank])[np.argsort(order)], order[:rank] - 1
 
 
-def as_squares(density: Array) -> list[tuple[int, Array]]:
-    """Signs and vectors C[m, i], with density = Σ sign · C Cᵀ. That of a determinant takes the quick way."""
+def as_squares(density: Array) -> Squares:
+    """A determinant's density takes the quick way, and its vectors are then local orbitals."""
     floor = _EMPTY * np.abs(density).max()
     vectors = pivoted_cholesky(density, floor)[0]
     if np.abs(vectors @ vectors.T - density).max() <= _LEFT_OVER * floor:

@@ -22,6 +22,7 @@ class Place:
     stop: Stop  # long work asks it now and then
     checkpoint: Callable[[Any], None] | None = None  # saves an unfinished result. Only the leading process can
     share: Share | None = None  # of its machine's memory, where workers' shares may differ
+    number: int = 0  # among the workers
     _kept: dict[type, Any] = field(default_factory=dict)
 
     def kept(self, kind: type[K]) -> K:

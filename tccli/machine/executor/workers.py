@@ -58,7 +58,7 @@ def _work_here(work: Work[T], deadline: float) -> T:
     return work(_HERE)
 
 
-def _start_worker(threads: int) -> None:
+def _start_worker(threads: int, number: int) -> None:
     def follow_parent() -> None:
         parent = multiprocessing.parent_process()
         assert parent is not None
@@ -66,6 +66,7 @@ def _start_worker(threads: int) -> None:
         os._exit(1)
 
     resources.use_threads(threads)
+    _HERE.number = number
     _HERE.stop.listen()
     threading.Thread(target=follow_parent, daemon=True).start()
 
@@ -87,7 +88,7 @@ class _LocalProcesses(Workers):
                 self._pools.pop(worker).shutdown()
         others = set(multiprocessing.active_children())
         self._pools[worker] = ProcessPoolExecutor(
-            1, multiprocessing.get_context("spawn"), _start_worker, (self._threads,)
+            1, multiprocessing.get_context("spawn"), _start_worker, (self._threads, worker)
         )
         future = self._pools[worker].submit(_work_here, work, stop.deadline)
         # While this process holds the pipe's other end too, it would wait for ever for the rest of a result whose
@@ -141,7 +142,7 @@ def mpi_workers() -> Iterator[Workers | None]:
     on_this_node, sharing = max(1, len(neighbours)), max(1, len([other for other in neighbours if mask & other]))
     own_cores = min(len(mask) / sharing, resources.quota() / on_this_node)
     resources.use_threads(max(1, min(resources.threads(), int(own_cores))))
-    _HERE.share = Share.of_this_node(on_this_node)
+    _HERE.share, _HERE.number = Share.of_this_node(on_this_node), max(world.rank - 1, 0)
     shares = world.allgather(_HERE.share)
     if world.rank:
         _HERE.stop.listen()

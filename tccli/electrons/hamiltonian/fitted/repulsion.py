@@ -2,7 +2,7 @@
 
     χ_m χ_n ≈ Σ_k B_mn,k η_k        (mn|rs) ≈ Σ_k B_mn,k B_rs,k        B_mn,k = (mn|η_k)
 
-The η_k are orthonormal in the Coulomb metric, and each belongs to one irrep of the nuclei's group.
+The η_k are those of `fitting_functions.py`.
 """
 
 import math
@@ -13,47 +13,16 @@ import numpy as np
 
 from tccli.base.arrays import Array, strips
 from tccli.electrons.hamiltonian.coulomb.repulsion import Coulomb
-from tccli.electrons.hamiltonian.fitted.fitting_basis import fitting_system, inverse_root
-from tccli.electrons.hartree_fock.three_index import ThreeIndex, coulomb_and_exchange, shell_groups
+from tccli.electrons.hamiltonian.fitted.fitting_basis import fitting_system
+from tccli.electrons.hamiltonian.fitted.fitting_functions import FittingFunctions
+from tccli.electrons.hamiltonian.fitted.shared_factors import SharedFactors
+from tccli.electrons.hartree_fock.three_index import Factors, ThreeIndex, coulomb_and_exchange, shell_groups
 from tccli.electrons.quadrature.maps import Progress
 from tccli.machine.scratch import Shelf
-from tccli.system.abelian import AbelianGroup
+from tccli.machine.spread import Spread
 from tccli.system.system import System
 
 _POTENTIALS_AT_ONCE = 64
-_DEPENDENT = 1e-9  # eigenvalue of the metric, on a unit diagonal, below which a combination is dropped
-
-
-def orthonormalising(metric: Array) -> Array:
-    return inverse_root(metric, _DEPENDENT)
-
-
-class FittingFunctions:
-    def __init__(self, system: System) -> None:
-        """From a system whose basis is the Gaussians."""
-        self.system, self.mol = system, system.mol
-        self._adapted, parities = AbelianGroup.of(system.geometry).adapted(self.mol)
-        metric = self._adapted @ (self._adapted @ self.mol.intor("int2c2e", hermi=1)).T
-        classes = [np.flatnonzero(parities == parity) for parity in np.unique(parities)]
-        self._roots = [(slice(at[0], at[-1] + 1), orthonormalising(metric[np.ix_(at, at)])) for at in classes]
-        self.parities = np.repeat(np.unique(parities), [len(root) for _, root in self._roots])  # [k]
-
-    def __len__(self) -> int:
-        return len(self.parities)
-
-    @property
-    def defining(self) -> list[Array]:
-        """For work that is saved over them. Another machine may give the Gaussians other signs."""
-        return [self.mol._env]
-
-    def combined(self, rows: Array) -> Array:
-        """From something linear in each Gaussian of `mol`, [P, ...], to the same in each η, [k, ...]."""
-        adapted = self._adapted @ rows
-        return np.vstack([root @ adapted[at] for at, root in self._roots])
-
-    def values(self, points: Array) -> Array:
-        """η[k, g] at points[g, x]"""
-        return self.combined(self.mol.eval_gto("GTOval_sph", np.ascontiguousarray(points)).T)
 
 
 class FittedCoulomb(Coulomb):
@@ -61,14 +30,23 @@ class FittedCoulomb(Coulomb):
         """B takes up to `memory` bytes, and the rest goes to a scratch file."""
         super().__init__(system, 0.0, progress)
         self._memory = memory
+        self._spread: Spread | None = None
+
+    def share(self, spread: Spread) -> None:
+        """Its workers keep B from now on, if it has several."""
+        if spread.workers > 1 or self._spread:
+            self._spread = spread if spread.workers > 1 else None
+            self.release()
 
     @cached_property
     def functions(self) -> FittingFunctions:
         return FittingFunctions(fitting_system(self.system))
 
     @cached_property
-    def factors(self) -> ThreeIndex:
+    def factors(self) -> Factors:
         """B"""
+        if self._spread:
+            return SharedFactors(self.system, self.functions, self._spread, self._memory)
         progress = partial(self.progress, "Coulomb integrals")
         groups, functions = shell_groups(self.system.mol), self.functions
         return ThreeIndex(groups, functions.mol, Shelf(self._memory), progress, functions.combined)

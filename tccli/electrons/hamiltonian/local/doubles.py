@@ -13,14 +13,15 @@ import scipy.linalg
 
 from tccli.base.arrays import Array, added, single, strips
 from tccli.electrons.correlator.contract import Correlator
+from tccli.electrons.hamiltonian.fitted.fitting_functions import FittingFunctions
 from tccli.electrons.hamiltonian.fitted.mean_field import added_mean_field
-from tccli.electrons.hamiltonian.fitted.repulsion import FittedCoulomb, FittingFunctions
+from tccli.electrons.hamiltonian.fitted.repulsion import FittedCoulomb
 from tccli.electrons.hamiltonian.local.hole_factors import HoleFactors, joined
 from tccli.electrons.hamiltonian.local.patch import Patch, natural_orbitals, regions
 from tccli.electrons.hamiltonian.local.patch_fit import PatchFunctions, leading_directions
 from tccli.electrons.hamiltonian.local.patch_sums import PatchOrbitals, patch_sums
 from tccli.electrons.quadrature.molecular_grid import Grid
-from tccli.machine.pieces import PiecesOf
+from tccli.machine.pieces import Pieces, PiecesOf
 from tccli.machine.scratch import Kept, Shelf
 from tccli.machine.spread import Host, Part, Result, Spread
 from tccli.system.abelian import AbelianGroup
@@ -93,9 +94,7 @@ class DoublesBuilder:
         plain, sums = list(map(self._plain, self.determinant)), []
         if correlator:
             defining.append(np.array([*correlator.values, *correlator.counter_term]))
-            parts = [partial(self._part, correlator, grids, each, cutoff, plain) for each in regions(grids[0])]
-            results = spread.run("Regions of the grid", parts, pieces_of(defining), topic="regions", shelf=self.shelf)
-            sums = list(map(_RegionSums.of, results))
+            sums = self._over_regions(correlator, grids, cutoff, plain, spread, pieces_of(defining))
             of_correlator, matrices = added_mean_field(_mean_field_sums(sums), self.determinant, self.coulomb)
             energy, fock = energy + of_correlator, list(map(np.add, fock, matrices))
         factors = [HoleFactors(self._factors(spin, own, sums), self.shelf) for spin, own in enumerate(plain)]
@@ -107,16 +106,32 @@ class DoublesBuilder:
         by_strip = self.coulomb.transformed(coefficients[:, : orbitals.occupied], coefficients)
         return HoleFactors((part[:, None] for _, part in by_strip), Shelf(self.shelf.room / len(self.determinant) / 4))
 
-    def _part(
-        self, correlator: Correlator, grids: tuple[Grid, Grid], members: Array, cutoff: float, plain: list[HoleFactors]
-    ) -> Part:
-        patch, spins = Patch.of(grids, members, correlator.form.cutoff), []
-        overlap = patch.overlap(self.coulomb.system.mol)
-        for o, factors in zip(self.determinant, plain, strict=True):
-            holes, particles = (natural_orbitals(overlap, own, cutoff) for own in np.hsplit(o.right, [o.occupied]))
-            both = scipy.linalg.block_diag(holes, particles)
-            spins.append(_Near(holes, particles, o.right @ both, joined(factors.turned(holes, both))[:, 0]))
-        return partial(_region, patch, correlator, self.coulomb.functions.system, spins, cutoff)
+    def _over_regions(
+        self,
+        correlator: Correlator,
+        grids: tuple[Grid, Grid],
+        cutoff: float,
+        plain: list[HoleFactors],
+        spread: Spread,
+        pieces: Pieces,
+    ) -> list[_RegionSums]:
+        patches = [Patch.of(grids, members, correlator.form.cutoff) for members in regions(grids[0])]
+        tasks = [partial(partial, _reaching, patch, self.coulomb.system, self.determinant, cutoff) for patch in patches]
+        reaching = spread.run("Orbitals of the regions", tasks, pieces, shelf=self.shelf)
+
+        def part(patch: Patch, found: Result) -> Part:
+            spins = []
+            for o, factors, of_holes, of_particles in zip(
+                self.determinant, plain, found[::2], found[1::2], strict=True
+            ):
+                holes, particles = of_holes(), of_particles()
+                both = scipy.linalg.block_diag(holes, particles)
+                spins.append(_Near(holes, particles, o.right @ both, joined(factors.turned(holes, both))[:, 0]))
+            return partial(_region, patch, correlator, self.coulomb.functions.system, spins, cutoff)
+
+        parts = [partial(part, *each) for each in zip(patches, reaching, strict=True)]
+        results = spread.run("Regions of the grid", parts, pieces, topic="regions", shelf=self.shelf)
+        return list(map(_RegionSums.of, results))
 
     def _factors(self, spin: int, plain: HoleFactors, sums: list[_RegionSums]) -> Iterator[Array]:
         o, functions = self.determinant[spin], self.group.labels(self.coulomb.functions.parities)
@@ -132,6 +147,12 @@ class DoublesBuilder:
             # The points cover only a part of space, so their sum holds for the totally symmetric products alone.
             g *= products[:, None, :, None] == functions[at]
             yield np.concatenate([g[:, :1], b, g[:, 1:]], axis=1)
+
+
+def _reaching(patch: Patch, system: System, determinant: Determinant, cutoff: float, _: Host) -> list[Array]:
+    """The natural holes and particles of each spin."""
+    overlap = patch.overlap(system.mol)
+    return [natural_orbitals(overlap, own, cutoff) for o in determinant for own in (o.holes, o.particles)]
 
 
 def _mean_field_sums(sums: list[_RegionSums]) -> list[Array]:

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from tccli.base.arrays import Array, single, strips
 from tccli.electrons.correlator.contract import Correlator
-from tccli.electrons.hamiltonian.fitted.repulsion import orthonormalising
+from tccli.electrons.hamiltonian.fitted.fitting_functions import orthonormalising
 from tccli.electrons.hamiltonian.local.patch import Patch, natural_orbitals
 from tccli.electrons.hamiltonian.local.patch_fit import PatchFunctions, leading_directions
 from tccli.electrons.hamiltonian.local.patch_sums import PatchOrbitals, patch_sums
