@@ -46,15 +46,25 @@ class Pairs:
 
 
 def source_sums(
-    block: Block, spins: list[OnBlock], pairs: list[Pairs], functions: ByLabel, three_body: float
+    block: Block,
+    spins: list[OnBlock],
+    pairs: list[Pairs],
+    functions: ByLabel,
+    three_body: float,
+    onto: Array | None = None,
 ) -> list[Array]:
-    """The integral in A's last term for each label, and then the rest of A for each spin and rectangle."""
+    """The integral in A's last term for each label, and then the rest of A for each spin and rectangle.
+
+    With only one label, all may be wanted for fewer combinations onto[k, new].
+    """
     occupancy, weights = 2 // len(spins), block.points.weights
     field = occupancy * np.sum([np.einsum("iixg->xg", s.fields[:, : s.occupied, VECTOR]) for s in spins], axis=0)
     density = occupancy * np.sum([np.sum(s.values[: s.occupied, SCALAR] ** 2, axis=0) for s in spins], axis=0)
     weighted = np.concatenate([block.fields, block.functions[:, None]], axis=1) * weights
     probes = {label: np.ascontiguousarray(weighted[k].T) for label, k in functions.items()}
     parts = [three_body * _three_body_core(block.fields[k], weights * density) for k in functions.values()]
+    if onto is not None:
+        probes, parts = {0: np.tensordot(probes[0], onto, 1)}, [parts[0] @ onto]
     for own, spin in zip(pairs, spins, strict=True):
         parts += _sources(own, spin, field, three_body, probes)
     return parts
@@ -92,7 +102,8 @@ def _sources(pairs: Pairs, orbitals: OnBlock, field: Array, three_body: float, p
 
 def _chained(by_point: Array, p: Array, q: Array, functions: Array) -> Array:
     """[p, q, k] ∫ Σ_i W_pi·W_iq η_k"""
-    products = (by_point[:, p] @ by_point[:, q].swapaxes(1, 2)).reshape(len(by_point), -1)
+    first, second = (by_point.take(each, axis=1) for each in (p, q))
+    products = (first @ second.swapaxes(1, 2)).reshape(len(by_point), -1)
     if p[0] != q[0]:
         return (products.T @ functions).reshape(len(p), len(q), functions.shape[1])
     later, earlier = np.tril_indices(len(p))

@@ -80,11 +80,9 @@ def fragment_factors(
     projection = root @ functions.overlaps
     orbitals = [own.on_a_patch(root.T @ projection) for own in products]
     del products
-    sources = patch_sums(patch, correlator, functions, orbitals, False, progress).sources
-    back = projection.T @ directions
-    return [
-        single(np.stack([b / 2 - np.tensordot(a, back, 1), b], axis=2)) for (a,), b in zip(sources, plain, strict=True)
-    ]
+    back = single(projection.T @ directions)
+    sources = patch_sums(patch, correlator, functions, orbitals, False, progress, back).sources
+    return [single(np.stack([b / 2 - a, b], axis=2)) for (a,), b in zip(sources, plain, strict=True)]
 
 
 def _densities(mol: gto.Mole, points: Array, spins: list[FragmentOrbitals]) -> Array:

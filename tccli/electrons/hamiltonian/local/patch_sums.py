@@ -41,7 +41,9 @@ def patch_sums(
     spins: list[PatchOrbitals],
     with_mean_field: bool,
     progress: Progress,
+    onto: Array | None = None,
 ) -> PatchSums:
+    """The sources are for the combinations onto[k, new], if it is given."""
     fields, every = Fields(functions, patch.grids, correlator, 0.0, progress), {0: np.arange(len(functions))}
     fitted = [FittedOrbitals.without_symmetry(spin.coefficients, spin.with_occupied) for spin in spins]
     pairs = [Pairs.of(np.zeros(s.coefficients.shape[1], int), [(p, q) for p, q, _ in s.wanted]) for s in spins]
@@ -49,7 +51,7 @@ def patch_sums(
     def on_block(index: int) -> list[Array]:
         block = fields.passing_block(index)
         on_points = [orbitals.on(block, slice(None) if with_mean_field else VECTOR) for orbitals in fitted]
-        parts = source_sums(block, on_points, pairs, every, correlator.form.three_body)
+        parts = source_sums(block, on_points, pairs, every, correlator.form.three_body, onto)
         if not with_mean_field:
             return parts
         energy, probe, matrices = mean_field_terms(block, on_points, correlator)
@@ -57,5 +59,5 @@ def patch_sums(
 
     sums = iter(summed(on_block, len(fields), progress, SavedSums(), [], fields.prepare))
     core = next(sums)
-    sources = [[next(sums) + b @ core if b.size else b for *_, b in spin.wanted] for spin in spins]
+    sources = [[next(sums) + b @ core if b.size else b @ core for *_, b in spin.wanted] for spin in spins]
     return PatchSums(sources, list(sums))

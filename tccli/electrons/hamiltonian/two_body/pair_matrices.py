@@ -15,6 +15,7 @@ OrbitalPairs = tuple[Array, Array]  # p and q
 
 EVERY_ORBITAL: Ranges = [[slice(None)] * 2] * 4
 _ABSENT = 2**60  # a place past the end, where `take` finds a zero
+_WORTH_COMPILING = 2_000_000  # elements of a block
 _CHUNK = 100_000  # elements gathered at once: their temporaries stay in the cache
 
 
@@ -99,7 +100,22 @@ class PairMatrices:
 
     def elements(self, p: Array, q: Array, r: Array, s: Array) -> Array:
         """(pq|rs) for arrays of spin orbitals that broadcast together, and whose product is even."""
+        if p.ndim == 2 and all(1 in each.shape for each in (p, q, r, s)):
+            shape = np.broadcast_shapes(p.shape, q.shape, r.shape, s.shape)
+            if shape[0] * shape[1] >= _CHUNK // 2 and self.values.size >= _WORTH_COMPILING:
+                return self._gathered([p, q, r, s], *shape)
         return self.values.take(look_up(self._offset, p, q) + look_up(self._place, r, s), mode="clip")
+
+    def _gathered(self, orbitals: list[Array], height: int, width: int) -> Array:
+        """Each is a column or a row."""
+        from tccli.electrons.hamiltonian.two_body.gathering import gather  # loads numba
+
+        by_row, by_column = np.zeros((4, height), np.intp), np.zeros((4, width), np.intp)
+        for axis, own in enumerate(orbitals):
+            (by_row if own.shape[1] == 1 else by_column)[axis] = own.ravel()
+        out = np.empty((height, width), self.values.dtype)
+        gather(self.values, self._offset, self._place, by_row, by_column, out)
+        return out
 
 
 def _within(pairs: OrbitalPairs, first: Array, second: Array) -> tuple[Array, Array]:
