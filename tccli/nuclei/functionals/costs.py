@@ -5,12 +5,15 @@ from tccli.machine.resources import MB, WHOLE_MACHINE
 from tccli.nuclei.functionals.conformers import MOST_HESSIANS
 from tccli.nuclei.functionals.request import StructureRequest
 from tccli.nuclei.gas.rotors import rotors_of
+from tccli.nuclei.surfaces.surface import NEARLY
+from tccli.system.point_group import PointGroup
 
 _SHARE_OF_MEMORY = 0.5  # that the solver is told of, since it counts only its largest arrays
 _GRADIENTS = 6  # from a cheap structure to the minimum
 _OF_A_SADDLE = 8.0  # times those: the climb, and the two ways down
 _HESSIANS_OF_A_SADDLE = 2
 _OF_A_TOP, _OF_A_TORSION = 1, 6  # gradients of a scan
+_WITH_SYMMETRY = 0.6  # times the work, for a molecule with one conformer
 _OF_TWO_SPINS = 1.7  # times the work of a closed shell
 # Operations of one SCF with its gradient, and of a Hessian, for each atom and each pair of basis functions.
 _OF_A_GRADIENT, _OF_A_HESSIAN_BY_ATOM = 3e5, 1e5
@@ -31,6 +34,8 @@ def search_operations(request: StructureRequest) -> float:
         hessians = min(round(gradients / _GRADIENTS), MOST_HESSIANS)
         gradients += sum(_OF_A_TOP if each.tops else _OF_A_TORSION for each in rotors)
     closed_shell = atoms * system.functions**2 * (gradients * _OF_A_GRADIENT + hessians * atoms * _OF_A_HESSIAN_BY_ATOM)
+    if len(PointGroup.of(system.symbols, system.coordinates, NEARLY)) > 1 and all(each.tops for each in rotors):
+        closed_shell *= _WITH_SYMMETRY
     return closed_shell if request.restricted else _OF_TWO_SPINS * closed_shell
 
 

@@ -16,6 +16,8 @@ _MADE_COMPLEX = 3.0  # dense arrays over ovvv: one block, and its copy over comp
 _SLABS = 7  # arrays over vvv, while that block changes its orbitals and is cut into operands, as measured
 _SLABS_AS_THEY_ARE = 4  # the same where the orbitals stay, and the holes can be taken one by one
 _SPIN_PAIRS = 4  # of that block, which an open shell packs beside them
+_DENSE_AMPLITUDES = 12  # arrays over oovv, while the triples choose their own particles
+_FOR_THE_TRIPLES, _FOR_A_FRAGMENTS_TRIPLES = 0.75, 0.9  # the share of the particles that those are
 LAMBDA_OVER_CCSD = 1.5  # the products of an iteration of Λ or of a Jacobian, apart from the ladder
 
 
@@ -166,7 +168,9 @@ class CorrelationCosts:
         setting_up = self.block + self._dense_for_the_triples(in_a_field)
         summing = SINGLE_NUMBER * sizes.even * sizes.v**3 * self.formulation.triples_cubes * (block_threads() + 1)
         one_side = SINGLE_NUMBER * sizes.even * sizes.o * sizes.v**2 * sizes.n * self.formulation.spin_blocks
-        needed = self.integrals + self.solver_at_rest + max(setting_up, summing)
+        arrays = _DENSE_AMPLITUDES * self.formulation.spin_blocks if self.job.triples_threshold else 0
+        choosing = arrays * self.doubles
+        needed = self.integrals + self.solver_at_rest + max(choosing, setting_up, summing)
         return Stage(needed, self.half_transformed + 2 * one_side)
 
     # Operations
@@ -188,9 +192,11 @@ class CorrelationCosts:
 
     @property
     def triples(self) -> float:
-        sizes, counts = self.sizes, self.formulation
-        products = SINGLE_PRODUCT * sizes.even**2 * (sizes.o + sizes.v) * counts.triples_products
-        return (sizes.o * sizes.v) ** 3 * (products + sizes.even * gather() * counts.spin_blocks)
+        sizes, counts, v = self.sizes, self.formulation, float(self.sizes.v)
+        if self.job.triples_threshold:
+            v *= _FOR_A_FRAGMENTS_TRIPLES if self.job.deck.local else _FOR_THE_TRIPLES
+        products = SINGLE_PRODUCT * sizes.even**2 * (sizes.o + v) * counts.triples_products
+        return (sizes.o * v) ** 3 * (products + sizes.even * gather() * counts.spin_blocks)
 
 
 @dataclass(frozen=True)

@@ -77,7 +77,7 @@ class ScalarRelativityStep(Step[ScalarRelativity]):
 
     def operations(self, costs: Costs) -> float:
         n, fitting, holes = _sizes(costs.job)
-        return fitting * n**2 * (coulomb_integral() + 2 * holes * (_EXCHANGE_PRODUCTS + holes))
+        return fitting * n**2 * (coulomb_integral() + fitting / 2 + holes * (2 * _EXCHANGE_PRODUCTS + holes / 2))
 
     def run(
         self, inputs: Inputs, partial: ScalarRelativity | None, report: Reporter[ScalarRelativity]
