@@ -26,4 +26,4 @@ def test_a_matrix_that_defeats_the_fast_driver_is_decomposed(is_sure_to_fail, mo
 def test_the_molecule_that_gave_it_has_its_energy():
     methylene = "C 0 0 0.2825755808; H 0.9903031599 0 -0.1412877904; H -0.9903031599 0 -0.1412877904"
     result = tccli.run({"molecule": methylene, "multiplicity": 3, "recipe": "valence"})
-    assert result.total == pytest.approx(-39.140221, abs=2e-6)
+    assert result.total == pytest.approx(-39.140213, abs=2e-6)

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -289,3 +290,14 @@ def test_a_cheap_start_saves_steps_and_keeps_its_well():
 
     (plain, many), (helped, few) = walked(Start(shape)), walked(starts.near(shape))
     assert helped == pytest.approx(plain, abs=1e-5) and few < many
+
+
+def test_the_cheap_method_has_a_say_in_the_order_of_many_shapes():
+    source = DeckSource().changed(BARE | {"smiles": "CCCCC"})
+    request = request_of(source, resolve_job(source, "run"), "hf")
+    (isomer,) = request.described.searched(lambda: None)
+    straight, _, strained, *_ = isomer.conformers
+    misled = replace(isomer, conformers=[strained._replace(energy=0.0), straight._replace(energy=1e-4)])
+    first, second = Starts(request.system, lambda: None).ranked(misled).conformers
+    assert first.positions is straight.positions and type(first.energy) is float
+    assert 1 < KJ_MOL * (second.energy - first.energy) < 10

@@ -247,7 +247,7 @@ def test_files_of_released_formats_open_and_continue(tc, name):
     )
     continued, fresh = tc(task, deck, "-o", name, "--restart", "--json"), tc(task, deck, "-o", "fresh.h5", "--json")
     assert continued.status == 0
-    is_superseded = kind in ("universal", "reaction")  # they are from table 2
+    is_superseded = kind in ("universal", "reaction", "valence", "local")  # from table 2, or a recipe's version 1
     assert ("done again" in continued.out) == (is_superseded and "hf" in str(stored))
     assert Path(f"{stem}.earlier.h5").exists() == (is_superseded and "total" in str(stored))
     expected = fresh.json

@@ -1,6 +1,7 @@
 """GFN2-xTB takes a force field's shapes nearer to the functional's, and helps to rank them. Positions are in bohr."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from scipy.optimize import minimize
 
 from tccli.base.arrays import Array
 from tccli.base.linalg import eigh
+from tccli.files.formats.smiles.conformers import Shape
 from tccli.files.formats.smiles.isomers import Isomer
 from tccli.machine.parallel import one_thread
 from tccli.nuclei.surfaces.displacements import internal_basis
@@ -80,18 +82,18 @@ class Starts:
         end = end - (modes @ (gradient @ modes / curvatures)).reshape(end.shape)  # so that all seeds get one start
         return Start(end.round(_DECIMALS), (modes * curvatures @ modes.T).round(_DECIMALS))
 
+    def _energy(self, shape: Shape) -> float | None:
+        with suppress(NoEquilibrium):
+            _, energy, end = self._relaxed(given := shape.positions / BOHR)
+            if self._is_the_same_shape(given, end):
+                return float(energy)
+        return None
+
     def ranked(self, isomer: Isomer) -> Isomer:
-        """Its lowest shapes get the mean of both methods' energies above the first. Their errors are unlike."""
-        shapes = [shape for shape in isomer.conformers if shape.is_ranked][:_MOST_RANKED]
-        others = [shape for shape in isomer.conformers if not any(shape is each for each in shapes)]
-        if not shapes:
-            return isomer
-        try:
-            energies = np.array([self._relaxed(shape.positions / BOHR)[1] for shape in shapes])
-        except NoEquilibrium:
-            return isomer
-        energies += shapes[0].energy - energies[0]
-        shapes = [shape._replace(energy=(shape.energy + own) / 2) for shape, own in zip(shapes, energies, strict=True)]
-        return replace(
-            isomer, conformers=sorted([*shapes, *others], key=lambda shape: round(shape.energy, _DECIMALS_OF_AN_ENERGY))
-        )
+        """The lowest shapes that both methods have get the mean of their energies, whose errors are unlike."""
+        shapes, shift = list(isomer.conformers), None
+        for at, shape in enumerate(isomer.conformers[:_MOST_RANKED]):
+            if shape.is_ranked and (energy := self._energy(shape)) is not None:
+                shift = shape.energy - energy if shift is None else shift
+                shapes[at] = shape._replace(energy=(shape.energy + energy + shift) / 2)
+        return replace(isomer, conformers=sorted(shapes, key=lambda each: round(each.energy, _DECIMALS_OF_AN_ENERGY)))
