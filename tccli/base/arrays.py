@@ -37,6 +37,12 @@ def strips(count: int, width: int) -> list[slice]:
     return [slice(start, start + width) for start in range(0, count, width)]
 
 
+def pair_place(first: Array, second: Array) -> Array:
+    """In a packed lower triangle."""
+    high = np.maximum(first, second)
+    return high * (high + 1) // 2 + np.minimum(first, second)
+
+
 def boxes(coordinates: Array, most: int) -> list[Array]:
     """The places of points[g, x], in groups of neighbours of nearly equal size."""
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from pyscf import gto
 
-from tccli.base.arrays import Array, added, boxes, single
+from tccli.base.arrays import Array, added, boxes, pair_place, single
 from tccli.base.linalg import eigh
 from tccli.electrons.quadrature.molecular_grid import Grid, electron_grid
 from tccli.machine.pieces import fingerprint
@@ -77,9 +77,7 @@ class _Region:
 
 def _places_of_pairs(count: int) -> Array:
     """[i, j] among those with i ≥ j."""
-    places, (later, earlier) = np.empty((count, count), int), np.tril_indices(count)
-    places[later, earlier] = places[earlier, later] = np.arange(len(later))
-    return places
+    return pair_place(*np.ogrid[:count, :count])
 
 
 class ChangeProducts:
@@ -88,7 +86,8 @@ class ChangeProducts:
         grid = electron_grid(system, level, _UNFOLDED)
         parts = (grid.among(box) for box in boxes(grid.coordinates, REGION_POINTS))
         self._regions = [_Region(place, own, system, fitting, start) for place, own in enumerate(parts)]
-        self._run = partial(spread.run, "Reference basis, regions", topic=fingerprint([system.mol._env, *start]))
+        topic = fingerprint([system.mol._env, np.array(level), *start])
+        self._run = partial(spread.run, "Reference basis, regions", topic=topic)
         self._natural: list[list[Array]] = []  # [region][spin]
 
     def integrals(self, changes: list[Array]) -> list[Array]:

@@ -54,8 +54,9 @@ def hessian_part(solution: Solution) -> HessianPart:
     blocks, focks = _of_one_electron(solution), [np.zeros((3 * mol.natm, *spin.holes.shape)) for spin in spins]
     core = solution.solver.nuc_grad_method().hcore_generator(mol)
     for atom, count in solution.atoms:
+        change = count * core(atom)
         for spin, fock in zip(spins, focks, strict=True):
-            fock[3 * atom : 3 * atom + 3] = count * core(atom) @ spin.holes
+            fock[3 * atom : 3 * atom + 3] = change @ spin.holes
     if grid := solution.grid:
         hessian, changes, of_the_basis = grid_hessian_and_fock(solution, grid)
         blocks += hessian

@@ -99,9 +99,6 @@ class _Fragment:
         )
         return cls(Spaces(hamiltonian, 0, settings.memory), weights, host)
 
-    def _weighted(self, amplitudes: Dense) -> Dense:
-        return amplitudes.weighted(self.weights)
-
     def _energy(self, own: Dense, first_order: FirstOrder) -> float:
         down = Dense.of(self.spaces, first_order.elements(left=True))
         return own.overlap_of_singles(down) + own.overlap(down)
@@ -109,7 +106,7 @@ class _Fragment:
     def second_order(self) -> tuple[float, float]:
         first_order = FirstOrder(self.spaces, least_gap=0.0)
         up = first_order.elements(left=False)
-        own = self._weighted(Dense.of(self.spaces, up / first_order.gaps))
+        own = Dense.of(self.spaces, up / first_order.gaps).weighted(self.weights)
         return self._energy(own, first_order), own.overlap(Dense.of(self.spaces, up))
 
     def coupled_cluster(self, settings: FragmentSettings) -> tuple[float, float, float, float]:
@@ -119,13 +116,13 @@ class _Fragment:
         if not right.converged or left is None:
             return np.nan, np.nan, np.nan, residuals[-1]
         tau = Dense.of(self.spaces, right.amplitudes).with_products()
-        ccsd = self._energy(self._weighted(tau), FirstOrder(self.spaces))
+        ccsd = self._energy(tau.weighted(self.weights), FirstOrder(self.spaces))
         of_triples = self._triples(right.amplitudes, left, settings) if settings.with_triples else 0.0
         return ccsd, of_triples, largest_double(self.spaces, right.amplitudes), residuals[-1]
 
     def _triples(self, right: Array, left: Array, settings: FragmentSettings) -> float:
         if not (settings.triples_threshold and has_triples(self.spaces)):
-            own = self._weighted(Dense.of(self.spaces, left)).packed(self.spaces)
+            own = Dense.of(self.spaces, left).weighted(self.weights).packed(self.spaces)
             return triples(self.spaces, right, own, self.host.progress)
         weight = Weight(self.weights, settings.has_own_particles)
         fewer = with_fewer_particles(self.spaces, right, left, settings.triples_threshold, weight)

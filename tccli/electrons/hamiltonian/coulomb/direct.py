@@ -7,7 +7,7 @@ import numpy as np
 from pyscf import gto, lib
 from pyscf.gto import moleintor
 
-from tccli.base.arrays import Array
+from tccli.base.arrays import Array, pair_place
 from tccli.electrons.quadrature.maps import Progress
 
 SLAB = 6_000_000  # numbers held at once
@@ -46,12 +46,6 @@ def slabs(mol: gto.Mole, stored: Array | None, progress: Progress, lower: bool) 
             packed[:, m.start * (m.start + 1) // 2 :] *= 0.5
         whole = lib.unpack_tril(packed).reshape(len(m), len(l), size, size)
         yield slice(m.start, m.stop), slice(l.start, l.stop), whole
-
-
-def pair_place(first: Array, second: Array) -> Array:
-    """In a packed lower triangle."""
-    high = np.maximum(first, second)
-    return high * (high + 1) // 2 + np.minimum(first, second)
 
 
 def first_half_in_parts(source: Slabs, few: Array, many: Array) -> Iterator[tuple[int, Array, Array]]:

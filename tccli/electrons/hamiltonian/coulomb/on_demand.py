@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from tccli.base.arrays import Array
-from tccli.electrons.hamiltonian.coulomb.direct import SLAB, exchange, first_half_in_parts, pair_place, second_half
+from tccli.base.arrays import Array, pair_place
+from tccli.electrons.hamiltonian.coulomb.direct import SLAB, exchange, first_half_in_parts, second_half
 from tccli.electrons.hamiltonian.coulomb.packed import packed_integrals
 from tccli.electrons.hamiltonian.coulomb.repulsion import Coulomb
 from tccli.electrons.hamiltonian.two_body.ladder import Ladder, SpinCase

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pyscf import ao2mo, scf
 
-from tccli.base.arrays import Array
-from tccli.electrons.hamiltonian.coulomb.direct import SLAB, Slab, first_half, pair_place, second_half, slabs
+from tccli.base.arrays import Array, pair_place
+from tccli.electrons.hamiltonian.coulomb.direct import SLAB, Slab, first_half, second_half, slabs
 from tccli.electrons.hamiltonian.interface import MeanField
 from tccli.electrons.hamiltonian.two_body.normal_ordered import AllIntegrals
 from tccli.electrons.quadrature.maps import Progress
