@@ -12,6 +12,7 @@ from tccli.electrons.hartree_fock.solvers import Solvers
 from tccli.electrons.hartree_fock.stability import Hessian, rotated
 
 PLAIN = {"basis": "6-31g", "parameters": "none"}
+AMINO = "N 0 0 0; H 0 0.8 0.63; H 0 -0.8 0.63"
 CH = {"molecule": "C 0 0 0; H 0 0 1.118", "basis": "cc-pVDZ"}
 
 
@@ -59,6 +60,15 @@ def test_guesses_that_end_apart_get_a_warning(molecule, rugged):
 def test_a_shallow_saddle_point_is_left():
     """Its curvature is −1e-5 Eh, so the gradient near it is below what PySCF's second-order solver resolves."""
     assert tccli.run(PLAIN, molecule="Fe 0 0 0; S 0 0 4.89").energy["hf"] == pytest.approx(-1659.466715, abs=2e-6)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("name", ["atom", "huckel"])
+@pytest.mark.parametrize(("molecule", "basis"), [(AMINO, "cc-pVDZ"), ("Br 0 0 0; H 0 0 1.4", "def2-SVP")])
+def test_atoms_without_their_empty_shells_give_the_same_guess(molecule, basis, name):
+    job = job_of(molecule=molecule, basis=basis, parameters="none")
+    own = Solvers(job.system, job.restricted, Coulomb(job.system, 1e9), quiet).guess(name)
+    assert own == pytest.approx(scf.HF(job.system.mol).get_init_guess(key=name), abs=1e-6)
 
 
 @pytest.mark.parametrize("molecule", [WATER, "O 0 0 0; H 0 0 0.97"])

@@ -24,6 +24,7 @@ _WIDE_GAP = 0.35  # Eh between the frontier orbitals of a closed shell, above wh
 _NEARBY = 0.25  # Eh: an excitation that costs less with frozen orbitals may fall below the state once they relax
 _MOST_SWAPS = 6  # from one solution
 _MOST_ROUNDS = 8  # of following an instability, or of swapping from a better solution
+_ANGLES = (0.05, 0.2, 0.5, 0.8)  # radians along a downhill direction, from the best of which a solver goes on
 _RUGGED = 3  # of the four guesses: if so many end apart, the search cannot vouch for the lowest
 _OPEN_D_SHELL = (*range(21, 30), *range(39, 48))  # the atomic numbers of Sc to Cu, and of Y to Ag
 _SAME = 1e-7  # Eh
@@ -230,7 +231,8 @@ class _MinimumSearch:
     def _follow(self, solution: HartreeFock, rotation: Array, parity: int) -> HartreeFock:
         solvers = self._on(tuple(sorted({*solution.given_up, *(axis for axis in range(3) if parity >> axis & 1)})))
         start = tuple(replace(o, parities=o.parities & ~parity) for o in solution.determinant)
-        trials = (rotated(start, angle * rotation) for angle in (0.05, 0.2, 0.5, 0.8, -0.05, -0.2, -0.5, -0.8))
+        signs = (1,) if parity else (1, -1)  # the mirror that is given up takes one way into the other
+        trials = (rotated(start, sign * angle * rotation) for sign in signs for angle in _ANGLES)
         lower = solvers.downhill_from(min(trials, key=lambda trial: round(solvers.energy(trial), 9)))
         note = f"A downhill direction was followed from {solution.energy:.6f} to {lower.energy:.6f} Eh"
         note += ", giving up a mirror plane." if parity else "."

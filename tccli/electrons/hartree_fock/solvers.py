@@ -1,16 +1,14 @@
 """One Hartree–Fock solution from one start: DIIS, and a second-order solver where that stalls."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
-from pyscf import scf
 
 from tccli.base.arrays import Array
 from tccli.base.linalg import eigh
-from tccli.electrons.hartree_fock.guess import atomic_density
+from tccli.electrons.hartree_fock.guess import atomic_density, density_from_solved_atoms
 from tccli.electrons.hartree_fock.occupation import Rule, aufbau
 from tccli.electrons.hartree_fock.parity_solver import Potentials, parity_solver, pyscf_density, second_order_orbitals
 from tccli.electrons.hartree_fock.stability import Hessian, Transform, rotated
@@ -72,11 +70,9 @@ class Solvers:
                 if self.restricted
                 else np.multiply.outer(self.system.electrons_by_spin, density / self.system.electrons)
             )
-        # The Hückel guess occupies orbitals of its own, fewer than a rule knows.
-        plain = (scf.hf.RHF if self.restricted else scf.uhf.UHF)(self.system.mol)
-        with warnings.catch_warnings():  # its atomic guesses call functions that it has deprecated
-            warnings.simplefilter("ignore", DeprecationWarning)
-            return (plain if name == "huckel" else self._pyscf()).get_init_guess(key=name)
+        if name in ("atom", "huckel"):
+            return density_from_solved_atoms(self.system, self.restricted, name)
+        return self._pyscf().get_init_guess(key=name)
 
     def energy(self, determinant: Determinant) -> float:
         return float(self._pyscf().energy_tot(pyscf_density(determinant)))

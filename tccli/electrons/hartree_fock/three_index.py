@@ -5,6 +5,7 @@ so nothing is ever unpacked. Groups far apart have none, so the size grows as th
 """
 
 from collections.abc import Callable, Iterator
+from itertools import accumulate, pairwise
 from typing import Protocol
 
 import numpy as np
@@ -76,16 +77,28 @@ class ThreeIndex:
             kept = [shelf.put(np.ascontiguousarray(block[at].transpose(1, 2, 0))) for at in self.strips]
             self._blocks.append((m, n, kept))
 
-    def half_transformed(self, orbitals: Array, strip: int) -> Array:
-        """(ni|k) for one strip of the k, from orbitals[m, i] and in their precision."""
-        rows, width = np.ascontiguousarray(orbitals[self._order].T), len(range(self.count)[self.strips[strip]])
-        half = np.zeros((len(self._order), len(rows), width), orbitals.dtype)
+    def _half_transformed(self, rows: Array, strip: int) -> Array:
+        """(ni|k) for one strip of the k, from orbitals[i, m] and in their precision. m and n go by groups."""
+        width = len(range(self.count)[self.strips[strip]])
+        half = np.zeros((len(self._order), len(rows), width), rows.dtype)
         for m, n, kept in self._blocks:
-            block = kept[strip]().astype(orbitals.dtype, copy=False)
+            block = kept[strip]().astype(rows.dtype, copy=False)
             half[m] += rows[:, n] @ block
             if m != n:
                 half[n] += rows[:, m] @ block.swapaxes(0, 1)
-        return half[np.argsort(self._order)]
+        return half
+
+    def _potentials(self, coefficients: Array, strip: int) -> Array:
+        """Those of one strip of the k, in the groups' order."""
+        matrices = np.zeros((*(len(self._order),) * 2, len(coefficients)))
+        for m, n, kept in self._blocks:
+            matrices[m, n] = np.tensordot(kept[strip](), coefficients.T, 1)
+            matrices[n, m] = matrices[m, n].swapaxes(0, 1)
+        return np.moveaxis(matrices, 2, 0)
+
+    def _in_basis_order(self, matrices: Array) -> Array:
+        places = np.argsort(self._order)
+        return matrices[..., places[:, None], places]
 
     def each_strip(self, work: Callable[[int], Array]) -> Iterator[Array]:
         for result in in_order(work, len(self.strips)):
@@ -94,37 +107,41 @@ class ThreeIndex:
 
     def transformed(self, left: Array, right: Array) -> Iterator[Array]:
         """(pq|k) for each strip, from orbitals [m, p] and [m, q]. It is cheapest with the fewer on the left."""
+        first, second = (np.ascontiguousarray(each[self._order].T) for each in (left, right))
         return self.each_strip(
-            lambda strip: np.tensordot(right.T, self.half_transformed(left, strip), 1).swapaxes(0, 1)
+            lambda strip: np.tensordot(second, self._half_transformed(first, strip), 1).swapaxes(0, 1)
         )
 
     def potentials(self, coefficients: Array) -> Array:
         """[x, m, n] = Σ_k coefficients[x, k] (mn|k)"""
-        matrices, places = np.zeros((len(coefficients), *(len(self._order),) * 2)), np.argsort(self._order)
+        matrices = np.zeros((len(coefficients), *(len(self._order),) * 2))
         for m, n, kept in self._blocks:
             self.progress(0, 0)
             for at, block in zip(self.strips, kept, strict=True):
                 matrices[:, m, n] += np.tensordot(coefficients[:, at], block(), (1, 2))
             if m != n:
                 matrices[:, n, m] = matrices[:, m, n].swapaxes(1, 2)
-        return matrices[:, places[:, None], places]
+        return self._in_basis_order(matrices)
 
     def coulomb_and_exchange(self, squares: list[Squares]) -> tuple[Array, Array]:
         """[density, m, n] of each, where the functions k are orthonormal."""
-        size, charges = len(self._order), np.zeros((len(squares), self.count))
+        size, terms = len(self._order), [(at, *term) for at, own in enumerate(squares) for term in own]
+        rows = np.ascontiguousarray(np.hstack([orbitals for *_, orbitals in terms])[self._order].T)
+        ends = list(pairwise(accumulate((orbitals.shape[1] for *_, orbitals in terms), initial=0)))
 
-        def exchange_of(strip: int) -> Array:
-            """It fills in that strip's charges too."""
-            exchange = np.zeros((len(squares), size, size))
-            for own, charge, matrix in zip(squares, charges, exchange, strict=True):
-                for sign, orbitals in own:
-                    half = self.half_transformed(orbitals, strip)
-                    charge[self.strips[strip]] += sign * np.tensordot(orbitals, half, 2)
-                    matrix += sign * (half.reshape(size, -1) @ half.reshape(size, -1).T)
-            return exchange
+        def of_strip(strip: int) -> Array:
+            """Reading the blocks is most of the work for a small molecule, so all the orbitals go at once."""
+            half = self._half_transformed(rows, strip)
+            charges, exchange = np.zeros((len(squares), half.shape[2])), np.zeros((len(squares), size, size))
+            by_orbital = (rows[:, None] @ half.swapaxes(0, 1))[:, 0]
+            for (at, sign, _), (first, last) in zip(terms, ends, strict=True):
+                own = half[:, first:last].reshape(size, -1)
+                charges[at] += sign * by_orbital[first:last].sum(axis=0)
+                exchange[at] += sign * (own @ own.T)
+            return np.array([self._potentials(charges, strip), exchange])
 
-        exchange = added(self.each_strip(exchange_of))
-        return self.potentials(charges), exchange
+        coulomb, exchange = self._in_basis_order(added(self.each_strip(of_strip)))
+        return coulomb, exchange
 
 
 class Factors(Protocol):

@@ -84,7 +84,7 @@ class LocalCosts(FittedCosts):
     def _leader(self) -> Stage:
         """While it holds the Coulomb factors, and transforms a few strips of them."""
         whole, k = self.whole, self.functions
-        strips = (block_threads() + 1) * (3 * whole.spins * whole.o * STRIP + whole.spins * whole.n) * whole.n
+        strips = (block_threads() + 1) * whole.spins * (3 * whole.o * STRIP + 5 * whole.n) * whole.n
         return Stage(NUMBER * (4 * k * min(GROUP, whole.n) ** 2 + 4 * k**2 + strips), NUMBER * k * self._products)
 
     @property
