@@ -24,7 +24,9 @@ from tccli.nuclei.functionals.functional import chosen_functional, system_for
 from tccli.nuclei.functionals.kohn_sham import KohnSham
 from tccli.nuclei.functionals.minima import Walker
 from tccli.nuclei.functionals.request import request_of
+from tccli.nuclei.functionals.shapes import Shapes
 from tccli.nuclei.functionals.starts import Start, Starts
+from tccli.nuclei.functionals.stiffness import other_modes_beyond_the_first
 from tccli.nuclei.gas.hindered import hindered, levels_of, zero_point_of
 from tccli.nuclei.gas.model import gas_of
 from tccli.nuclei.gas.parts import KELVIN
@@ -273,7 +275,7 @@ def test_workers_take_the_conformers_the_scans_and_the_hessians_and_change_nothi
     calls.clear()
     shared = tc("thermo", deck, "--json", "--jobs", "2", "--force").json
     assert calls[kohn_sham, "nuclear_gradient"] < by_itself[kohn_sham, "nuclear_gradient"] / 3
-    assert (by_itself[derivatives, "hessian_part"], calls[derivatives, "hessian_part"]) == (2, 0)
+    assert (by_itself[derivatives, "hessian_part"], calls[derivatives, "hessian_part"]) == (1, 0)
     assert shared["frequencies"] == pytest.approx(alone["frequencies"], abs=0.2)
     assert shared["thermochemistry"] == pytest.approx(alone["thermochemistry"], rel=1e-4)
 
@@ -290,6 +292,28 @@ def test_a_cheap_start_saves_steps_and_keeps_its_well():
 
     (plain, many), (helped, few) = walked(Start(shape)), walked(starts.near(shape))
     assert helped == pytest.approx(plain, abs=1e-5) and few < many
+
+
+@pytest.mark.slow
+def test_a_second_conformer_costs_little_and_is_nearly_the_functionals(monkeypatch):
+    source = DeckSource().changed({"smiles": "ClCCCl", "geometry": {"method": "b97-1", "basis": "6-31G*"}})
+    request, evaluations = request_of(source, resolve_job(source, "run"), "b97-1"), []
+    walker = Walker(request, KohnSham(request.system, request.functional, True, 500, evaluations))
+    starts, (straight, gauche) = Starts(request.system, lambda: None), request.described.conformers[:2]
+    shapes = Shapes(walker, request.described, starts, straight, None)
+    first, before = shapes.optimised(straight), len(evaluations)
+    rough, spent = shapes.optimised(gauche), len(evaluations) - before
+    converged = shapes.converged(rough)
+    assert shapes.converged(first) is first and spent < len(walker.way.visits)
+    assert len(evaluations) - before <= len(walker.way.visits) + 2  # no step twice, but two last energies
+    assert 0 < KJ_MOL * (rough.energy - converged.energy) < 0.1
+
+    cheap = other_modes_beyond_the_first(walker, starts, [first, rough])[rough.place]
+    assert not any(each.hessian for each in evaluations)
+    monkeypatch.setattr(Starts, "minimum", lambda *_: None)
+    own = other_modes_beyond_the_first(walker, starts, [first, rough])[rough.place]
+    assert KJ_MOL * cheap[0] == pytest.approx(KJ_MOL * own[0], abs=0.2) and own[0] < 0
+    assert R * cheap[1] == pytest.approx(R * own[1], abs=1) and R * own[1] < -1
 
 
 def test_the_cheap_method_has_a_say_in_the_order_of_many_shapes():

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 
 import msgspec
 from pyscf.data.nist import BOHR
@@ -14,58 +13,23 @@ from tccli.files.formats.smiles.perceived import perceived
 from tccli.files.formats.smiles.reader import Described
 from tccli.files.store.equilibrium import Conformer, Motions
 from tccli.nuclei.functionals.isomers import WINDOW, counted_conformers, lowest_isomer, unseen_conformers
-from tccli.nuclei.functionals.kohn_sham import Solved, with_hessian
-from tccli.nuclei.functionals.minima import Walker, with_minimum
-from tccli.nuclei.functionals.starts import Start, Starts
+from tccli.nuclei.functionals.kohn_sham import Solved
+from tccli.nuclei.functionals.minima import Walker
+from tccli.nuclei.functionals.shapes import Shapes
+from tccli.nuclei.functionals.starts import Starts
+from tccli.nuclei.functionals.stiffness import other_modes_beyond_the_first
 from tccli.nuclei.gas.mirror_images import hands
 from tccli.nuclei.gas.vibrations import NOISE
 from tccli.nuclei.motions.coupling import Known
 from tccli.nuclei.motions.families import Families
-from tccli.nuclei.motions.other_modes import other_modes
 from tccli.nuclei.motions.survey import LOWER, Survey, counted_motions, families_of, surveyed
 from tccli.nuclei.surfaces.constitution import check_same_molecule
 from tccli.nuclei.surfaces.surface import NoEquilibrium
 from tccli.system.bonds import bonds_of, pieces_of
-from tccli.system.congruence import laid_on
 from tccli.system.geometry import Centre
 
 _MOST_FRESH_STARTS, _MOST_TRIED = 3, 2  # after a scan, and of the conformers that each has met
-MOST_HESSIANS = 4  # of conformers, with the lowest
 _FEWEST_TO_TWIST = 4  # atoms
-
-
-@dataclass
-class _Shapes:
-    """Takes each to its minimum. One that starts or ends like the `given` site is that one."""
-
-    walker: Walker
-    described: Described
-    starts: Starts
-    given: Solved | None
-    _found: dict[bytes, Start] = field(default_factory=dict)
-
-    def _is_given(self, positions: Array) -> bool:
-        given, centres = self.given, self.walker.request.system.centres
-        return given is not None and Families(centres, given.positions, ()).are_one(given.positions, positions)
-
-    def _start(self, shape: Shape) -> Start:
-        if (key := shape.positions.tobytes()) not in self._found:
-            positions = shape.positions / BOHR
-            positions = laid_on(self.given.positions, positions) if self.given else positions
-            is_minimum = self.walker.request.goal == "minimum"
-            self._found[key] = self.starts.near(positions) if is_minimum else Start(positions)
-        return self._found[key]
-
-    def ahead(self, shapes: list[Shape]) -> None:
-        starts = [self._start(shape) for shape in shapes if not self._is_given(shape.positions / BOHR)]
-        self.walker.surface.ahead([partial(with_minimum, self.walker.request, *each) for each in starts])
-
-    def optimised(self, shape: Shape) -> Solved:
-        if self.given and self._is_given(shape.positions / BOHR):
-            return self.given
-        site = self.walker.optimised(*self._start(shape))
-        check_same_molecule(self.described, site.positions)
-        return self.given if self.given and self._is_given(site.positions) else site
 
 
 @dataclass
@@ -119,10 +83,11 @@ class Conformers:
     def _of_a_string(self, described: Described, given: Solved | None = None) -> None:
         self.described, request = described, self.walker.request
         starts = Starts(request.system, self.tick)
-        shapes, most = _Shapes(self.walker, described, starts, given), request.most_conformers
+        most = request.most_conformers
         isomers = [starts.ranked(each) if each.conformers[most:] else each for each in described.searched(self.tick)]
+        shapes = Shapes(self.walker, described, starts, isomers[0].conformers[0], given)
         lowest = lowest_isomer(described, isomers, most, shapes.optimised, shapes.ahead)
-        self.sites = [self._same_molecule(self.walker.finished(lowest.sites[0])), *lowest.sites[1:]]
+        self.sites = [self._same_molecule(self.walker.finished(shapes.converged(lowest.sites[0]))), *lowest.sites[1:]]
         self.left_out, self.notes, self.warnings = lowest.left_out, lowest.notes, lowest.warnings
 
     def _beside_the_given(self) -> None:
@@ -145,24 +110,14 @@ class Conformers:
             self.sites = [given, *others]
 
     def _known(self) -> list[Known]:
-        """The lowest few have their own frequencies."""
         centres, base = self.walker.request.system.centres, self.site
         same = Families([Centre(centre.element) for centre in centres], base.positions, ()).are_one
         distinct: list[Solved] = []
         for site in (base, *sorted(self.sites[1:], key=lambda each: each.energy)):
             if site.energy < base.energy + WINDOW and not any(same(e.positions, site.positions) for e in distinct):
                 distinct.append(site)
-        few = distinct[: MOST_HESSIANS if len(distinct) > 1 else 0]
-        self.walker.surface.ahead([partial(with_hessian, site.positions) for site in few[1:]])
-        found = {site.place: other_modes(centres, site.positions, self.walker.surface.hessian(site)) for site in few}
-
-        def beyond_the_base(site: Solved) -> tuple[float, float] | None:
-            own, first = found.get(site.place), found.get(base.place)
-            if own is None or first is None or own.kinds != first.kinds:
-                return None
-            return own.enthalpy - first.enthalpy, own.entropy - first.entropy
-
-        return [Known(site.positions, site.energy - base.energy, beyond_the_base(site)) for site in self.sites]
+        beyond = other_modes_beyond_the_first(self.walker, Starts(self.walker.request.system, self.tick), distinct)
+        return [Known(site.positions, site.energy - base.energy, beyond.get(site.place)) for site in self.sites]
 
     def _scan(self) -> Survey:
         request, surface = self.walker.request, self.walker.surface

@@ -2,7 +2,6 @@
 
 from tccli.machine.executor.tasks import Place
 from tccli.machine.resources import MB, WHOLE_MACHINE
-from tccli.nuclei.functionals.conformers import MOST_HESSIANS
 from tccli.nuclei.functionals.request import StructureRequest
 from tccli.nuclei.gas.rotors import rotors_of
 from tccli.nuclei.surfaces.surface import NEARLY
@@ -10,7 +9,8 @@ from tccli.system.point_group import PointGroup
 
 _SHARE_OF_MEMORY = 0.5  # that the solver is told of, since it counts only its largest arrays
 _GRADIENTS = 6  # from a cheap structure to the minimum
-_OF_A_SADDLE = 8.0  # times those: the climb, and the two ways down
+_OF_ANOTHER_CONFORMER = 3
+_OF_A_SADDLE = 8.0  # times the first: the climb, and the two ways down
 _HESSIANS_OF_A_SADDLE = 2
 _OF_A_TOP, _OF_A_TORSION = 1, 6  # gradients of a scan
 _WITH_SYMMETRY = 0.6  # times the work, for a molecule with one conformer
@@ -26,12 +26,11 @@ def search_operations(request: StructureRequest) -> float:
     rotors = [each for each in rotors_of(system.centres, system.coordinates) if not each.is_double_bond]
     if request.goal == "saddle":
         gradients, hessians = _OF_A_SADDLE * gradients, _HESSIANS_OF_A_SADDLE
-    elif described and described.is_searched:
-        gradients *= min(len(described.conformers), request.most_conformers)
     elif described or request.seeks_conformers:
-        gradients *= min(3 ** sum(not each.tops for each in rotors), request.most_conformers)
+        guess = 3 ** sum(not each.tops for each in rotors)
+        shapes = len(described.conformers) if described and described.is_searched else guess
+        gradients += _OF_ANOTHER_CONFORMER * (min(shapes, request.most_conformers) - 1)
     if request.scans:
-        hessians = min(round(gradients / _GRADIENTS), MOST_HESSIANS)
         gradients += sum(_OF_A_TOP if each.tops else _OF_A_TORSION for each in rotors)
     closed_shell = atoms * system.functions**2 * (gradients * _OF_A_GRADIENT + hessians * atoms * _OF_A_HESSIAN_BY_ATOM)
     if len(PointGroup.of(system.symbols, system.coordinates, NEARLY)) > 1 and all(each.tops for each in rotors):

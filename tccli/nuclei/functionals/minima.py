@@ -55,15 +55,15 @@ class Walker:
         steps = kind(self.surface, self.request.system.symbols, limits or self.request.limits, hessian)
         return walk(steps, site, way.visited)
 
-    def _onwards(self, site: Solved, hessian: Array | None = None) -> Solved:
-        site = self.walk(steps_to(self.request.goal), site, self.way, hessian=hessian)
+    def _onwards(self, site: Solved, hessian: Array | None = None, limits: Limits | None = None) -> Solved:
+        site = self.walk(steps_to(self.request.goal), site, self.way, limits, hessian)
         self._ways[site.place] = self.way
         return site
 
-    def optimised(self, start: Array, hessian: Array | None = None) -> Solved:
+    def optimised(self, start: Array, hessian: Array | None = None, limits: Limits | None = None) -> Solved:
         """The `hessian` is a cheaper method's."""
         self.way, group = Way(), PointGroup.of(self.request.system.symbols, start, NEARLY)
-        return self._onwards(self.surface.at(group.symmetrised(start), None), hessian)
+        return self._onwards(self.surface.at(group.symmetrised(start), None), hessian, limits)
 
     def finished(self, site: Solved) -> Solved:
         """From one that is `optimised`."""
@@ -88,5 +88,7 @@ class Walker:
         return self.surface.at(site.positions + _NUDGE * mode / longest(mode), site)
 
 
-def with_minimum(request: StructureRequest, start: Array, hessian: Array | None, surface: KohnSham) -> None:
-    Walker(request, surface).optimised(start, hessian)
+def with_minimum(
+    request: StructureRequest, start: Array, hessian: Array | None, limits: Limits, surface: KohnSham
+) -> None:
+    Walker(request, surface).optimised(start, hessian, limits)

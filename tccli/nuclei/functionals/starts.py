@@ -36,6 +36,12 @@ class Start(NamedTuple):
     hessian: Array | None = None
 
 
+class Minimum(NamedTuple):
+    positions: Array
+    gradient: Array  # [Ax] that is left
+    hessian: Array
+
+
 @dataclass(frozen=True)
 class Starts:
     system: System
@@ -65,21 +71,23 @@ class Starts:
                 return False
         return len(PointGroup.of(symbols, end, NEARLY)) <= len(PointGroup.of(symbols, start, NEARLY))
 
+    def minimum(self, given: Array) -> Minimum | None:
+        """Its own in that well, if it has one."""
+        with suppress(NoEquilibrium):
+            surface, _, end = self._relaxed(given)
+            if self._is_the_same_shape(given, end):
+                return Minimum(end, surface.at(end)[1].ravel(), surface.hessian(end))
+        return None
+
     def near(self, given: Array) -> Start:
         """It is the given one, where GFN2-xTB is no help."""
-        if len(given) == 1:
+        if len(given) == 1 or not (found := self.minimum(given)):
             return Start(given)
-        try:
-            surface, _, end = self._relaxed(given)
-            if not self._is_the_same_shape(given, end):
-                return Start(given)
-            basis = internal_basis(end)
-            gradient = surface.at(end)[1].ravel()
-            curvatures, vectors = eigh(basis.T @ surface.hessian(end) @ basis)
-        except NoEquilibrium:
-            return Start(given)
+        basis = internal_basis(found.positions)
+        curvatures, vectors = eigh(basis.T @ found.hessian @ basis)
         modes, curvatures = basis @ vectors, np.abs(curvatures).clip(_LEAST_CURVATURE)
-        end = end - (modes @ (gradient @ modes / curvatures)).reshape(end.shape)  # so that all seeds get one start
+        step = modes @ (found.gradient @ modes / curvatures)  # so that all seeds get one start
+        end = found.positions - step.reshape(given.shape)
         return Start(end.round(_DECIMALS), (modes * curvatures @ modes.T).round(_DECIMALS))
 
     def _energy(self, shape: Shape) -> float | None:
