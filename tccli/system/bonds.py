@@ -9,7 +9,7 @@ from tccli.base.arrays import Array
 from tccli.system.elements import BOND
 from tccli.system.geometry import Centre, Geometry
 
-_VALENCES = (
+VALENCES = (
     dict.fromkeys(("He", "Ne", "Ar", "Kr", "Xe"), 0)
     | dict.fromkeys(("H", "F", "Cl", "Br", "I"), 1)
     | dict.fromkeys(("O", "S", "Se"), 2)
@@ -59,7 +59,7 @@ def pieces_of(links: Array) -> list[Array]:
 def is_saturated(nuclei: Geometry, charge: int) -> bool:
     """Whether single bonds fill every valence. Such a molecule is a closed shell beyond doubt."""
     neighbours = bonds_of(nuclei.centres, nuclei.coordinates).sum(axis=1).tolist()
-    return charge == 0 and neighbours == [_VALENCES.get(symbol) for symbol in nuclei.symbols]
+    return charge == 0 and neighbours == [VALENCES.get(symbol) for symbol in nuclei.symbols]
 
 
 def is_linear(positions: Array) -> bool:

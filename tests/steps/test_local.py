@@ -8,6 +8,7 @@ from support import HYDROXYL, WATER, job_of, write
 
 import tccli
 from tccli.base.errors import InputError
+from tccli.electrons.correlation.local import natural_orbitals
 from tccli.electrons.hamiltonian.local import fragment_factors, patch
 from tccli.electrons.hartree_fock import stability
 from tccli.workflows.reactions.energies import KCAL_MOL
@@ -97,6 +98,21 @@ def test_the_error_falls_with_the_level_and_stays_within_its_estimate():
         errors.append(abs(ours["total"] - canonical))
         assert errors[-1] < ours["local"]["truncation_error"] + 1e-6
     assert errors[0] > errors[1] > errors[2], errors
+
+
+@pytest.mark.slow
+def test_a_stack_of_pi_systems_keeps_more_of_its_neighbour(monkeypatch):
+    stack, keys = "N 0 0 0; N 0 0 1.1; N 3.2 0 0; N 3.2 0 1.1", PLAIN | {"basis": "cc-pVDZ"}
+
+    def error():
+        """In kcal/mol, of the binding energy."""
+        whole, half = (local(each, **keys)["total"] - canonical[each] for each in canonical)
+        return KCAL_MOL * (whole - 2 * half)
+
+    canonical = {each: valence(each, **keys)["total"] for each in (stack, "N 0 0 0; N 0 0 1.1")}
+    stressed = error()
+    monkeypatch.setattr(natural_orbitals, "_IN_CONTACT", 1.0)
+    assert abs(stressed) < 0.02 < abs(error()) / 2
 
 
 @pytest.mark.parametrize(

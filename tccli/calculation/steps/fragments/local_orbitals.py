@@ -125,7 +125,7 @@ class LocalOrbitalStep(Step[LocalOrbitals]):
     def run(
         self, inputs: Inputs, partial_result: LocalOrbitals | None, report: Reporter[LocalOrbitals]
     ) -> LocalOrbitals:
-        from tccli.electrons.correlation.local.active_space import nearby_weights
+        from tccli.electrons.correlation.local.active_space import neighbours_of
         from tccli.electrons.correlation.local.natural_orbitals import Thresholds, local_natural_orbitals
 
         (spins, partition), doubles, given = active_spins(inputs), inputs.shared(DOUBLES), inputs.job.local_thresholds
@@ -133,7 +133,7 @@ class LocalOrbitalStep(Step[LocalOrbitals]):
 
         def part(place: int) -> Part:
             by_spin = zip(
-                spins, partition.weights[place], nearby_weights(partition, place), doubles.factors, strict=True
+                spins, partition.weights[place], neighbours_of(partition, place), doubles.factors, strict=True
             )
             return partial(
                 local_natural_orbitals,

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.linalg
 
-from tccli.base.arrays import Array, added
+from tccli.base.arrays import Array
 from tccli.base.linalg import eigh
 from tccli.electrons.correlation.ground.fading import within
 from tccli.electrons.correlation.local.fragment import FragmentSpace
@@ -20,6 +20,13 @@ from tccli.system.orbitals import Orbitals
 _PARTNERS_WITHIN = 13.0  # bohr. In an alkane, that is two carbon atoms beyond the holes of the level `normal`
 _NOTICEABLE = 5e-3  # eigenvalue of a weight, below which an orbital has no say in the natural orbitals
 _LARGE = 1e-2  # occupation from which an orbital's integrals count in full
+
+
+class Neighbours(NamedTuple):
+    """Of a fragment, as sums of the weights [i, j] of other fragments."""
+
+    nearby: Array
+    in_contact: Array
 
 
 @dataclass(frozen=True)
@@ -45,21 +52,24 @@ class ActiveSpin:
     def _particles(self) -> tuple[Array, Array]:
         return eigh(self.hartree_fock[self.holes :, self.holes :])
 
-    def first_order_inputs(self, weight: Array, nearby: Array, factors: HoleFactors) -> FirstOrderInputs:
-        """`nearby` is the sum of the weights of the fragments about this one."""
+    def first_order_inputs(self, weight: Array, neighbours: Neighbours, factors: HoleFactors) -> FirstOrderInputs:
         o, v, count = slice(self.holes), slice(self.holes, None), self.canonical.occupied
         energies, particles = self._particles
         values, vectors = eigh(weight)
         own = (vectors * np.sqrt(values.clip(0)))[:, values > _NOTICEABLE]
         mean = np.trace(own.T @ self.hartree_fock[o, o] @ own) / np.sum(own**2) if own.size else -np.inf
-        values, vectors = eigh(nearby)
+        values, vectors = eigh(neighbours.nearby)
         near = vectors[:, values > _NOTICEABLE]
         of_partners, turn = eigh(near.T @ self.hartree_fock[o, o] @ near)
-        holes = self.change[:count, o] @ np.hstack([own, near @ turn])
+        partners = near @ turn
+        contact = partners.T @ neighbours.in_contact @ partners
+        holes = self.change[:count, o] @ np.hstack([own, partners])
         cut = joined(factors.turned(holes, self.change[count:, v] @ particles))
         singles = [own.T @ side @ particles for side in (self.fock[v, o].T, self.fock[o, v])]
         of_own, of_near = np.split(cut, [own.shape[1]])
-        return FirstOrderInputs(weight, of_own, mean, singles, of_near, of_partners, near @ turn, particles, energies)
+        return FirstOrderInputs(
+            weight, of_own, mean, singles, of_near, of_partners, partners, contact, particles, energies
+        )
 
     def cut(self, weight: Array, natural: NaturalOrbitals) -> FragmentSpace:
         vectors, holes = scipy.linalg.block_diag(natural.holes, natural.particles), natural.holes.shape[1]
@@ -73,10 +83,9 @@ class ActiveSpin:
         )
 
 
-def nearby_weights(partition: Partition, place: int) -> list[Array]:
-    """[spin][i, j]"""
-    distances = partition.distances[list(partition.weights).index(place)]
-    near = [
-        own for own, distance in zip(partition.weights.values(), distances, strict=True) if distance < _PARTNERS_WITHIN
-    ]
-    return list(map(added, zip(*near, strict=True)))
+def neighbours_of(partition: Partition, place: int) -> list[Neighbours]:
+    """[spin]"""
+    at = list(partition.weights).index(place)
+    near, contacts = partition.distances[at] < _PARTNERS_WITHIN, partition.contacts[at]
+    by_spin = (np.array(own) for own in zip(*partition.weights.values(), strict=True))
+    return [Neighbours(weights[near].sum(axis=0), np.tensordot(contacts, weights, 1)) for weights in by_spin]

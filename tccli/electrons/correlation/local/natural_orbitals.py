@@ -25,6 +25,7 @@ from tccli.electrons.hamiltonian.local.hole_factors import DOWN, UP, pair_integr
 from tccli.electrons.mp2 import SpinPair, pair_energies
 from tccli.machine.spread import Host
 
+_IN_CONTACT = 5.0  # times that a pair in contact counts in a density. MP2 overbinds those, so it should get few of them
 _OWN_HOLES = 0.02  # times the weight is added to the holes' density, so that the fragment keeps its own orbitals
 
 
@@ -44,8 +45,14 @@ class FirstOrderInputs:
     partners: Array  # [j, kind, a, k]
     partner_energies: Array
     holes: Array  # [i, j] the partners over the active holes
+    contact: Array  # [j, j'] the weight of the atoms that face the fragment through space, if one has π electrons
     particles: Array  # [a', a] the particles over the active ones
     particle_energies: Array
+
+    @property
+    def stressed_holes(self) -> Array:
+        """[i, j] the partners, with those in contact enlarged."""
+        return self.holes + (np.sqrt(_IN_CONTACT) - 1) * self.holes @ self.contact
 
 
 class NaturalOrbitals(NamedTuple):
@@ -119,7 +126,8 @@ def _holes(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes]) -> list
             2 * share * np.tensordot(SpinPair(len(spins) == 1, s == t).summed(values), values, ([1, 2], [1, 2]))
         )
     return [
-        _Spectrum.of(each, spin.holes, _OWN_HOLES * spin.weight) for each, spin in zip(densities, spins, strict=True)
+        _Spectrum.of(each, spin.stressed_holes, _OWN_HOLES * spin.weight)
+        for each, spin in zip(densities, spins, strict=True)
     ]
 
 
@@ -128,7 +136,7 @@ def _particles(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes], hol
     gaps = [spin.own_energy - spin.particle_energies for spin in spins]
     densities = [singles_density([side / own for side in spin.singles]) for spin, own in zip(spins, gaps, strict=True)]
     for (s, t), _, share, values in amplitudes:
-        kept = np.tensordot(single(holes[t].T @ spins[t].holes), values, 1)
+        kept = np.tensordot(single(holes[t].T @ spins[t].stressed_holes), values, 1)
         weighted = share * SpinPair(len(spins) == 1, s == t).summed(kept)
         densities[s] += np.tensordot(weighted, kept, ([0, 2], [0, 2]))
         densities[t] += np.tensordot(weighted, kept, ([0, 1], [0, 1]))

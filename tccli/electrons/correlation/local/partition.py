@@ -14,6 +14,7 @@ from pyscf import gto
 from tccli.base.arrays import Array
 from tccli.base.linalg import eigh
 from tccli.system.abelian import centre_kinds
+from tccli.system.contacts import pi_contacts
 from tccli.system.core import minimal_basis
 from tccli.system.fragment_atoms import atom_shares
 from tccli.system.orbitals import Determinant
@@ -59,6 +60,12 @@ class Partition:
         """[fragment, fragment]"""
         positions = self.system.nuclei.coordinates[list(self.shares)]
         return np.linalg.norm(positions[:, None] - positions, axis=2)
+
+    @cached_property
+    def contacts(self) -> Array:
+        """[fragment, fragment] as `pi_contacts` has them."""
+        nuclei, places = self.system.nuclei, list(self.shares)
+        return pi_contacts(nuclei.centres, nuclei.coordinates)[np.ix_(places, places)]
 
     def beyond(self, radius: float) -> Array:
         """[fragment] the electrons that it has in common with those further away than this."""
