@@ -34,7 +34,7 @@ def added(arrays: Iterable[Array]) -> Array:
 
 def strips(count: int, width: int) -> list[slice]:
     """Slices that cover `count` places, so that the temporaries of only one are held at a time."""
-    return [slice(start, start + width) for start in range(0, count, width)]
+    return [slice(start, min(start + width, count)) for start in range(0, count, width)]
 
 
 def pair_place(first: Array, second: Array) -> Array:

@@ -67,6 +67,25 @@ def test_potentials_of_a_density_that_is_no_sum_of_squares():
     assert np.allclose(exchange, np.einsum("mrsn,rs", integrals, density))
 
 
+@pytest.mark.parametrize(
+    "molecule",
+    [
+        WATER,
+        "Ne 0 0 0",
+        "H 0 0 0; H 0 0 0.74",
+        "C 0 0 0.67; H 0 0.92 1.23; H 0 -0.92 -1.23; C 0 0 -0.67; H 0 -0.92 1.23; H 0 0.92 -1.23",
+        "O 0 0.7 0; O 0 -0.7 0; H 0.8 0.9 0.5; H -0.8 -0.9 0.5",
+        "Li 0 0 0; H 0 0 1.6; ghost-Li 0 0 3.2",
+    ],
+)
+def test_the_factors_are_the_same_with_symmetry(molecule):
+    system = job_of(molecule=molecule, basis="6-31g*", recipe="valence").system
+    adapted, plain, identity = FittedCoulomb(system), FittedCoulomb(system, memory=1e9), np.eye(system.functions)
+    assert np.allclose(adapted.over(identity, identity), plain.over(identity, identity), rtol=0, atol=1e-9)
+    stored = [sum(kept().size for own in each.factors.blocks for *_, kept in own) for each in (adapted, plain)]
+    assert stored[0] < 0.7 * stored[1]
+
+
 def test_the_fast_kernel_is_the_general_one(monkeypatch):
     job = job_of(molecule="Li 0 0 0; H 0 0 1.6", basis="sto-3g")
     grid = BeckeQuadrature.of_level(job.system, 0)

@@ -56,7 +56,7 @@ class DensityFitting:
     def __init__(self, system: System, memory: float, tick: Callable[[], None]) -> None:
         fitting, groups = fitting_functions(system), shell_groups(system.mol)
         orthonormalised = partial(np.matmul, metric_root(fitting))
-        self._factors = ThreeIndex(groups, fitting, Shelf(memory), lambda *_: tick(), orthonormalised)
+        self._factors = ThreeIndex.by_distance(groups, fitting, Shelf(memory), lambda *_: tick(), orthonormalised)
 
     def potentials(self, densities: Array) -> tuple[Array, Array]:
         """Of symmetric densities[..., m, n]."""

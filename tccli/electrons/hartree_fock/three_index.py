@@ -1,15 +1,17 @@
 """Integrals (mn|k) between fitting functions and products of basis functions, laid out for matrix products.
 
-They are kept in blocks, each for two groups of shells and a strip of the k. A block stands for both orders of m and n,
-so nothing is ever unpacked. Groups far apart have none, so the size grows as the square of a large molecule's.
+They are kept in blocks, each for two groups of functions and a strip of the k. A block stands for both orders of m and
+n, so nothing is ever unpacked. Blocks that vanish are left out, whether by distance or by symmetry.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 from pyscf import gto
 from pyscf.gto import moleintor
 
@@ -20,15 +22,16 @@ from tccli.machine.parallel import in_order
 from tccli.machine.scratch import Kept, Shelf
 
 GROUP, STRIP = 64, 128  # the most basis functions and fitting functions along a block
-_FEWEST_GROUPS = 6  # the block of a group with itself holds its integrals twice
+FEWEST_GROUPS = 6  # the block of a group with itself holds its integrals twice
 _EMPTY = 1e-13  # share of a density's largest element below which an orbital adds nothing
 _LEFT_OVER = 10  # times that, which rounding may leave of a sum of squares
 
 Squares = list[tuple[int, Array]]  # signs and vectors C[m, i] of a density Σ sign · C Cᵀ
+Block = tuple[slice, slice, Kept]  # some m, some n, and their [m, n, k]
 
 
 def shell_groups(mol: gto.Mole) -> ShellGroups:
-    return ShellGroups.of(mol, min(GROUP, mol.nao / _FEWEST_GROUPS))
+    return ShellGroups.of(mol, min(GROUP, mol.nao / FEWEST_GROUPS))
 
 
 def _blocks(groups: ShellGroups, fitting: gto.Mole) -> Iterator[tuple[slice, slice, Array]]:
@@ -58,47 +61,62 @@ def in_one_pass(
     return half[places].swapaxes(1, 2), potential[np.ix_(places, places)]
 
 
+@dataclass
 class ThreeIndex:
-    def __init__(
-        self,
+    basis: scipy.sparse.csr_array  # [the blocks' m, the molecule's m], which is orthogonal
+    strips: list[slice]
+    blocks: list[list[Block]]  # by strip
+    progress: Callable[[int, int], None]
+
+    @classmethod
+    def by_distance(
+        cls,
         groups: ShellGroups,
         fitting: gto.Mole,
         shelf: Shelf,
         progress: Callable[[int, int], None],
         combined: Callable[[Array], Array] = lambda rows: rows,
-    ) -> None:
-        """`combined` takes rows over the Gaussians of `fitting` to rows over the functions k."""
-        self._order, self.progress = groups.order, progress
-        self._blocks: list[tuple[slice, slice, list[Kept]]] = []  # m, n and [strip][m, n, k]
+    ) -> Self:
+        """Its size grows as the square of a large molecule's. `combined` takes rows over `fitting` to rows over k."""
+        by_pair = []
         for done, (m, n, block) in enumerate(_blocks(groups, fitting)):
             progress(done, len(groups.pairs))
             block = combined(block.reshape(len(block), -1)).reshape(-1, *block.shape[1:])
-            self.count, self.strips = len(block), strips(len(block), STRIP)
-            kept = [shelf.put(np.ascontiguousarray(block[at].transpose(1, 2, 0))) for at in self.strips]
-            self._blocks.append((m, n, kept))
+            parts = strips(len(block), STRIP)
+            by_pair.append([(m, n, shelf.put(np.ascontiguousarray(block[at].transpose(1, 2, 0)))) for at in parts])
+        size = len(groups.order)
+        basis = scipy.sparse.csr_array((np.ones(size), (np.arange(size), groups.order)))
+        return cls(basis, parts, list(map(list, zip(*by_pair, strict=True))), progress)
+
+    @property
+    def count(self) -> int:
+        return self.strips[-1].stop
+
+    def _rows(self, orbitals: Array) -> Array:
+        """[i, m] over the blocks' functions."""
+        return np.ascontiguousarray((self.basis @ orbitals).T, orbitals.dtype)
 
     def _half_transformed(self, rows: Array, strip: int) -> Array:
-        """(ni|k) for one strip of the k, from orbitals[i, m] and in their precision. m and n go by groups."""
-        width = len(range(self.count)[self.strips[strip]])
-        half = np.zeros((len(self._order), len(rows), width), rows.dtype)
-        for m, n, kept in self._blocks:
-            block = kept[strip]().astype(rows.dtype, copy=False)
+        """(ni|k) for one strip of the k, in the precision of the rows."""
+        at = self.strips[strip]
+        half = np.zeros((rows.shape[1], len(rows), at.stop - at.start), rows.dtype)
+        for m, n, kept in self.blocks[strip]:
+            block = kept().astype(rows.dtype, copy=False)
             half[m] += rows[:, n] @ block
             if m != n:
                 half[n] += rows[:, m] @ block.swapaxes(0, 1)
         return half
 
-    def _potentials(self, coefficients: Array, strip: int) -> Array:
-        """Those of one strip of the k, in the groups' order."""
-        matrices = np.zeros((*(len(self._order),) * 2, len(coefficients)))
-        for m, n, kept in self._blocks:
-            matrices[m, n] = np.tensordot(kept[strip](), coefficients.T, 1)
-            matrices[n, m] = matrices[m, n].swapaxes(0, 1)
-        return np.moveaxis(matrices, 2, 0)
+    def _add_potentials(self, matrices: Array, coefficients: Array, strip: int) -> None:
+        """To matrices[x, m, n] over the blocks' functions, from coefficients[x, k] of one strip."""
+        for m, n, kept in self.blocks[strip]:
+            matrices[:, m, n] += np.tensordot(coefficients, kept(), (1, 2))
+            if m != n:
+                matrices[:, n, m] = matrices[:, m, n].swapaxes(1, 2)
 
-    def _in_basis_order(self, matrices: Array) -> Array:
-        places = np.argsort(self._order)
-        return matrices[..., places[:, None], places]
+    def _over_the_molecule(self, symmetric: Array) -> Array:
+        back = self.basis.T
+        return np.reshape([back @ (back @ each).T for each in symmetric.reshape(-1, *back.shape)], symmetric.shape)
 
     def each_strip(self, work: Callable[[int], Array]) -> Iterator[Array]:
         for result in in_order(work, len(self.strips)):
@@ -107,48 +125,49 @@ class ThreeIndex:
 
     def transformed(self, left: Array, right: Array) -> Iterator[Array]:
         """(pq|k) for each strip, from orbitals [m, p] and [m, q]. It is cheapest with the fewer on the left."""
-        first, second = (np.ascontiguousarray(each[self._order].T) for each in (left, right))
+        first, second = self._rows(left), self._rows(right)
         return self.each_strip(
             lambda strip: np.tensordot(second, self._half_transformed(first, strip), 1).swapaxes(0, 1)
         )
 
     def potentials(self, coefficients: Array) -> Array:
         """[x, m, n] = Σ_k coefficients[x, k] (mn|k)"""
-        matrices = np.zeros((len(coefficients), *(len(self._order),) * 2))
-        for m, n, kept in self._blocks:
+        matrices = np.zeros((len(coefficients), *self.basis.shape))
+        for strip, at in enumerate(self.strips):
             self.progress(0, 0)
-            for at, block in zip(self.strips, kept, strict=True):
-                matrices[:, m, n] += np.tensordot(coefficients[:, at], block(), (1, 2))
-            if m != n:
-                matrices[:, n, m] = matrices[:, m, n].swapaxes(1, 2)
-        return self._in_basis_order(matrices)
+            self._add_potentials(matrices, coefficients[:, at], strip)
+        return self._over_the_molecule(matrices)
 
     def coulomb_and_exchange(self, squares: list[Squares]) -> tuple[Array, Array]:
         """[density, m, n] of each, where the functions k are orthonormal."""
-        size, terms = len(self._order), [(at, *term) for at, own in enumerate(squares) for term in own]
-        rows = np.ascontiguousarray(np.hstack([orbitals for *_, orbitals in terms])[self._order].T)
+        size, terms = self.basis.shape[0], [(at, *term) for at, own in enumerate(squares) for term in own]
+        rows = self._rows(np.hstack([orbitals for *_, orbitals in terms]))
         ends = list(pairwise(accumulate((orbitals.shape[1] for *_, orbitals in terms), initial=0)))
 
         def of_strip(strip: int) -> Array:
             """Reading the blocks is most of the work for a small molecule, so all the orbitals go at once."""
             half = self._half_transformed(rows, strip)
-            charges, exchange = np.zeros((len(squares), half.shape[2])), np.zeros((len(squares), size, size))
+            coulomb, exchange = both = np.zeros((2, len(squares), size, size))
+            charges = np.zeros((len(squares), half.shape[2]))
             by_orbital = (rows[:, None] @ half.swapaxes(0, 1))[:, 0]
             for (at, sign, _), (first, last) in zip(terms, ends, strict=True):
                 own = half[:, first:last].reshape(size, -1)
                 charges[at] += sign * by_orbital[first:last].sum(axis=0)
                 exchange[at] += sign * (own @ own.T)
-            return np.array([self._potentials(charges, strip), exchange])
+            self._add_potentials(coulomb, charges, strip)
+            return both
 
-        coulomb, exchange = self._in_basis_order(added(self.each_strip(of_strip)))
+        coulomb, exchange = self._over_the_molecule(added(self.each_strip(of_strip)))
         return coulomb, exchange
 
 
 class Factors(Protocol):
     """Those of a `ThreeIndex`, wherever they are kept."""
 
-    count: int
     strips: list[slice]
+
+    @property
+    def count(self) -> int: ...
 
     def transformed(self, left: Array, right: Array) -> Iterator[Array]: ...
 

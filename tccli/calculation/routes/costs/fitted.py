@@ -92,7 +92,8 @@ class FittedCosts(Costs):
     @property
     def coulomb(self) -> float:
         whole = _HELD * self.functions * self.whole.n**2
-        return NUMBER * (whole + _BLOCKS_AT_ONCE * min(self.functions * GROUP**2, whole / 10) + 3 * self.functions**2)
+        being_made = _BLOCKS_AT_ONCE * min(self.functions * GROUP**2, whole / 10)
+        return NUMBER * (whole * self.whole.even + being_made + 3 * self.functions**2)
 
     def mean_field_memory(self) -> Stage:
         """With its Hessian."""
@@ -130,7 +131,7 @@ class FittedCosts(Costs):
 
     def mean_field_operations(self) -> float:
         sizes, elements = self.whole, _HELD * self.functions * self.whole.n**2
-        fock_matrix = sizes.spins * elements * (4 * sizes.o + gather())
+        fock_matrix = sizes.spins * elements * (2 * sizes.o + sizes.even * (2 * sizes.o + gather()))
         hessian = (
             self._occupied_pairs * (elements + 2 * sizes.n**3) + self.functions * (sizes.spins * sizes.o * sizes.v) ** 2
         )

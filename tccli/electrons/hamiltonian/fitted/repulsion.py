@@ -13,6 +13,7 @@ import numpy as np
 
 from tccli.base.arrays import Array, strips
 from tccli.electrons.hamiltonian.coulomb.repulsion import Coulomb
+from tccli.electrons.hamiltonian.fitted.adapted_factors import adapted_factors
 from tccli.electrons.hamiltonian.fitted.fitting_basis import fitting_system
 from tccli.electrons.hamiltonian.fitted.fitting_functions import FittingFunctions
 from tccli.electrons.hamiltonian.fitted.shared_factors import SharedFactors
@@ -20,6 +21,7 @@ from tccli.electrons.hartree_fock.three_index import Factors, ThreeIndex, coulom
 from tccli.electrons.quadrature.maps import Progress
 from tccli.machine.scratch import Shelf
 from tccli.machine.spread import Spread
+from tccli.system.abelian import AbelianGroup
 from tccli.system.system import System
 
 _POTENTIALS_AT_ONCE = 64
@@ -48,8 +50,10 @@ class FittedCoulomb(Coulomb):
         if self._spread:
             return SharedFactors(self.system, self.functions, self._spread, self._memory)
         progress = partial(self.progress, "Coulomb integrals")
+        if self._memory == math.inf and len(AbelianGroup.of(self.system.geometry)) > 1:
+            return adapted_factors(self.system, self.functions, progress)
         groups, functions = shell_groups(self.system.mol), self.functions
-        return ThreeIndex(groups, functions.mol, Shelf(self._memory), progress, functions.combined)
+        return ThreeIndex.by_distance(groups, functions.mol, Shelf(self._memory), progress, functions.combined)
 
     def release(self) -> None:
         """The factors are made again if they are needed."""

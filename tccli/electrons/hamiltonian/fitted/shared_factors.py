@@ -29,7 +29,7 @@ class _Shares:
         functions = FittingFunctions(self.fitting)
         rows = functions.combined(np.eye(functions.mol.nao))[self.parts[number]]
         groups, shelf = shell_groups(self.system.mol), Shelf(self.memory)
-        return ThreeIndex(groups, functions.mol, shelf, host.progress, partial(np.matmul, rows))
+        return ThreeIndex.by_distance(groups, functions.mol, shelf, host.progress, partial(np.matmul, rows))
 
     def _own(self, number: int, host: Host) -> ThreeIndex:
         factors = host.kept(number, partial(self._made, number, host))

@@ -157,7 +157,9 @@ def _products(mol: gto.Mole, gaussians: gto.Mole, spins: list[FragmentOrbitals],
     """From the integrals of a few Gaussians at a time."""
     groups, starts, products = shell_groups(mol), gaussians.ao_loc, [_Products(spin, gaussians.nao) for spin in spins]
     for shells in runs_of_shells(gaussians, STRIP):
-        integrals = ThreeIndex(groups, with_shells(gaussians, shells), Shelf(np.inf), lambda *_: progress("", 0, 0))
+        integrals = ThreeIndex.by_distance(
+            groups, with_shells(gaussians, shells), Shelf(np.inf), lambda *_: progress("", 0, 0)
+        )
         for own in products:
             (square,) = integrals.transformed(own.coefficients, own.coefficients)
             own.values[:, starts[shells.start] : starts[shells.stop]] = square[own.p, own.q]
