@@ -13,7 +13,7 @@ from tccli.files.formats.smiles.parsing import parsed
 from tccli.nuclei.surfaces.surface import NoEquilibrium
 from tccli.system.geometry import Centre
 from tccli.workflows.formation.isodesmic import chosen_reaction
-from tccli.workflows.formation.references import _constitution, own_references
+from tccli.workflows.formation.references import constitution_of_a_string, own_references
 from tccli.workflows.formation.surroundings import constitution_of
 from tccli.workflows.structure.search import EquilibriumSearch
 
@@ -23,7 +23,7 @@ ALLENE = "C=C=C"
 
 def reaction(smiles, *own):
     given = [schema.Reference(smiles=each, enthalpy=0.0) for each in own]
-    return chosen_reaction(_constitution(smiles, None), own_references(given))
+    return chosen_reaction(constitution_of_a_string(smiles, None), own_references(given))
 
 
 def bonds_and_atoms(smiles):
@@ -85,7 +85,7 @@ def test_a_decks_references_come_first_and_the_table_fills_in():
     "spellings", [("C=C[O]", "[CH2]C=O"), ("[N-]=[N+]=O", "N#[N+][O-]"), ("c1ccncc1", "C1=NC=CC=C1")]
 )
 def test_every_spelling_and_order_has_one_constitution(spellings):
-    first, random = _constitution(spellings[0], None), np.random.default_rng(0)
+    first, random = constitution_of_a_string(spellings[0], None), np.random.default_rng(0)
     molecule = parsed(spellings[1])[0]
     for _ in range(4):
         order = random.permutation(molecule.GetNumAtoms())
@@ -96,7 +96,7 @@ def test_every_spelling_and_order_has_one_constitution(spellings):
 
 def test_the_table_is_written_in_the_forms_whose_bonds_are_counted():
     rows = table("references")
-    found = [_constitution(row["smiles"], int(row["multiplicity"])) for row in rows]
+    found = [constitution_of_a_string(row["smiles"], int(row["multiplicity"])) for row in rows]
     assert [each.smiles for each in found] == [row["smiles"] for row in rows]
     assert len({each.identity for each in found}) == len(rows)
 

@@ -25,7 +25,7 @@ class Reference(NamedTuple):
 
 
 @cache
-def _constitution(smiles: str, multiplicity: int | None) -> Constitution | None:
+def constitution_of_a_string(smiles: str, multiplicity: int | None) -> Constitution | None:
     from rdkit import Chem, rdBase
 
     with rdBase.BlockLogs():
@@ -47,7 +47,7 @@ def tabulated_references(beside: Constitution) -> list[Reference]:
         symbols = [atom.GetSymbol() for atom in Chem.MolFromSmiles(row["smiles"], sanitize=False).GetAtoms()]
         heavy = [symbol for symbol in symbols if symbol != "H"]
         if len(heavy) <= beside.heavy_atoms and set(heavy) <= set(beside.elements):
-            constitution = _constitution(row["smiles"], int(row["multiplicity"]))
+            constitution = constitution_of_a_string(row["smiles"], int(row["multiplicity"]))
             assert constitution is not None
             found.append(
                 Reference(row["smiles"], constitution, float(row["enthalpy"]), float(row["uncertainty"]), row["source"])
@@ -59,7 +59,7 @@ def own_references(given: Sequence[schema.Reference]) -> list[Reference]:
     found: dict[object, Reference] = {}
     with at_key("isodesmic"):
         for each in given:
-            if (constitution := _constitution(each.smiles, None)) is None:
+            if (constitution := constitution_of_a_string(each.smiles, None)) is None:
                 fix = "Name a molecule with a Lewis structure, and with no isotopes."
                 raise InputError(f"{quoted(each.smiles)} cannot be a reference", fix)
             if twin := found.get(constitution.identity):

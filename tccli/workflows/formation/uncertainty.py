@@ -1,6 +1,6 @@
 """The uncertainty of an enthalpy of formation, in kJ/mol and meant to hold 19 times in 20.
 
-benchmarks/uncertainty.py measures the constants of the electronic part on W4-17, and not on any enthalpy.
+benchmarks/uncertainty.py measures the constants of the electronic part on W4-17.
 """
 
 from collections.abc import Iterator
@@ -31,6 +31,7 @@ _BY_PERIOD = {10: 2.0, 18: 5.0, 36: 20.0, 54: 45.0}  # relativity that is left o
 _OF_OTHER_COUPLED_CLUSTER, _OF_A_LOWER_METHOD = 0.2, 0.6  # of the atomisation energy: a rough guess
 _WEAK_ATOMS = {"S": 2.0}  # compounds of these miss W4-17 by more than the atom's stated uncertainty
 _OF_A_SPECIES = 0.3  # what its structure and its zero-point energy leave in a reaction that keeps its bonds
+OF_THE_SPREAD = 0.9  # the least that covers 19 reactions in 20, in benchmarks/reaction_uncertainty.py
 _OF_ANOTHER_METHOD_IN_A_REACTION = 0.1  # of its error from the atoms: a rough guess
 UNCERTAIN_ATOMS = "The atoms' own enthalpies are uncertain"
 _NOTABLE = 3.0  # the uncertainty from the atoms' data that gets a warning
@@ -118,7 +119,7 @@ def uncertainty_of_a_reaction(reaction: Isodesmic, counted: list[tuple[int, Form
     triples = sum(count * own.terms_0k.get("ccsd_t", 0.0) for count, own in counted)
     parts = {
         "references": reaction.uncertainty_of_references,
-        "energy": hypot(COVERAGE * reaction.spread, _OF_THE_TRIPLES * triples),
+        "energy": hypot(COVERAGE * OF_THE_SPREAD * reaction.spread, _OF_THE_TRIPLES * triples),
         "fragments": abs(sum(each("fragments"))),
         "structure": hypot(*(_OF_A_SPECIES * count for count, _ in counted)),
         "warnings": hypot(*each("warnings")),
