@@ -118,6 +118,7 @@ def test_a_restart_does_only_what_is_new(tc, table, monkeypatch):
         assert (ran.status, "other physics" in ran.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_job_that_is_stopped_again_and_again_ends_with_the_same_numbers(tc):
     arguments, statuses = ("thermo", deck(smiles="O", correlation="none"), "--restart", "--max-time", "0", "--json"), []
     while not statuses or statuses[-1] == 75:

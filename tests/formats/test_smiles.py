@@ -216,6 +216,7 @@ def test_a_ring_or_a_cumulene_is_what_its_string_says(text, atoms, is_trans):
     check_same_molecule(read_smiles(text), lowest(text))
 
 
+@pytest.mark.slow
 def test_a_long_chain_is_refused_without_a_search_for_its_conformers():
     with start("thermo", "--smiles", "C" * 66, "--dry-run") as process:
         try:

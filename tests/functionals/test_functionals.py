@@ -40,6 +40,7 @@ def test_gradients_and_hessians_are_those_of_the_energy_in_the_users_frame(atoms
     assert site.energy == pytest.approx(plain.kernel(), abs=5e-4)
 
 
+@pytest.mark.slow
 def test_analytic_derivatives_and_finite_differences_reach_one_structure():
     keys = {"molecule": SKEW_WATER, **HARTREE_FOCK}
     differences = tccli.geometry(keys, geometry={"frequencies": True})
@@ -57,6 +58,7 @@ def test_a_cheap_hessian_saves_energies():
     assert started.to_dict()["energies"] < plain.to_dict()["energies"]
 
 
+@pytest.mark.slow
 def test_one_electron_has_a_frequency_too():
     keys = {"molecule": "H 0 0 0; H 0.3 0.4 0.9", "charge": 1, **HARTREE_FOCK}
     analytic, differences = (tccli.geometry(keys, geometry=own) for own in (SMALL, {"frequencies": True}))

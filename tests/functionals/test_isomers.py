@@ -27,6 +27,7 @@ def test_the_functional_and_not_the_force_field_picks_the_isomer(smiles, found):
     assert (result.to_dict()["smiles"], dihedral(result, 0, 1, 2, 3)) == (found, pytest.approx(0, abs=1))
 
 
+@pytest.mark.slow
 def test_a_nearly_straight_start_states_no_stereochemistry():
     assert dihedral(tccli.thermo(BARE, smiles="[CH-]=[OH+]"), 2, 0, 1, 3) == pytest.approx(180, abs=1)
 

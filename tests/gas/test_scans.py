@@ -165,6 +165,7 @@ def test_the_potential_between_its_nodes_is_that_of_a_constrained_optimisation(p
     assert KJ_MOL * scanned.potential[36 + angle // 5] == pytest.approx(KJ_MOL * rise, abs=0.3, rel=0.02)
 
 
+@pytest.mark.slow
 def test_ethanes_scan_has_the_barrier_of_its_eclipsed_form(tc):
     scanned, estimated = (
         tccli.geometry(BARE, smiles="CC", output=f"{way}.h5", **{"geometry.rotors": way}).to_dict()

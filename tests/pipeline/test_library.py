@@ -159,6 +159,7 @@ AFTER_THE_SEARCH = {
 }
 
 
+@pytest.mark.slow
 def test_each_option_of_a_search_has_its_own_entry_or_is_applied_afterwards():
     assert {*OF_A_SEARCH, *AFTER_THE_SEARCH} == set(GeometryOptions.__struct_fields__)
     keys = BARE | {"smiles": "[H][H]"}
@@ -188,6 +189,7 @@ def test_a_small_step_a_changed_file_and_other_code_are_not_served(monkeypatch):
         folder.code_digest.cache_clear()
 
 
+@pytest.mark.slow
 def test_a_turned_and_reordered_molecule_needs_no_work(monkeypatch):
     first, of_a_string = tccli.thermo(BARE, molecule=PEROXIDE), tccli.thermo(BARE, smiles="O[2H]")
     forbid_work(monkeypatch)
