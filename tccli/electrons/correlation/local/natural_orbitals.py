@@ -11,6 +11,7 @@ The same amplitudes show what the fragment loses with the holes that it drops, a
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, product
 from typing import NamedTuple
 
@@ -49,7 +50,7 @@ class FirstOrderInputs:
     particles: Array  # [a', a] the particles over the active ones
     particle_energies: Array
 
-    @property
+    @cached_property
     def stressed_holes(self) -> Array:
         """[i, j] the partners, with those in contact enlarged."""
         return self.holes + (np.sqrt(_IN_CONTACT) - 1) * self.holes @ self.contact

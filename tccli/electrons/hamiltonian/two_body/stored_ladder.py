@@ -128,7 +128,7 @@ class _Builder:
     def _matrices(self, classes: list[tuple[int, int]], parity_a: int, some: slice, parity_b: int) -> list[Array]:
         """Of one strip, for each sign."""
         all_a, all_b = self._first[parity_a], self._second[parity_b]
-        count = min(some.stop, len(all_b)) if self._is_paired and parity_a == parity_b else len(all_b)
+        count = some.stop if self._is_paired and parity_a == parity_b else len(all_b)
         rows = [np.nonzero(self._wanted(parity_a, parity_b, sign)[some]) for sign in self._signs]
         parts = [self._part((all_a[some], parity_b, count), rows, *columns) for columns in classes]
         return [np.hstack(each) for each in zip(*parts, strict=True)]
