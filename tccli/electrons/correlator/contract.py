@@ -83,6 +83,11 @@ class Form(ABC):
         """The functions b, laid out as `factors`. Most forms have none."""
         return np.empty((5 if derivatives else 1, 0, *points.shape[1:]))
 
+    def one_body_gradients(self, points: Array) -> tuple[Array, Array]:
+        """The places of the functions b that reach points[x, g], and ∇b[x, b, g] of those."""
+        gradients = self.one_body(points, True)[GRADIENT]
+        return np.arange(gradients.shape[1]), gradients
+
     def one_body_action(self, operation: int) -> Action:
         """What a symmetry of the nuclei does to the functions b."""
         raise NotImplementedError(f"{self.name} does not say how its one-body functions transform")
@@ -175,6 +180,13 @@ class Correlator:
         if not self.counter_term:
             return np.zeros((5 if derivatives else 1, *points.shape[1:]))
         return np.tensordot(self.counter_term, self.form.one_body(points, derivatives), (0, 1))
+
+    def slope(self, points: Array) -> Array:
+        """∇χ[x, g]"""
+        if not self.counter_term:
+            return np.zeros(points.shape)
+        near, gradients = self.form.one_body_gradients(points)
+        return np.array(self.counter_term)[near] @ gradients
 
 
 def with_derivatives(value: Array, gradient: Array, laplacian: Array) -> Array:

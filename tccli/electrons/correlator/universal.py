@@ -24,6 +24,7 @@ from tccli.electrons.correlator.contract import Form, Product, with_derivatives
 from tccli.system.abelian import Action
 from tccli.system.elements import atomic_number, ground_configuration
 from tccli.system.geometry import Centre
+from tccli.system.shells import reaching_shells, with_shells
 from tccli.system.system import System
 
 CUSP = "cusp"
@@ -166,6 +167,13 @@ class Universal(Form):
             values[4] += values[7] + values[9]
         even = values[:5, gaussians.parities == 0]
         return even.reshape(*even.shape[:2], *points.shape[1:])
+
+    def one_body_gradients(self, points: Array) -> tuple[Array, Array]:
+        mol, is_even = self._gaussians.mol, self._gaussians.parities == 0
+        reaches = reaching_shells(mol, points.T)
+        is_near = np.repeat(reaches, np.diff(mol.ao_loc))
+        values = with_shells(mol, np.flatnonzero(reaches)).eval_gto("GTOval_sph_deriv1", np.ascontiguousarray(points.T))
+        return np.flatnonzero(is_near[is_even]), values[1:].swapaxes(1, 2)[:, is_even[is_near]]
 
     def one_body_action(self, operation: int) -> Action:
         return Action.on_basis(self._gaussians.mol, operation).among(self._gaussians.parities == 0)

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from tccli.base.arrays import Array
-from tccli.electrons.correlator.contract import GRADIENT, Correlator
+from tccli.electrons.correlator.contract import Correlator
 from tccli.electrons.hamiltonian.coulomb.on_demand import OnDemand
 from tccli.electrons.hamiltonian.coulomb.repulsion import Coulomb
 from tccli.electrons.hamiltonian.interface import MeanField
@@ -33,7 +33,7 @@ class AddedTerms(Protocol):
 def one_body_matrix(correlator: Correlator, blocks: list[Points]) -> Array:
     matrix = np.zeros((len(blocks[0].basis),) * 2)
     for points in blocks if correlator.counter_term else ():
-        matrix += one_body_term(points, correlator.one_body(points.coordinates, True)[GRADIENT])
+        matrix += one_body_term(points, correlator.slope(points.coordinates))
     return matrix
 
 

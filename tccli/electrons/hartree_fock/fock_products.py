@@ -19,11 +19,12 @@ import numpy as np
 from tccli.base.arrays import Array, added
 from tccli.electrons.hartree_fock.change_products import ChangeProducts
 from tccli.electrons.hartree_fock.density_fitting import fitting_basis, metric_root
-from tccli.electrons.hartree_fock.shell_groups import runs_of_shells, with_shells
+from tccli.electrons.hartree_fock.shell_groups import runs_of_shells
 from tccli.electrons.hartree_fock.three_index import STRIP, in_one_pass, shell_groups
 from tccli.machine.pieces import Pieces, fingerprint
 from tccli.machine.scratch import Kept, Shelf
 from tccli.machine.spread import Host, Spread
+from tccli.system.shells import with_shells
 from tccli.system.system import System
 
 

@@ -1,7 +1,5 @@
 """A basis in groups of shells, so that whole pairs of groups can be skipped where their products vanish."""
 
-import copy
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
@@ -10,17 +8,11 @@ import numpy as np
 from pyscf import gto
 
 from tccli.base.arrays import Array, boxes
+from tccli.system.shells import with_shells
 
 _TIGHT = 0.4  # least exponent of a shell that reaches no further than the atom's neighbours
 _NEIGHBOURS = 3  # atoms that stay together in the order of the shells
 _APART = 1e-11  # the largest overlap between two atoms' shells whose products are left out
-
-
-def with_shells(mol: gto.Mole, shells: Sequence[int] | Array) -> gto.Mole:
-    """Only these, in this order."""
-    part = copy.copy(mol)
-    part._bas = mol._bas[shells]
-    return part
 
 
 def runs_of_shells(mol: gto.Mole, functions: float) -> list[range]:

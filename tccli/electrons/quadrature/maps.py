@@ -16,7 +16,7 @@ import numpy as np
 from pyscf import gto
 
 from tccli.base.arrays import Array
-from tccli.electrons.correlator.contract import GRADIENT, Correlator
+from tccli.electrons.correlator.contract import Correlator
 from tccli.machine.parallel import in_order
 from tccli.machine.scratch import Kept, Shelf
 
@@ -76,7 +76,7 @@ def over_blocks(work: Callable[[int], T], count: int, progress: Progress) -> Ite
 def add_counter_term(fields: Array, correlator: Correlator, points: Points) -> Array:
     """Q += 2 ∇χ·W, in place in fields[..., 4, g]: the cross term of |∇τ|²."""
     if correlator.counter_term:
-        slope = correlator.one_body(points.coordinates, True)[GRADIENT]
+        slope = correlator.slope(points.coordinates)
         fields[..., 3, :] += 2 * np.einsum("...xg,xg->...g", fields[..., :3, :], slope)
     return fields
 

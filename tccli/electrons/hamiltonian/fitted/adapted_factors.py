@@ -18,10 +18,11 @@ from pyscf.gto import moleintor
 
 from tccli.base.arrays import Array, strips
 from tccli.electrons.hamiltonian.fitted.fitting_functions import FittingFunctions
-from tccli.electrons.hartree_fock.shell_groups import runs_of_shells, with_shells
+from tccli.electrons.hartree_fock.shell_groups import runs_of_shells
 from tccli.electrons.hartree_fock.three_index import FEWEST_GROUPS, GROUP, STRIP, Block, ThreeIndex
 from tccli.machine.scratch import Shelf
 from tccli.system.abelian import AbelianGroup, centre_kinds, images
+from tccli.system.shells import with_shells
 from tccli.system.system import System
 
 _OF_AN_ATOM = GROUP // 2  # the most functions in one call for integrals

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from tccli.base.arrays import Array, boxes, single, strips
-from tccli.electrons.correlator.contract import GRADIENT, Correlator
+from tccli.electrons.correlator.contract import Correlator
 from tccli.electrons.quadrature.maps import Points, Progress, add_counter_term
 from tccli.electrons.quadrature.molecular_grid import FITTED_BLOCK, Grid
 from tccli.electrons.quadrature.short_range import ShortRangeKernel, flushed
@@ -79,7 +79,7 @@ class Fields:
         """v[j] on electron 2's points, with ∫ v f = Σ probe[4, g] fields[4, g] for the fields of any function f."""
         probe, points = probe.copy(), block.points.coordinates
         if self._correlator.counter_term:
-            probe[:3] += 2 * probe[3] * self._correlator.one_body(points, True)[GRADIENT]
+            probe[:3] += 2 * probe[3] * self._correlator.slope(points)
         return self._kernel.transposed(points, probe)
 
     def _points(self, index: int) -> Points:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tccli.base.arrays import Array, single
-from tccli.electrons.correlator.contract import GRADIENT, Correlator
+from tccli.electrons.correlator.contract import Correlator
 from tccli.electrons.hamiltonian.fitted.fields import Block
 from tccli.electrons.hamiltonian.fitted.orbitals import OnBlock
 from tccli.electrons.hamiltonian.fitted.repulsion import FittedCoulomb
@@ -25,7 +25,7 @@ def mean_field_sums(block: Block, spins: list[OnBlock], correlator: Correlator) 
 def mean_field_terms(block: Block, spins: list[OnBlock], correlator: Correlator) -> tuple[Array, Array, list[Array]]:
     """The same, with the probe[4, g] that W_mn and Q_mn meet in the place of its sums."""
     weights, three_body = block.points.weights, correlator.form.three_body
-    slope = single(correlator.one_body(block.points.coordinates, True)[GRADIENT])
+    slope = single(correlator.slope(block.points.coordinates))
     opened = list(map(_opened, spins))
     traces = Traces.of([each.occupied for each in opened])
     energy, matrices = traces.energies(weights, three_body).sum(dtype=float), []

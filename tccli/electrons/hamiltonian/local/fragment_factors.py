@@ -16,11 +16,12 @@ from tccli.electrons.hamiltonian.fitted.fitting_functions import orthonormalisin
 from tccli.electrons.hamiltonian.local.patch import Patch, natural_orbitals
 from tccli.electrons.hamiltonian.local.patch_fit import PatchFunctions, leading_directions
 from tccli.electrons.hamiltonian.local.patch_sums import PatchOrbitals, patch_sums
-from tccli.electrons.hartree_fock.shell_groups import runs_of_shells, with_shells
+from tccli.electrons.hartree_fock.shell_groups import runs_of_shells
 from tccli.electrons.hartree_fock.three_index import STRIP, ThreeIndex, shell_groups
 from tccli.electrons.quadrature.maps import Progress
 from tccli.electrons.quadrature.molecular_grid import Grid
 from tccli.machine.scratch import Shelf
+from tccli.system.shells import with_shells
 from tccli.system.system import System
 
 _POINTS_AT_ONCE, _PAIRS_AT_ONCE = 4096, 4096

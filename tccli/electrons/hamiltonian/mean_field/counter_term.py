@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from tccli.base.arrays import Array
-from tccli.electrons.correlator.contract import GRADIENT, Correlator, Form
+from tccli.electrons.correlator.contract import Correlator, Form
 from tccli.electrons.hamiltonian.mean_field.occupied import Occupied, Traces
 from tccli.electrons.quadrature.maps import Points, Progress, Quadrature
 from tccli.electrons.quadrature.sums import SavedSums, summed
@@ -22,7 +22,6 @@ from tccli.system.abelian import AbelianGroup
 _RIDGE = 1e-6  # on a unit diagonal: the functions of neighbouring atoms are nearly dependent
 # A function on a distant bare nucleus meets the density only with its tail, and would get a huge coefficient.
 _LEAST_DIAGONAL = 1e-6  # that of B³⁺ is 3e-6
-_VANISHED = 1e-12  # the gradient of a function that does not reach a block
 
 
 def counter_term_sums(
@@ -62,11 +61,14 @@ def solved_counter_term(
 
 def normal_equations(form: Form, points: Points, density: Array, push: Array) -> tuple[Array, Array]:
     """A block's share of the matrix, and of the right side [a, ...] for push[..., x, g]."""
-    gradients = form.one_body(points.coordinates, True)[GRADIENT]
-    near = np.flatnonzero(np.abs(gradients).max(axis=(0, 2)) > _VANISHED)
-    matrix, own = np.zeros((gradients.shape[1],) * 2), gradients[:, near]
-    matrix[np.ix_(near, near)] = np.tensordot(own * (points.weights * density), own, ([0, 2], [0, 2]))
-    return matrix, -np.tensordot(gradients * points.weights, push, ([0, 2], [-2, -1]))
+    near, gradients = form.one_body_gradients(points.coordinates)
+    count, weights = form.one_body_count, np.tile(points.weights * density, 3)
+    rows = np.hstack(list(gradients)) * np.sqrt(np.abs(weights))  # a product with its own transpose takes half the time
+    negative = rows[:, weights < 0]  # as in some of Lebedev's grids
+    matrix, right_side = np.zeros((count, count)), np.zeros((count, *push.shape[:-2]))
+    matrix[np.ix_(near, near)] = rows @ rows.T - 2 * (negative @ negative.T)
+    right_side[near] = -np.tensordot(gradients, push * points.weights, ([0, 2], [-2, -1]))
+    return matrix, right_side
 
 
 def solve_normal_equations(matrix: Array, right_side: Array) -> Array:
