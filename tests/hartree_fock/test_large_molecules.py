@@ -7,6 +7,7 @@ from pyscf import df, scf
 from support import HYDROXYL, WATER, job_of, quiet
 
 from tccli.electrons.hamiltonian.coulomb.repulsion import Coulomb
+from tccli.electrons.hamiltonian.fitted.repulsion import FittedCoulomb
 from tccli.electrons.hartree_fock import change_products, fock_products, iterative_stability
 from tccli.electrons.hartree_fock.density_fitting import DensityFitting
 from tccli.electrons.hartree_fock.fock_products import FockProducts
@@ -34,6 +35,18 @@ def test_distant_shells_are_skipped_and_no_potential_changes():
     density = scf.hf.init_guess_by_minao(system.mol)
     expected = np.array(df.DF(system.mol, "def2-universal-jkfit").get_jk(density))
     assert np.array(DensityFitting(system, 0, quiet).potentials(density)) == pytest.approx(expected, abs=1e-8)
+
+
+def test_the_early_iterations_skip_distant_orbitals_and_the_solution_does_not_show_it():
+    row = "; ".join(f"H {side * 0.37} {0.3 * (at % 3)} {2.2 * at}" for at in range(8) for side in (1, -1))
+    system = job_of(molecule=row, **PLAIN).system
+    whole, large = FittedCoulomb(system), FittedCoulomb(system, memory=1e9)
+    expected, found = (hartree_fock(system, True, coulomb, quiet, "off") for coulomb in (whole, large))
+    density = expected.determinant[0].density
+    assert found.energy == pytest.approx(expected.energy, abs=1e-10)
+    assert found.determinant[0].density == pytest.approx(density, abs=1e-6)
+    exchange, rough = (large.potentials(density, True, slack)[1] for slack in (0.0, 1e-2))
+    assert 1e-4 < np.abs(rough - exchange).max() < 1e-2
 
 
 @pytest.mark.parametrize(("turn", "tolerance"), [(0.0, 1e-8), (0.02, 3e-6)], ids=["known orbitals", "others"])

@@ -32,6 +32,18 @@ def test_the_scalar_correction_is_pyscfs():
     assert abs(water) < 5e-5 and abs(water - hydroxyl) < 1e-6
 
 
+@pytest.mark.parametrize("start", [HYDROXYL, pytest.param(WATER, marks=pytest.mark.slow)], ids=["open", "closed"])
+def test_the_near_pairs_of_a_large_molecule_give_the_same_correction(start):
+    keys = {
+        "molecule": f"{start}; F 2.9 0 0; H 3.5 0.7 0; He 6 0 0.3",
+        "relativity": "scalar",
+        "reference_basis": "none",
+    }
+    keys |= {"recipe": "local", "correlation": "mp2", "parameters": "none"}
+    near, every = (run(**keys, local=level).to_dict()["scalar_relativity"] for level in ("normal", "complete"))
+    assert 1e-8 < abs(near - every) < 0.005 / KCAL_MOL
+
+
 def test_total_takes_both_terms_and_a_restart_can_add_or_drop_them():
     keys = {"molecule": HYDROXYL, "basis": "STO-3G", "parameters": "none", "output": "oh.h5", "restart": True}
     none, scalar, full, again = (tccli.run({}, **keys, relativity=each) for each in ("none", "scalar", "full", None))

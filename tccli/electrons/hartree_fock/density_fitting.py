@@ -58,9 +58,9 @@ class DensityFitting:
         orthonormalised = partial(np.matmul, metric_root(fitting))
         self._factors = ThreeIndex.by_distance(groups, fitting, Shelf(memory), lambda *_: tick(), orthonormalised)
 
-    def potentials(self, densities: Array) -> tuple[Array, Array]:
+    def potentials(self, densities: Array, slack: float = 0.0) -> tuple[Array, Array]:
         """Of symmetric densities[..., m, n]."""
-        return coulomb_and_exchange(self._factors, densities)
+        return coulomb_and_exchange(self._factors, densities, slack)
 
     def factors(self, holes: Array, particles: Array) -> Array:
         """B[i, a, k] with (ia|jb) = Σ_k B[i, a, k] B[j, b, k], from orbitals[m, p] and in their precision."""

@@ -14,8 +14,23 @@ from tccli.electrons.hartree_fock.occupation import Rule
 from tccli.system.orbitals import Determinant, occupancy
 from tccli.system.system import System
 
-# From densities, and whether they are symmetric, to Coulomb and exchange matrices.
-Potentials = Callable[[Array, bool], tuple[Array, Array]]
+# From densities, and whether they are symmetric, to Coulomb and exchange matrices. The last argument is the *slack*:
+# the size of an orbital's coefficients that may be left out, to save time.
+Potentials = Callable[[Array, bool, float], tuple[Array, Array]]
+
+_SLACK = 0.01  # of the last change of a density
+
+
+def tightening(potentials: Potentials) -> Potentials:
+    """For the iterations of one solver. The slack falls as they settle, so it leaves no trace in their end."""
+    last = None
+
+    def with_slack(densities: Array, symmetric: bool, _: float) -> tuple[Array, Array]:
+        nonlocal last
+        change, last = 0.0 if last is None else float(np.abs(densities - last).max()), np.array(densities)
+        return potentials(densities, symmetric, _SLACK * change)
+
+    return with_slack
 
 
 def parity_solver(system: System, restricted: bool, potentials: Potentials, rule: Rule) -> Any:
@@ -56,7 +71,7 @@ def parity_solver(system: System, restricted: bool, potentials: Potentials, rule
             return system.core_hamiltonian  # a pseudopotential's integrals are slow
 
         def get_jk(self, mol: Any, dm: Array, *_: Any, **__: Any) -> tuple[Array, Array]:
-            return potentials(dm, True)
+            return potentials(dm, True, 0.0)
 
     solver = Solver(system.mol)
     solver._chkfile = None  # removes its empty temporary file now, since a kill would leave it

@@ -13,6 +13,7 @@ from pyscf import gto
 
 from tccli.base.arrays import Array, single
 from tccli.electrons.hartree_fock.density_fitting import DensityFitting
+from tccli.electrons.hartree_fock.near_pairs import Holes, are_near
 from tccli.electrons.hartree_fock.same_state import NoCorrection, SameState
 from tccli.electrons.hartree_fock.solvers import by_spin
 from tccli.electrons.mp2 import pair_energies, spin_pairs_once
@@ -36,23 +37,30 @@ def in_relativistic_basis(system: System) -> System:
     return replace(system, basis={symbol: shells(symbol) for symbol in system.basis})
 
 
-def scalar_correction(system: System, determinant: Determinant, memory: float, tick: Callable[[], None]) -> float:
-    """For the state of this determinant. Raises `NoCorrection`."""
+def scalar_correction(
+    system: System, determinant: Determinant, memory: float, tick: Callable[[], None], by_distance: bool = False
+) -> float:
+    """For the state of this determinant. `by_distance` is for a large molecule. Raises `NoCorrection`."""
     if all(centre.pseudopotential for centre in system.nuclei.centres):
         return 0.0
     small = in_relativistic_basis(system)
     state, fitting = SameState(system, determinant, small), DensityFitting(small, memory, tick)
 
-    def solved(core_hamiltonian: Array, guess: Array | None) -> Any:
-        return state.solved(
-            lambda densities, _: fitting.potentials(densities), _TOLERANCE, tick, core_hamiltonian, guess
-        )
+    def potentials(densities: Array, _: bool, slack: float) -> tuple[Array, Array]:
+        return fitting.potentials(densities, slack if by_distance else 0.0)
 
-    plain = solved(small.core_hamiltonian, None)
+    plain = state.solved(potentials, _TOLERANCE, tick)
     if state.least_overlap(plain) < _SAME_STATE:
         raise NoCorrection("went to another state")
-    relativistic = solved(small.core_hamiltonian + x2c_change(small), plain.make_rdm1())
-    return _with_mp2(relativistic, fitting, tick) - _with_mp2(plain, fitting, tick)
+    relativistic = state.solved(
+        potentials, _TOLERANCE, tick, small.core_hamiltonian + x2c_change(small), plain.make_rdm1()
+    )
+    before, after = _canonical_holes(plain), _canonical_holes(relativistic)
+    if by_distance:
+        before = [own.by_atom(small) for own in before]
+        after = [own.most_like(small, other) for own, other in zip(after, before, strict=True)]
+    pairs = {(s, t): _pairs(small, before[s], before[t], by_distance) for s, t, *_ in spin_pairs_once(len(before))}
+    return _with_mp2(relativistic, after, pairs, fitting, tick) - _with_mp2(plain, before, pairs, fitting, tick)
 
 
 def x2c_change(system: System) -> Array:
@@ -69,14 +77,32 @@ def x2c_change(system: System) -> Array:
     return change
 
 
-def _with_mp2(solver: Any, fitting: DensityFitting, tick: Callable[[], None]) -> float:
-    spins, energy = list(by_spin(solver)), float(solver.e_tot)
-    factors = [fitting.factors(own[:, occupied], own[:, ~occupied]).astype(np.float32) for own, _, occupied in spins]
-    gaps = [single(energies[occupied, None] - energies[~occupied]) for _, energies, occupied in spins]
-    for s, t, orders, pair in spin_pairs_once(len(spins)):
-        for i, j in np.ndindex(len(gaps[s]), len(gaps[t])):
-            if s != t or i >= j:
-                tick()
-                integrals, count = factors[s][i] @ factors[t][j].T, 2 if s == t and i > j else orders
-                energy += count * pair_energies(pair, integrals, np.add.outer(gaps[s][i], gaps[t][j]), integrals)[0]
+def _canonical_holes(solver: Any) -> list[Holes]:
+    return [Holes(own[:, occupied], energies[occupied]) for own, energies, occupied in by_spin(solver)]
+
+
+def _pairs(system: System, first: Holes, second: Holes, only_near: bool) -> list[tuple[int, int]]:
+    """Of i and j, in one order if they have one spin."""
+    is_wanted = (
+        are_near(system, first, second) if only_near else np.full((len(first.energies), len(second.energies)), True)
+    )
+    return [(i, j) for i, j in np.argwhere(is_wanted).tolist() if first is not second or i >= j]
+
+
+def _with_mp2(
+    solver: Any,
+    holes: list[Holes],
+    pairs: dict[tuple[int, int], list[tuple[int, int]]],
+    fitting: DensityFitting,
+    tick: Callable[[], None],
+) -> float:
+    energy, factors, gaps = float(solver.e_tot), [], []
+    for own, (orbitals, energies, occupied) in zip(holes, by_spin(solver), strict=True):
+        factors.append(fitting.factors(own.coefficients, orbitals[:, ~occupied]).astype(np.float32))
+        gaps.append(single(own.energies[:, None] - energies[~occupied]))
+    for s, t, orders, pair in spin_pairs_once(len(holes)):
+        for i, j in pairs[s, t]:
+            tick()
+            integrals, count = factors[s][i] @ factors[t][j].T, 2 if s == t and i > j else orders
+            energy += count * pair_energies(pair, integrals, np.add.outer(gaps[s][i], gaps[t][j]), integrals)[0]
     return energy

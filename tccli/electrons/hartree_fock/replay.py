@@ -33,13 +33,16 @@ class Replay:
         """`route` names the integrals that the `potentials` come from."""
         pieces, calls = self.pieces_of([np.array(route), mol._atm, mol._bas, mol._env]), count(1)
 
-        def remembered(densities: Array, symmetric: bool) -> tuple[Array, Array]:
+        def remembered(densities: Array, symmetric: bool, slack: float) -> tuple[Array, Array]:
             densities, call = np.asarray(densities), next(calls)
 
             def fits(saved: list[Array]) -> bool:
                 return saved[0].shape == densities.shape and bool(np.abs(saved[0] - densities).max() < _ROUNDING)
 
-            _, coulomb, exchange = pieces.get(str(call), lambda: [densities, *potentials(densities, symmetric)], fits)
+            def made() -> list[Array]:
+                return [densities, *potentials(densities, symmetric, slack)]
+
+            _, coulomb, exchange = pieces.get(str(call), made, fits)
             self.counted(call)
             return coulomb, exchange
 

@@ -8,7 +8,7 @@ from pyscf import gto
 
 from tccli.base.arrays import Array
 from tccli.electrons.hartree_fock.occupation import most_alike
-from tccli.electrons.hartree_fock.parity_solver import Potentials, parity_solver
+from tccli.electrons.hartree_fock.parity_solver import Potentials, parity_solver, tightening
 from tccli.electrons.hartree_fock.solvers import by_spin
 from tccli.system.orbitals import Determinant
 from tccli.system.system import System
@@ -39,7 +39,7 @@ class SameState:
         guess: Array | None = None,
     ) -> Any:
         """PySCF's solver, converged to this tolerance on its gradient."""
-        solver = parity_solver(self._other, self._restricted, potentials, most_alike(self._overlaps))
+        solver = parity_solver(self._other, self._restricted, tightening(potentials), most_alike(self._overlaps))
         if core_hamiltonian is not None:
             solver.get_hcore = lambda *_: core_hamiltonian
         solver.conv_tol, solver.conv_tol_grad, solver.callback = _ENERGY_TOLERANCE, tolerance, lambda _: tick()

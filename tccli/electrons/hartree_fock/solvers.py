@@ -10,7 +10,13 @@ from tccli.base.arrays import Array
 from tccli.base.linalg import eigh
 from tccli.electrons.hartree_fock.guess import atomic_density, density_from_solved_atoms
 from tccli.electrons.hartree_fock.occupation import Rule, aufbau
-from tccli.electrons.hartree_fock.parity_solver import Potentials, parity_solver, pyscf_density, second_order_orbitals
+from tccli.electrons.hartree_fock.parity_solver import (
+    Potentials,
+    parity_solver,
+    pyscf_density,
+    second_order_orbitals,
+    tightening,
+)
 from tccli.electrons.hartree_fock.stability import Hessian, Transform, rotated
 from tccli.system.orbitals import Determinant, Orbitals
 from tccli.system.system import System
@@ -59,8 +65,9 @@ class Solvers:
 
         return IterativeHessian(determinant, self.repulsion.potentials, self.repulsion.transform)
 
-    def _pyscf(self, rule: Rule | None = None) -> Any:
-        return parity_solver(self.system, self.restricted, self.repulsion.potentials, rule or aufbau(self.system))
+    def _pyscf(self, rule: Rule | None = None, potentials: Potentials | None = None) -> Any:
+        potentials = potentials or self.repulsion.potentials
+        return parity_solver(self.system, self.restricted, potentials, rule or aufbau(self.system))
 
     def guess(self, name: str) -> Array:
         if name != "1e" and self.system.is_dependent:
@@ -88,7 +95,7 @@ class Solvers:
 
         # An atom's rule must hold, so a level shift comes before the second-order solver, which knows no rule.
         for level_shift in (0.0, 0.3) if self.system.is_atom else (0.0,):
-            solver = self._pyscf(rule)
+            solver = self._pyscf(rule, tightening(self.repulsion.potentials))
             solver.level_shift, solver.max_cycle = level_shift, MAX_CYCLES if self.system.is_atom else MAX_CYCLES // 2
             solver.conv_tol, solver.conv_tol_grad, solver.callback = 1e-10, GRADIENT_TOLERANCE, cycled
             solver.kernel(dm0=density)

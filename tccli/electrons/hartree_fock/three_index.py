@@ -15,7 +15,7 @@ import scipy.sparse
 from pyscf import gto
 from pyscf.gto import moleintor
 
-from tccli.base.arrays import Array, added, strips
+from tccli.base.arrays import Array, added, single, strips
 from tccli.base.linalg import eigh
 from tccli.electrons.hartree_fock.shell_groups import ShellGroups
 from tccli.machine.parallel import in_order
@@ -24,6 +24,8 @@ from tccli.machine.scratch import Kept, Shelf
 GROUP, STRIP = 64, 128  # the most basis functions and fitting functions along a block
 FEWEST_GROUPS = 6  # the block of a group with itself holds its integrals twice
 _EMPTY = 1e-13  # share of a density's largest element below which an orbital adds nothing
+_WORTH_PICKING = 0.8  # share of the orbitals, above which a product with all of them is as quick
+_SINGLE_PRECISION = 1e-6  # slack, from which its rounding does no harm
 _LEFT_OVER = 10  # times that, which rounding may leave of a sum of squares
 
 Squares = list[tuple[int, Array]]  # signs and vectors C[m, i] of a density Σ sign · C Cᵀ
@@ -61,6 +63,14 @@ def in_one_pass(
     return half[places].swapaxes(1, 2), potential[np.ix_(places, places)]
 
 
+def _reaching(rows: Array, slack: float) -> slice | Array:
+    """Those orbitals [i, m] that have a larger coefficient."""
+    if not slack:
+        return slice(None)
+    near = np.flatnonzero(np.abs(rows).max(axis=1) > slack)
+    return near if len(near) < _WORTH_PICKING * len(rows) else slice(None)
+
+
 @dataclass
 class ThreeIndex:
     basis: scipy.sparse.csr_array  # [the blocks' m, the molecule's m], which is orthogonal
@@ -96,15 +106,17 @@ class ThreeIndex:
         """[i, m] over the blocks' functions."""
         return np.ascontiguousarray((self.basis @ orbitals).T, orbitals.dtype)
 
-    def _half_transformed(self, rows: Array, strip: int) -> Array:
+    def _half_transformed(self, rows: Array, strip: int, slack: float = 0.0) -> Array:
         """(ni|k) for one strip of the k, in the precision of the rows."""
         at = self.strips[strip]
         half = np.zeros((rows.shape[1], len(rows), at.stop - at.start), rows.dtype)
         for m, n, kept in self.blocks[strip]:
             block = kept().astype(rows.dtype, copy=False)
-            half[m] += rows[:, n] @ block
+            near = _reaching(rows[:, n], slack)
+            half[m, near] += rows[near, n] @ block
             if m != n:
-                half[n] += rows[:, m] @ block.swapaxes(0, 1)
+                near = _reaching(rows[:, m], slack)
+                half[n, near] += rows[near, m] @ block.swapaxes(0, 1)
         return half
 
     def _add_potentials(self, matrices: Array, coefficients: Array, strip: int) -> None:
@@ -138,15 +150,16 @@ class ThreeIndex:
             self._add_potentials(matrices, coefficients[:, at], strip)
         return self._over_the_molecule(matrices)
 
-    def coulomb_and_exchange(self, squares: list[Squares]) -> tuple[Array, Array]:
+    def coulomb_and_exchange(self, squares: list[Squares], slack: float) -> tuple[Array, Array]:
         """[density, m, n] of each, where the functions k are orthonormal."""
         size, terms = self.basis.shape[0], [(at, *term) for at, own in enumerate(squares) for term in own]
         rows = self._rows(np.hstack([orbitals for *_, orbitals in terms]))
+        rows = single(rows) if slack >= _SINGLE_PRECISION else rows
         ends = list(pairwise(accumulate((orbitals.shape[1] for *_, orbitals in terms), initial=0)))
 
         def of_strip(strip: int) -> Array:
             """Reading the blocks is most of the work for a small molecule, so all the orbitals go at once."""
-            half = self._half_transformed(rows, strip)
+            half = self._half_transformed(rows, strip, slack)
             coulomb, exchange = both = np.zeros((2, len(squares), size, size))
             charges = np.zeros((len(squares), half.shape[2]))
             by_orbital = (rows[:, None] @ half.swapaxes(0, 1))[:, 0]
@@ -173,13 +186,13 @@ class Factors(Protocol):
 
     def potentials(self, coefficients: Array) -> Array: ...
 
-    def coulomb_and_exchange(self, squares: list[Squares]) -> tuple[Array, Array]: ...
+    def coulomb_and_exchange(self, squares: list[Squares], slack: float) -> tuple[Array, Array]: ...
 
 
-def coulomb_and_exchange(factors: Factors, densities: Array) -> tuple[Array, Array]:
-    """Of symmetric densities[..., m, n]."""
+def coulomb_and_exchange(factors: Factors, densities: Array, slack: float = 0.0) -> tuple[Array, Array]:
+    """Of symmetric densities[..., m, n]. A local orbital misses the groups where its coefficients are below `slack`."""
     stack = densities.reshape(-1, *densities.shape[-2:])
-    coulomb, exchange = factors.coulomb_and_exchange(list(map(as_squares, stack)))
+    coulomb, exchange = factors.coulomb_and_exchange(list(map(as_squares, stack)), slack)
     return coulomb.reshape(densities.shape), exchange.reshape(densities.shape)
 
 

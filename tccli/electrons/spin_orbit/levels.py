@@ -99,7 +99,9 @@ def _states(piece: System, whole: System, known: Determinant, memory: float, tic
     if measured and piece.is_ground_state_atom:
         return atomic_states(piece.symbols[0], measured)
     fitting = DensityFitting(piece, memory, tick)
-    solver = SameState(whole, known, piece).solved(lambda densities, _: fitting.potentials(densities), _TOLERANCE, tick)
+    solver = SameState(whole, known, piece).solved(
+        lambda densities, *_: fitting.potentials(densities), _TOLERANCE, tick
+    )
     solved, energies = _Solved(piece, determinant_of(solver, piece), fitting, tick), np.zeros(piece.multiplicity)
     if solved.shell.shared.size or (is_heavy and solved.shell.single.size):
         energies = split_term(piece, solved.averaged, _operator(piece, lambda _: True), fitting)

@@ -57,7 +57,7 @@ class ScalarRelativity(OneNumber):
 
 
 class ScalarRelativityStep(Step[ScalarRelativity]):
-    gives, title = ScalarRelativity, "relativity"
+    gives, title, keys = ScalarRelativity, "relativity", ("local.cutoff",)
 
     def wanted(self, job: Job) -> bool:
         return job.deck.relativity != "none"
@@ -84,8 +84,12 @@ class ScalarRelativityStep(Step[ScalarRelativity]):
     ) -> ScalarRelativity:
         determinant = inputs.result(HartreeFockResult).solution.determinant
         inputs.workspace.release_tables()
+        memory, by_distance = (
+            inputs.workspace.spare_memory,
+            bool(inputs.job.deck.local and inputs.job.local_thresholds.cutoff),
+        )
         try:
-            value = scalar_correction(inputs.system, determinant, inputs.workspace.spare_memory, inputs.tick)
+            value = scalar_correction(inputs.system, determinant, memory, inputs.tick, by_distance)
         except NoCorrection as problem:
             return ScalarRelativity(None, str(problem))
         return ScalarRelativity(value)

@@ -70,8 +70,8 @@ class Coulomb:
         classes = [np.flatnonzero(products == parity) for parity in np.unique(products)]
         return [(m[pairs], n[pairs], self.repulsion[pair_place(pairs[:, None], pairs)]) for pairs in classes]
 
-    def potentials(self, densities: Array, symmetric: bool = False) -> tuple[Array, Array]:
-        """Coulomb and exchange matrices of densities[..., m, n]."""
+    def potentials(self, densities: Array, symmetric: bool = False, slack: float = 0.0) -> tuple[Array, Array]:
+        """Coulomb and exchange matrices of densities[..., m, n]. These integrals make no use of any `slack`."""
         densities = np.asarray(densities)
         if self.repulsion is None:
             return scf.hf.get_jk(self.system.mol, densities, int(symmetric), self._screening)

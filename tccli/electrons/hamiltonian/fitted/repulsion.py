@@ -29,9 +29,9 @@ _POTENTIALS_AT_ONCE = 64
 
 class FittedCoulomb(Coulomb):
     def __init__(self, system: System, progress: Progress = lambda *_: None, memory: float = math.inf) -> None:
-        """B takes up to `memory` bytes, and the rest goes to a scratch file."""
+        """B takes up to `memory` bytes, and the rest goes to a scratch file. Only a large molecule has such a limit."""
         super().__init__(system, 0.0, progress)
-        self._memory = memory
+        self._memory, self._is_large = memory, memory < math.inf
         self._spread: Spread | None = None
 
     def share(self, spread: Spread) -> None:
@@ -50,7 +50,7 @@ class FittedCoulomb(Coulomb):
         if self._spread:
             return SharedFactors(self.system, self.functions, self._spread, self._memory)
         progress = partial(self.progress, "Coulomb integrals")
-        if self._memory == math.inf and len(AbelianGroup.of(self.system.geometry)) > 1:
+        if not self._is_large and len(AbelianGroup.of(self.system.geometry)) > 1:
             return adapted_factors(self.system, self.functions, progress)
         groups, functions = shell_groups(self.system.mol), self.functions
         return ThreeIndex.by_distance(groups, functions.mol, Shelf(self._memory), progress, functions.combined)
@@ -81,6 +81,6 @@ class FittedCoulomb(Coulomb):
             result[i[at], j[at]] = result[j[at], i[at]] = r.T @ self.factors.potentials(products[at]) @ s
         return result
 
-    def potentials(self, densities: Array, symmetric: bool = False) -> tuple[Array, Array]:
+    def potentials(self, densities: Array, symmetric: bool = False, slack: float = 0.0) -> tuple[Array, Array]:
         """Only for symmetric densities, which are all that Hartree–Fock has."""
-        return coulomb_and_exchange(self.factors, np.asarray(densities))
+        return coulomb_and_exchange(self.factors, np.asarray(densities), slack if self._is_large else 0.0)

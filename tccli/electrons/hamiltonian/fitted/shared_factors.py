@@ -42,8 +42,8 @@ class _Shares:
     def potentials(self, coefficients: Array, number: int, host: Host) -> list[Array]:
         return [self._own(number, host).potentials(coefficients[:, self.parts[number]])]
 
-    def coulomb_and_exchange(self, squares: list[Squares], number: int, host: Host) -> list[Array]:
-        return list(self._own(number, host).coulomb_and_exchange(squares))
+    def coulomb_and_exchange(self, squares: list[Squares], slack: float, number: int, host: Host) -> list[Array]:
+        return list(self._own(number, host).coulomb_and_exchange(squares, slack))
 
 
 class SharedFactors:
@@ -65,6 +65,6 @@ class SharedFactors:
     def potentials(self, coefficients: Array) -> Array:
         return added(kept() for (kept,) in self._round(partial(self._shares.potentials, coefficients)))
 
-    def coulomb_and_exchange(self, squares: list[Squares]) -> tuple[Array, Array]:
-        results = self._round(partial(self._shares.coulomb_and_exchange, squares))
+    def coulomb_and_exchange(self, squares: list[Squares], slack: float) -> tuple[Array, Array]:
+        results = self._round(partial(self._shares.coulomb_and_exchange, squares, slack))
         return added(coulomb() for coulomb, _ in results), added(exchange() for _, exchange in results)
