@@ -16,11 +16,14 @@ class SpinPair(NamedTuple):
     is_restricted: bool
     is_alike: bool  # whether i and j have one spin
 
-    def summed(self, direct: Array) -> Array:
-        """With its exchange, and with the weight that it has in a sum over both orders of i and j."""
+    def summed(self, direct: Array, axes: tuple[int, int] = (-1, -2)) -> Array:
+        """With its exchange, and with the weight that it has in a sum over both orders of i and j.
+
+        The `axes` are those of a and b, or those of i and j.
+        """
         if self.is_restricted:
-            return 2 * direct - direct.swapaxes(-1, -2)
-        return (direct - direct.swapaxes(-1, -2)) / 2 if self.is_alike else direct / 2
+            return 2 * direct - direct.swapaxes(*axes)
+        return (direct - direct.swapaxes(*axes)) / 2 if self.is_alike else direct / 2
 
 
 def pair_energies(spins: SpinPair, up: Array, gaps: Array, *downs: Array) -> list[float]:

@@ -27,7 +27,7 @@ import tccli
 from tccli.electrons.correlation.local import fragment, pair_tiles
 from tccli.electrons.hamiltonian.fitted.repulsion import FittedCoulomb
 from tccli.electrons.hamiltonian.fitted.shared_factors import SharedFactors
-from tccli.electrons.hamiltonian.local import counter_term, doubles, patch
+from tccli.electrons.hamiltonian.local import counter_term, doubles, local_pairs, patch
 from tccli.electrons.hartree_fock.fock_products import FockProducts
 from tccli.files.store import piece_files
 from tccli.machine.executor.executor import Executor
@@ -159,8 +159,14 @@ def test_a_killed_run_does_no_task_twice(fatal, monkeypatch):
     monkeypatch.setattr(piece_files, "UNSAVED", 0)
     monkeypatch.setattr(patch, "REGION_POINTS", 1500)
     monkeypatch.setattr("tccli.calculation.pipeline.calculation._LONG_STEP", 0)
-    for owner, name in [(counter_term, "_region"), (doubles, "_region"), (doubles, "_reaching"), (pair_tiles, "_tile")]:
+    for owner, name in [
+        (counter_term, "_region"),
+        (doubles, "_region"),
+        (doubles, "_reaching"),
+        (local_pairs, "_matrices"),
+    ]:
         count(owner, name)
+    count(pair_tiles._Sums, "of_tile")
     count(fragment, "solve_fragment")
     count(FockProducts, "__call__")
     keys = SMALL | {"reference_basis": "cc-pVDZ"}

@@ -16,6 +16,8 @@ from tccli.calculation.routes.costs.units import (
     iterations_to,
 )
 from tccli.deck.local_levels import LEVELS
+from tccli.electrons.correlation.local import pair_tiles
+from tccli.electrons.hamiltonian.local import local_pairs
 from tccli.electrons.hartree_fock import stability
 from tccli.electrons.hartree_fock.three_index import GROUP, STRIP
 from tccli.electrons.quadrature.molecular_grid import FITTED_BLOCK
@@ -31,7 +33,8 @@ _HOLE_GROWTH, _PARTICLE_GROWTH = 0.2, 0.22  # powers of the threshold
 _FUNCTIONS_BY_ORBITAL = 4.0  # fitting functions that a patch keeps
 _NEAR_POINTS = 40_000  # of electron 2, on a patch
 _IN_RANGE = 7000  # of those, from one tile
-_HOLES_IN_A_TILE = 12
+_DOMAIN = 7.0  # fragments whose virtual orbitals would be as many as a localised hole's domain
+_STRIP_ARRAYS = 7  # that MP2 holds at once
 _HESSIAN_PRODUCTS = 2.0  # in their time, over that of Hartree–Fock's iterations
 
 
@@ -114,17 +117,33 @@ class LocalCosts(FittedCosts):
         on_patch = self._on_a_patch(
             region, region.o, min(k, _FUNCTIONS_BY_ORBITAL * region.n), 2 * region.spins * region.o * region.v
         )
-        tile = 3 * SINGLE_NUMBER * min(_HOLES_IN_A_TILE, whole.o) * whole.v * k
-        kept = self._leader.storable + 4 * SINGLE_NUMBER * whole.spins * whole.o * whole.n * k
-        return [Stage(self._leader.needed + sent, kept), Stage(max(sent + on_patch, 2 * tile), is_a_task=True)]
+        tile = 3 * SINGLE_NUMBER * min(2 * local_pairs.TILE, whole.spins * whole.o) * self._domain * k
+        strip = SINGLE_NUMBER * _STRIP_ARRAYS * whole.o**2 * whole.v * min(pair_tiles.STRIP, whole.v)
+        kept = self._leader.storable + 7 * SINGLE_NUMBER * whole.spins * whole.o * whole.n * k
+        return [
+            Stage(self._leader.needed + max(sent, self._local_pairs), kept),
+            Stage(max(sent + on_patch, self._local_pairs + max(2 * tile, strip)), is_a_task=True),
+        ]
+
+    @property
+    def _domain(self) -> float:
+        return self._share(_DOMAIN) * self.whole.v
+
+    @property
+    def _near_pairs(self) -> float:
+        """Of valence holes whose domains meet, in both orders. The cores' domains are small."""
+        return self._share(2 * _DOMAIN) * (self.whole.spins * self.orbitals.o) ** 2
+
+    @property
+    def _local_pairs(self) -> float:
+        return SINGLE_NUMBER * self._near_pairs * self._domain**2
 
     @property
     def natural_orbitals(self) -> Stage:
-        active, k = self.orbitals, self.functions
+        active = self.orbitals
         partners = self._share(_PARTNERS) * active.o + 5
-        return Stage(
-            SINGLE_NUMBER * partners * active.v * active.spins * (6 * k + 14 * active.spins * active.v), is_a_task=True
-        )
+        amplitudes = SINGLE_NUMBER * 20 * partners * (active.spins * active.v) ** 2
+        return Stage(self._local_pairs + amplitudes, is_a_task=True)
 
     def fragment(self, holes: int, particles: int) -> Stage:
         costs, occupied = self._fragment(holes, particles), self._region.o
@@ -155,12 +174,14 @@ class LocalCosts(FittedCosts):
         whole, region, k = self.whole, self._region, self.functions
         own = min(k, _FUNCTIONS_BY_ORBITAL * region.n)
         on_the_grid = self._patch_operations(self.coarse.first, region, own, 2 * region.spins * region.o * region.v)
-        return on_the_grid + 3 * SINGLE_PRODUCT * k * (whole.spins * whole.o * whole.v) ** 2
+        expanding = (whole.spins * whole.o * whole.v) ** 2 * (3 * self._domain + 4 * whole.o + whole.v)
+        return on_the_grid + SINGLE_PRODUCT * (2 * k * self._near_pairs * self._domain**2 + expanding)
 
     @property
     def natural_orbital_operations(self) -> float:
         active = self.orbitals
-        return 5 * SINGLE_PRODUCT * self.functions * self._share(_PARTNERS) * (active.spins * active.o * active.v) ** 2
+        densities = 8 * self._share(_PARTNERS) * (active.spins * active.o) ** 2 * active.v**3
+        return SINGLE_PRODUCT * (2 * self.fragments * self._near_pairs * self._domain**2 * active.v + densities)
 
     def fragment_operations(self, holes: int, particles: int) -> float:
         costs, job = self._fragment(holes, particles), self.job

@@ -24,9 +24,8 @@ class _Doubles(SharedWork["Doubles"]):
         from tccli.electrons.hamiltonian.local.doubles import DoublesBuilder  # loads numba
 
         space, workspace = fitted_space(inputs.workspace), inputs.workspace
-        builder = DoublesBuilder(
-            space.coulomb, space.group, correlated_orbitals(inputs)[0], Shelf(workspace.spare_memory)
-        )
+        determinant, frozen = correlated_orbitals(inputs)[0], inputs.job.deck.correlation.frozen_core
+        builder = DoublesBuilder(space.coulomb, space.group, determinant, frozen, Shelf(workspace.spare_memory))
         cutoff, grids = inputs.job.local_thresholds.cutoff, space.grids_for_correlation()
         doubles = builder.built(inputs.correlator, grids, cutoff, inputs.spread, workspace.saved.pieces)
         workspace.release_tables()

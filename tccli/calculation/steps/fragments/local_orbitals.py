@@ -130,16 +130,12 @@ class LocalOrbitalStep(Step[LocalOrbitals]):
 
         (spins, partition), doubles, given = active_spins(inputs), inputs.shared(DOUBLES), inputs.job.local_thresholds
         thresholds, sets = Thresholds(given.holes, given.particles), partition.equal_sets()
+        pairs = doubles.pairs.over([spin.particles for spin in spins])
 
         def part(place: int) -> Part:
-            by_spin = zip(
-                spins, partition.weights[place], neighbours_of(partition, place), doubles.factors, strict=True
-            )
-            return partial(
-                local_natural_orbitals,
-                [spin.first_order_inputs(own, near, factors) for spin, own, near, factors in by_spin],
-                thresholds,
-            )
+            by_spin = zip(spins, partition.weights[place], neighbours_of(partition, place), strict=True)
+            first_order = [spin.first_order_inputs(own, near) for spin, own, near in by_spin]
+            return partial(local_natural_orbitals, pairs, first_order, thresholds)
 
         active = inputs.result(ActiveSpace).determinant
         pieces = inputs.workspace.saved.pieces([*doubles.defining, np.array(thresholds), *(o.right for o in active)])

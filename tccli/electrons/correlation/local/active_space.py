@@ -14,7 +14,6 @@ from tccli.electrons.correlation.local.fragment import FragmentSpace
 from tccli.electrons.correlation.local.natural_orbitals import FirstOrderInputs, NaturalOrbitals
 from tccli.electrons.correlation.local.partition import Partition
 from tccli.electrons.hamiltonian.local.fragment_factors import FragmentOrbitals
-from tccli.electrons.hamiltonian.local.hole_factors import HoleFactors, joined
 from tccli.system.orbitals import Orbitals
 
 _PARTNERS_WITHIN = 13.0  # bohr. In an alkane, that is two carbon atoms beyond the holes of the level `normal`
@@ -52,7 +51,12 @@ class ActiveSpin:
     def _particles(self) -> tuple[Array, Array]:
         return eigh(self.hartree_fock[self.holes :, self.holes :])
 
-    def first_order_inputs(self, weight: Array, neighbours: Neighbours, factors: HoleFactors) -> FirstOrderInputs:
+    @property
+    def particles(self) -> Array:
+        """[canonical, a] those of `first_order_inputs`."""
+        return self.change[self.canonical.occupied :, self.holes :] @ self._particles[1]
+
+    def first_order_inputs(self, weight: Array, neighbours: Neighbours) -> FirstOrderInputs:
         o, v, count = slice(self.holes), slice(self.holes, None), self.canonical.occupied
         energies, particles = self._particles
         values, vectors = eigh(weight)
@@ -63,10 +67,8 @@ class ActiveSpin:
         of_partners, turn = eigh(near.T @ self.hartree_fock[o, o] @ near)
         partners = near @ turn
         contact = partners.T @ neighbours.in_contact @ partners
-        holes = self.change[:count, o] @ np.hstack([own, partners])
-        cut = joined(factors.turned(holes, self.change[count:, v] @ particles))
         singles = [own.T @ side @ particles for side in (self.fock[v, o].T, self.fock[o, v])]
-        of_own, of_near = np.split(cut, [own.shape[1]])
+        of_own, of_near = (self.change[:count, o] @ each for each in (own, partners))
         return FirstOrderInputs(
             weight, of_own, mean, singles, of_near, of_partners, partners, contact, particles, energies
         )

@@ -22,7 +22,7 @@ from tccli.base.linalg import eigh
 from tccli.electrons.correlation.ground.fading import fading_weights, within
 from tccli.electrons.correlation.ground.second_order import RIGHT_AND_LEFT, singles_density
 from tccli.electrons.correlation.local.shares import Losses
-from tccli.electrons.hamiltonian.local.hole_factors import DOWN, UP, pair_integrals
+from tccli.electrons.hamiltonian.local.local_pairs import DOWN, UP, Holes, LocalPairs
 from tccli.electrons.mp2 import SpinPair, pair_energies
 from tccli.machine.spread import Host
 
@@ -40,10 +40,10 @@ class FirstOrderInputs:
     """Of one spin. The partners j and the particles a make Hartree–Fock's Fock matrix diagonal."""
 
     weight: Array  # [i, i'] over the active holes
-    own: Array  # [I, kind, a, k]
+    own: Array  # [i, I] over the canonical holes
     own_energy: float
     singles: list[Array]  # f_aI and f_Ia, as [I, a]
-    partners: Array  # [j, kind, a, k]
+    partners: Array  # [i, j] over the canonical holes
     partner_energies: Array
     holes: Array  # [i, j] the partners over the active holes
     contact: Array  # [j, j'] the weight of the atoms that face the fragment through space, if one has π electrons
@@ -90,9 +90,11 @@ class _Spectrum(NamedTuple):
         return self.vectors * fading_weights(self.occupations, threshold)
 
 
-def local_natural_orbitals(spins: list[FirstOrderInputs], thresholds: Thresholds, host: Host) -> list[Array]:
-    """The `Losses`, and then the arrays of each spin's `NaturalOrbitals`."""
-    amplitudes = list(_amplitudes(spins, host))
+def local_natural_orbitals(
+    pairs: LocalPairs, spins: list[FirstOrderInputs], thresholds: Thresholds, host: Host
+) -> list[Array]:
+    """The `Losses`, and then the arrays of each spin's `NaturalOrbitals`. The `pairs` are over the particles a."""
+    amplitudes = list(_amplitudes(pairs, spins, host))
     holes = _holes(spins, amplitudes)
     kept = [own.faded(thresholds.holes)[:, : own.above(thresholds.holes)] for own in holes]
     spectra = list(zip(holes, _particles(spins, amplitudes, kept), strict=True))
@@ -111,17 +113,18 @@ def _gaps(own: float, partners: Array, first: Array, second: Array) -> Array:
     return single(own - first)[:, None] + single(np.subtract.outer(partners, second))[:, None]
 
 
-def _amplitudes(spins: list[FirstOrderInputs], host: Host) -> Iterator[_Amplitudes]:
+def _amplitudes(pairs: LocalPairs, spins: list[FirstOrderInputs], host: Host) -> Iterator[_Amplitudes]:
     """Their shares give each density both spins' electrons."""
     for (s, first), (t, second) in product(enumerate(spins), repeat=2):
         gaps = _gaps(first.own_energy, second.partner_energies, first.particle_energies, second.particle_energies)
-        for own, (kind, share) in product(first.own, zip((UP, DOWN), RIGHT_AND_LEFT, strict=True)):
+        for kind, share in zip((UP, DOWN), RIGHT_AND_LEFT, strict=True):
             host.tick()
-            yield _Amplitudes((s, t), kind, len(spins) * share, pair_integrals(own, second.partners, kind) / gaps)
+            for own in pairs.integrals(kind, Holes(t, second.partners), Holes(s, first.own)).swapaxes(0, 1):
+                yield _Amplitudes((s, t), kind, len(spins) * share, own / gaps)
 
 
 def _holes(spins: list[FirstOrderInputs], amplitudes: list[_Amplitudes]) -> list[_Spectrum]:
-    densities = [np.zeros((len(spin.partners),) * 2) for spin in spins]
+    densities = [np.zeros((len(spin.partner_energies),) * 2) for spin in spins]
     for (s, t), _, share, values in amplitudes:
         densities[t] += (
             2 * share * np.tensordot(SpinPair(len(spins) == 1, s == t).summed(values), values, ([1, 2], [1, 2]))

@@ -1,39 +1,67 @@
-"""The doubles of `ground/second_order.py` for a large molecule. Each tile of pairs of holes is a task."""
+"""The doubles of `ground/second_order.py` for a large molecule. Each tile of the virtual orbitals b is a task."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations_with_replacement, product
+from itertools import product
 
 import numpy as np
 
-from tccli.base.arrays import Array, single, strips
+from tccli.base.arrays import Array, dot, single, strips
 from tccli.electrons.correlation.ground.second_order import RIGHT_AND_LEFT, ElectronPairs, SecondOrder, Virtuals
 from tccli.electrons.hamiltonian.local.doubles import Doubles
-from tccli.electrons.hamiltonian.local.hole_factors import DOWN, UP, HoleFactors, pair_integrals
-from tccli.electrons.mp2 import SpinPair, pair_energies
+from tccli.electrons.hamiltonian.local.local_pairs import DOWN, UP, Holes, LocalPairs
+from tccli.electrons.mp2 import SpinPair
 from tccli.machine.pieces import PiecesOf
 from tccli.machine.scratch import Shelf
-from tccli.machine.spread import Host, Part, Spread
+from tccli.machine.spread import Host, Spread
 from tccli.system.orbitals import Determinant
 
-TILE = 6  # holes along each side
+STRIP, TILE = 16, 64  # virtual orbitals that are held at once, and those of a task
+_HOLE_AXES = (0, 1)
 
 
 @dataclass(frozen=True)
-class _Side:
-    spin: int
-    holes: range
-    factors: Array  # [i, kind, a, k]
-    gaps: Array  # [i, a]
+class _Sums:
+    """Over some of the holes, which have any core first."""
 
-
-@dataclass(frozen=True)
-class _Rules:
-    spins: int
-    frozen: int
+    pairs: LocalPairs
+    holes: list[Holes]
+    gaps: list[Array]  # [spin][i, a]
+    core: int
     innermost: Sequence[int]
     with_densities: bool
+
+    def zeros(self) -> list[Array]:
+        """For the core's energy, the valence energy and its right doubles; then for each spin's density."""
+        return [np.zeros(3), *(np.zeros((count, count)) for count in self.pairs.particles)]
+
+    def of_tile(self, spin: int, tile: slice, host: Host) -> list[Array]:
+        energies, *densities = self.zeros()
+        for start, (s, density) in product(range(tile.start, tile.stop, STRIP), enumerate(densities)):
+            host.tick()
+            energies += self._of_strip(s, spin, slice(start, min(start + STRIP, tile.stop)), density)
+        return [energies, *densities]
+
+    def _of_strip(self, s: int, t: int, some: slice, density: Array) -> Array:
+        """Its energies. It adds to the density of the particles a, whose spin is s."""
+        spins, valence = SpinPair(len(self.holes) == 1, s == t), np.s_[self.core :, self.core :]
+        up, down = (self.pairs.integrals(kind, self.holes[s], self.holes[t], some) for kind in (UP, DOWN))
+        gaps = self.gaps[s][:, None, None] + self.gaps[t][:, some, None]
+        weighted = spins.summed(up / gaps, _HOLE_AXES)
+        by_pair, right_doubles = (weighted * down).sum(axis=(2, 3), dtype=float), dot(weighted[valence], up[valence])
+        del weighted
+        by_pair[np.ix_(self.innermost, self.innermost)] = 0
+        for share, integrals in zip(RIGHT_AND_LEFT, (up, down), strict=True) if self.with_densities else ():
+            amplitudes = integrals[valence] / gaps[valence]
+            summed = spins.summed(amplitudes, _HOLE_AXES)
+            density += 2 * len(self.holes) * share * (_by_particle(summed).T @ _by_particle(amplitudes))
+        return np.array([by_pair.sum() - by_pair[valence].sum(), by_pair[valence].sum(), right_doubles])
+
+
+def _by_particle(block: Array) -> Array:
+    return block.reshape(math.prod(block.shape[:-1]), block.shape[-1])
 
 
 class PairTiles(ElectronPairs):
@@ -49,66 +77,38 @@ class PairTiles(ElectronPairs):
     ) -> None:
         """Pairs among the `innermost` core orbitals are left out."""
         super().__init__(doubles.fock, determinant, frozen)
-        self._source, self._innermost, self._shelf = doubles, innermost, shelf
-        self._spread, self._pieces_of = spread, pieces_of
-        (core, *whole), *self._densities = self._summed(doubles.factors, self.virtuals, is_whole=True)
+        self._source, self._shelf, self._spread, self._pieces_of = doubles, shelf, spread, pieces_of
+        (core, *whole), *self._densities = self._summed(
+            _Sums(doubles.pairs, *self._holes_from(0, self.virtuals), frozen, innermost, with_densities=True)
+        )
         self.core, self._whole = self.core + float(core), SecondOrder(*map(float, whole))
 
     def _doubles(self, virtuals: list[Virtuals]) -> SecondOrder:
         if virtuals is self.virtuals:
             return self._whole
-        factors = [
-            HoleFactors(whole.turned(np.eye(o.occupied), np.asarray(own.vectors)), self._shelf)
-            for o, whole, own in zip(self.determinant, self._source.factors, virtuals, strict=True)
-        ]
-        return SecondOrder(*self._summed(factors, virtuals, is_whole=False)[0][1:].tolist())
+        pairs = self._source.pairs.over([np.asarray(own.vectors) for own in virtuals])
+        sums = _Sums(pairs, *self._holes_from(self.frozen, virtuals), core=0, innermost=[], with_densities=False)
+        return SecondOrder(*self._summed(sums)[0][1:].tolist())
 
     def _densities_of_doubles(self) -> list[Array]:
         return self._densities
 
-    def _summed(self, factors: list[HoleFactors], virtuals: list[Virtuals], is_whole: bool) -> list[Array]:
-        """Of what `_tile` gives. Only the whole has the core and the densities."""
-        rules, first = _Rules(len(virtuals), self.frozen, self._innermost, is_whole), 0 if is_whole else self.frozen
-        holes = [range(first, o.occupied) for o in self.determinant]
-        runs = [(spin, own[at]) for spin, own in enumerate(holes) for at in strips(len(own), TILE)]
+    def _holes_from(self, first: int, virtuals: list[Virtuals]) -> tuple[list[Holes], list[Array]]:
+        """With their gaps."""
+        holes, gaps = [], []
+        for spin, (o, own) in enumerate(zip(self.determinant, virtuals, strict=True)):
+            holes.append(Holes(spin, np.eye(o.occupied)[:, first:]))
+            gaps.append(single(np.subtract.outer(o.energies[first : o.occupied], own.energies)))
+        return holes, gaps
 
-        def side(spin: int, own: range) -> _Side:
-            gaps = np.subtract.outer(self.determinant[spin].energies[own], virtuals[spin].energies)
-            return _Side(spin, own, factors[spin].of(own), single(gaps))
-
-        def part(one: tuple[int, range], other: tuple[int, range]) -> Part:
-            own = side(*one)
-            return partial(_tile, own, own if one == other else side(*other), rules)
-
-        tiles = list(combinations_with_replacement(runs, 2))
-        defining = [np.array([first, self.frozen, *self._innermost]), *(own.energies for own in virtuals)]
-        pieces = self._pieces_of([*self._source.defining, *defining])
-        results = self._spread.run("MP2", [partial(part, *tile) for tile in tiles], pieces, shelf=self._shelf)
-        energies, densities = np.zeros(3), [np.zeros((len(own.energies),) * 2) for own in virtuals]
-        for tile, (of_tile, *by_side) in zip(tiles, results, strict=True):
-            energies += of_tile()
-            for (spin, _), density in zip(tile, by_side, strict=False):
-                densities[spin] += density()
-        return [energies, *densities]
-
-
-def _tile(first: _Side, second: _Side, rules: _Rules, host: Host) -> list[Array]:
-    """The core's energy, the valence energy and its right doubles; then any densities of each side's particles."""
-    energies, spins = np.zeros(3), SpinPair(rules.spins == 1, first.spin == second.spin)
-    densities = [np.zeros((side.gaps.shape[1],) * 2) for side in (first, second) if rules.with_densities]
-    for (at_i, i), (at_j, j) in product(enumerate(first.holes), enumerate(second.holes)):
-        if (spins.is_alike and i > j) or (i in rules.innermost and j in rules.innermost):
-            continue
-        host.tick()
-        orders, gaps = 1 if spins.is_alike and i == j else 2, np.add.outer(first.gaps[at_i], second.gaps[at_j])
-        up, down = (pair_integrals(first.factors[at_i], second.factors[at_j], kind) for kind in (UP, DOWN))
-        if min(i, j) < rules.frozen:
-            energies[0] += orders * pair_energies(spins, up, gaps, down)[0]
-            continue
-        energies[1:] += np.multiply(orders, pair_energies(spins, up, gaps, down, up))
-        for share, integrals in zip(RIGHT_AND_LEFT, (up, down), strict=True) if densities else ():
-            amplitudes = integrals / gaps
-            weighted = orders * rules.spins * share * spins.summed(amplitudes)
-            densities[0] += weighted @ amplitudes.T
-            densities[1] += weighted.T @ amplitudes
-    return [energies, *densities]
+    def _summed(self, sums: _Sums) -> list[Array]:
+        counts = sums.pairs.particles
+        parts = [
+            partial(partial, sums.of_tile, spin, at) for spin, own in enumerate(counts) for at in strips(own, TILE)
+        ]
+        pieces = self._pieces_of([*self._source.defining, np.array([sums.core, *sums.innermost]), *sums.gaps])
+        totals = sums.zeros()
+        for result in self._spread.run("MP2", parts, pieces, shelf=self._shelf):
+            for total, kept in zip(totals, result, strict=True):
+                total += kept()
+        return totals

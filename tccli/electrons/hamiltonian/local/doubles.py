@@ -1,4 +1,4 @@
-"""All that MP2 needs of the whole molecule's H̄: its Fock matrix, and the factors of (ai|bj) and (ia|jb).
+"""All that MP2 needs of the whole molecule's H̄: its Fock matrix, and the integrals (ai|bj) and (ia|jb).
 
 Each region of the grid is a task. It gets the orbitals that reach it, and gives its sums over those alone.
 """
@@ -16,7 +16,8 @@ from tccli.electrons.correlator.contract import Correlator
 from tccli.electrons.hamiltonian.fitted.fitting_functions import FittingFunctions
 from tccli.electrons.hamiltonian.fitted.mean_field import added_mean_field
 from tccli.electrons.hamiltonian.fitted.repulsion import FittedCoulomb
-from tccli.electrons.hamiltonian.local.hole_factors import HoleFactors, joined
+from tccli.electrons.hamiltonian.local.hole_factors import HoleFactors
+from tccli.electrons.hamiltonian.local.local_pairs import LocalPairs, local_pairs
 from tccli.electrons.hamiltonian.local.patch import Patch, natural_orbitals, regions
 from tccli.electrons.hamiltonian.local.patch_fit import PatchFunctions, leading_directions
 from tccli.electrons.hamiltonian.local.patch_sums import PatchOrbitals, patch_sums
@@ -25,6 +26,7 @@ from tccli.machine.pieces import Pieces, PiecesOf
 from tccli.machine.scratch import Kept, Shelf
 from tccli.machine.spread import Host, Part, Result, Spread
 from tccli.system.abelian import AbelianGroup
+from tccli.system.localisation import localising
 from tccli.system.orbitals import Determinant, Orbitals
 from tccli.system.system import System
 
@@ -36,7 +38,7 @@ _PRODUCTS = 0.1  # of the cutoff for orbitals: that for the fitting functions of
 class Doubles:
     energy: float
     fock: list[Array]  # [spin][p, q]
-    factors: list[HoleFactors]  # [spin], over the virtual orbitals
+    pairs: LocalPairs
     defining: list[Array]  # all that these depend on
 
 
@@ -75,6 +77,7 @@ class DoublesBuilder:
     coulomb: FittedCoulomb
     group: AbelianGroup  # that has folded electron 1's grid, and whose labels the orbitals have
     determinant: Determinant
+    frozen: int
     shelf: Shelf
 
     def built(
@@ -97,8 +100,11 @@ class DoublesBuilder:
             sums = self._over_regions(correlator, grids, cutoff, plain, spread, pieces_of(defining))
             of_correlator, matrices = added_mean_field(_mean_field_sums(sums), self.determinant, self.coulomb)
             energy, fock = energy + of_correlator, list(map(np.add, fock, matrices))
-        factors = [HoleFactors(self._factors(spin, own, sums), self.shelf) for spin, own in enumerate(plain)]
-        return Doubles(energy, fock, factors, defining)
+        turns = [localising(self.coulomb.system, o.holes, self.frozen) for o in self.determinant]
+        factors = [HoleFactors(self._factors(s, own, sums, turns[s]), self.shelf) for s, own in enumerate(plain)]
+        del plain, sums
+        pairs = local_pairs(factors, turns, cutoff, spread, lambda own: pieces_of([*defining, *own]), self.shelf)
+        return Doubles(energy, fock, pairs, defining)
 
     def _plain(self, orbitals: Orbitals) -> HoleFactors:
         """B_ip"""
@@ -126,14 +132,15 @@ class DoublesBuilder:
             ):
                 holes, particles = of_holes(), of_particles()
                 both = scipy.linalg.block_diag(holes, particles)
-                spins.append(_Near(holes, particles, o.right @ both, joined(factors.turned(holes, both))[:, 0]))
+                spins.append(_Near(holes, particles, o.right @ both, factors.turned(holes, both)[:, 0]))
             return partial(_region, patch, correlator, self.coulomb.functions.system, spins, cutoff)
 
         parts = [partial(part, *each) for each in zip(patches, reaching, strict=True)]
         results = spread.run("Regions of the grid", parts, pieces, topic="regions", shelf=self.shelf)
         return list(map(_RegionSums.of, results))
 
-    def _factors(self, spin: int, plain: HoleFactors, sums: list[_RegionSums]) -> Iterator[Array]:
+    def _factors(self, spin: int, plain: HoleFactors, sums: list[_RegionSums], holes: Array) -> Iterator[Array]:
+        """Each strip of the three kinds, over the combinations holes[i, new]."""
         o, functions = self.determinant[spin], self.group.labels(self.coulomb.functions.parities)
         products = o.parities[: o.occupied, None] ^ o.parities[o.occupied :]
         for at, strip in zip(self.coulomb.factors.strips, plain.strips(), strict=True):
@@ -146,7 +153,7 @@ class DoublesBuilder:
                 g -= np.tensordot(single(own.holes()), sources, 1)
             # The points cover only a part of space, so their sum holds for the totally symmetric products alone.
             g *= products[:, None, :, None] == functions[at]
-            yield np.concatenate([g[:, :1], b, g[:, 1:]], axis=1)
+            yield np.tensordot(single(holes.T), np.concatenate([g[:, :1], b, g[:, 1:]], axis=1), 1)
 
 
 def _reaching(patch: Patch, system: System, determinant: Determinant, cutoff: float, _: Host) -> list[Array]:
