@@ -13,13 +13,13 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 from pyscf import gto
-from pyscf.gto import moleintor
 
 from tccli.base.arrays import Array, added, single, strips
 from tccli.base.linalg import eigh
 from tccli.electrons.hartree_fock.shell_groups import ShellGroups
 from tccli.machine.parallel import in_order
 from tccli.machine.scratch import Kept, Shelf
+from tccli.system.three_centres import ThreeCentres
 
 GROUP, STRIP = 64, 128  # the most basis functions and fitting functions along a block
 FEWEST_GROUPS = 6  # the block of a group with itself holds its integrals twice
@@ -38,13 +38,9 @@ def shell_groups(mol: gto.Mole) -> ShellGroups:
 
 def _blocks(groups: ShellGroups, fitting: gto.Mole) -> Iterator[tuple[slice, slice, Array]]:
     """Some m and some n in the groups' order, and their (P|mn)."""
-    mol, starts = groups.mol, groups.mol.ao_loc.tolist()
-    arrays = gto.conc_env(mol._atm, mol._bas, mol._env, fitting._atm, fitting._bas, fitting._env)
-    prepared = moleintor.make_cintopt(*arrays, "int3c2e_sph")
+    integrals, starts = ThreeCentres(groups.mol, fitting), groups.mol.ao_loc.tolist()
     for m, n in groups.pairs:
-        shells = (n.start, n.stop, m.start, m.stop, mol.nbas, mol.nbas + fitting.nbas)
-        block = moleintor.getints("int3c2e_sph", *arrays, shells, cintopt=prepared).T
-        yield slice(starts[m.start], starts[m.stop]), slice(starts[n.start], starts[n.stop]), block
+        yield slice(starts[m.start], starts[m.stop]), slice(starts[n.start], starts[n.stop]), integrals.block(m, n)
 
 
 def in_one_pass(
@@ -52,15 +48,24 @@ def in_one_pass(
 ) -> tuple[Array, Array]:
     """(mi|P) and Σ_P (mn|P) charges[P], from orbitals[n, i] and integrals that are not kept."""
     orbitals, places, size = orbitals[groups.order], np.argsort(groups.order), len(orbitals)
-    half, potential = np.zeros((size, len(charges), orbitals.shape[1])), np.zeros((size, size))
+    halves, potential = dict[int, Array](), np.zeros((size, size))
+
+    def add(rows: slice, block: Array, columns: slice) -> None:
+        """To that group's own [P, m, i]. In place, since the time goes with the traffic to memory."""
+        if rows.start not in halves:
+            halves[rows.start] = np.zeros((*block.shape[:2], orbitals.shape[1]))
+        flat, sums = (each.reshape(-1, each.shape[2]).T for each in (block, halves[rows.start]))
+        scipy.linalg.blas.dgemm(1.0, orbitals[columns].T, flat, 1.0, sums, overwrite_c=True)
+
     for m, n, block in _blocks(groups, fitting):
         tick()
         potential[m, n] = np.tensordot(charges, block, 1)
-        half[m] += np.tensordot(block, orbitals[n], 1).swapaxes(0, 1)
+        add(m, block, n)
         if m != n:
             potential[n, m] = potential[m, n].T
-            half[n] += (block.swapaxes(1, 2) @ orbitals[m]).swapaxes(0, 1)
-    return half[places].swapaxes(1, 2), potential[np.ix_(places, places)]
+            add(n, block.swapaxes(1, 2), m)
+    half = np.concatenate([own.transpose(1, 2, 0) for _, own in sorted(halves.items())])
+    return half[places], potential[np.ix_(places, places)]
 
 
 def _reaching(rows: Array, slack: float) -> slice | Array:

@@ -13,13 +13,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from pyscf import df, gto, lib
-from pyscf.gto import moleintor
+from pyscf import df, lib
 
 from tccli.base.arrays import Array, single
 from tccli.electrons.hartree_fock.density_fitting import metric_root
 from tccli.electrons.kohn_sham.solution import Interaction, Solution, owners
 from tccli.system.abelian import Action
+from tccli.system.three_centres import ThreeCentres
 
 _DEPENDENT_AT_LONG_RANGE = 1e-7  # as in PySCF's energy
 
@@ -47,8 +47,7 @@ class FittedDerivatives:
         mol, fitting = solution.mol.copy(), df.make_auxmol(solution.mol, solution.solver.with_df.auxbasis).copy()
         mol.omega = fitting.omega = interaction.omega
         self._fitting, self._whole = fitting, slice(0, mol.nbas)
-        self._arrays = gto.conc_env(mol._atm, mol._bas, mol._env, fitting._atm, fitting._bas, fitting._env)
-        self._prepared: dict[str, object] = {}
+        self._three_centres = ThreeCentres(mol, fitting)
         self._shells, self._functions = _slices(mol.aoslice_by_atom())
         self._fitting_shells, self._fitting_functions = _slices(fitting.aoslice_by_atom())
         self._root = metric_root(fitting, _DEPENDENT_AT_LONG_RANGE) if interaction.omega else metric_root(fitting)
@@ -86,13 +85,8 @@ class FittedDerivatives:
     def _integrals(self, name: str, first: slice, second: slice, atom: int, symmetry: str = "s1") -> Array:
         """[..., P, n, m] for the shells of m and n, and for the P on one atom."""
         self._solution.tick()
-        name += "_sph"
-        if name not in self._prepared:
-            self._prepared[name] = moleintor.make_cintopt(*self._arrays, name)
-        third, offset = self._fitting_shells[atom], self._whole.stop
-        shells = (first.start, first.stop, second.start, second.stop, offset + third.start, offset + third.stop)
-        block = moleintor.getints(name, *self._arrays, shells, aosym=symmetry, cintopt=self._prepared[name])
-        return block.T if name == "int3c2e_sph" else np.moveaxis(block.T, -1, 0)
+        block = self._three_centres.block(second, first, self._fitting_shells[atom], name, symmetry)
+        return block if name == "int3c2e" else np.moveaxis(block, -1, 0)
 
     def _half_transformed(self, name: str, atom: int) -> list[Array]:
         """[spin][..., P, m, i] of integrals that are symmetric in m and n."""

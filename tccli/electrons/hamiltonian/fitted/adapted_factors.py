@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 from pyscf import gto
-from pyscf.gto import moleintor
 
 from tccli.base.arrays import Array, strips
 from tccli.electrons.hamiltonian.fitted.fitting_functions import FittingFunctions
@@ -24,6 +23,7 @@ from tccli.machine.scratch import Shelf
 from tccli.system.abelian import AbelianGroup, centre_kinds, images
 from tccli.system.shells import with_shells
 from tccli.system.system import System
+from tccli.system.three_centres import ThreeCentres
 
 _OF_AN_ATOM = GROUP // 2  # the most functions in one call for integrals
 
@@ -69,9 +69,7 @@ def _families(system: System, group: AbelianGroup, bases: dict[int, Array]) -> I
 def _integrals(mol: gto.Mole, first: Array, second: Array, fitting: gto.Mole) -> Array:
     """(P|mn), from the shells of m and of n."""
     part = with_shells(mol, np.concatenate([second, first]))
-    arrays = gto.conc_env(part._atm, part._bas, part._env, fitting._atm, fitting._bas, fitting._env)
-    shells = (0, len(second), len(second), part.nbas, part.nbas, part.nbas + fitting.nbas)
-    return moleintor.getints("int3c2e_sph", *arrays, shells).T
+    return ThreeCentres(part, fitting).block(range(len(second), part.nbas), range(len(second)))
 
 
 def _blocks(values: dict[tuple[int, int], Array], classes: dict[int, slice], width: int) -> Iterator[Block]:

@@ -12,8 +12,6 @@ from functools import lru_cache
 from itertools import product
 
 import numpy as np
-from pyscf import gto
-from pyscf.gto import moleintor
 
 from tccli.base.arrays import Array, strips
 from tccli.base.linalg import eigh
@@ -23,6 +21,7 @@ from tccli.system.geometry import Geometry
 from tccli.system.library import Shells, named_shells
 from tccli.system.pseudopotential import Pseudopotential
 from tccli.system.system import System
+from tccli.system.three_centres import ThreeCentres
 
 _AMPLE_BASIS = "def2-TZVPP"  # its products need no help
 _RATIO = 2.0  # between neighbouring exponents
@@ -105,9 +104,7 @@ def _contraction(l: int, exponents: Array, atom: System, orbitals: Array) -> Arr
     """[exponent, combination]. The atom is spherical, so one m stands for all."""
     mol, one_m = atom.mol, slice(None, None, 2 * l + 1)
     fitting = replace(atom, basis={atom.symbols[0]: [[l, [exponent, 1.0]] for exponent in exponents.tolist()]}).mol
-    arrays = gto.conc_env(mol._atm, mol._bas, mol._env, fitting._atm, fitting._bas, fitting._env)
-    shells = (0, mol.nbas, 0, mol.nbas, mol.nbas, mol.nbas + fitting.nbas)
-    products = orbitals.T @ moleintor.getints("int3c2e_sph", *arrays, shells).T[one_m] @ orbitals
+    products = orbitals.T @ ThreeCentres(mol, fitting).block(range(mol.nbas), range(mol.nbas))[one_m] @ orbitals
     root = inverse_root(fitting.intor("int2c2e")[one_m, one_m], _DEPENDENT)
     projections = root @ products.reshape(len(products), -1)
     shares, directions = eigh(projections @ projections.T)
