@@ -75,7 +75,7 @@ def test_a_replay_serves_only_the_same_density(eager):
 
     def coulomb(density, value):
         potentials = Replay(lambda inputs: pieces(*inputs), lambda _: None).of(lambda *_: (value, value), mol, "exact")
-        return potentials(density, True)[0]
+        return potentials(density, True, 0.0)[0]
 
     assert [coulomb(np.eye(2) + change, np.array(call)) for call, change in enumerate((0, 1e-13, 1e-8))] == [0, 0, 2]
 
