@@ -147,6 +147,7 @@ def test_the_slurm_script_requeues_a_pre_empted_job_which_then_goes_on(tc, alone
     [
         ("Counter-term", 2, 1),
         ("Regions of the grid", 2, 1),
+        ("Pairs of orbitals", 2, 1),
         ("MP2", 2, 1),
         ("Natural orbitals", 1, 1),
         ("Fragments", None, 1),
@@ -158,6 +159,8 @@ def test_a_killed_run_does_no_task_twice(fatal, monkeypatch):
     calls, count = call_counter(monkeypatch)
     monkeypatch.setattr(piece_files, "UNSAVED", 0)
     monkeypatch.setattr(patch, "REGION_POINTS", 1500)
+    monkeypatch.setattr(local_pairs, "TILE", 3)
+    monkeypatch.setattr(pair_tiles, "TILE", 4)
     monkeypatch.setattr("tccli.calculation.pipeline.calculation._LONG_STEP", 0)
     for owner, name in [
         (counter_term, "_region"),

@@ -6,7 +6,7 @@ from pyscf import scf
 from support import job_of, quiet
 
 from tccli.electrons.hamiltonian.local.hole_factors import HoleFactors
-from tccli.electrons.hamiltonian.local.local_pairs import DOWN, PLAIN, UP, Holes, local_pairs
+from tccli.electrons.hamiltonian.local.local_pairs import DOWN, PLAIN, UP, MixedHoles, local_pairs
 from tccli.electrons.hartree_fock.density_fitting import DensityFitting
 from tccli.machine.pieces import Pieces
 from tccli.machine.scratch import Shelf
@@ -41,7 +41,7 @@ def test_the_integrals_are_those_of_all_the_factors(cutoff, tolerance):
     factors = np.stack([up, plain, down], axis=1)
     local = HoleFactors([np.tensordot(turn.T, factors, 1)], Shelf(np.inf))
     pairs = local_pairs([local], [turn], cutoff, Spread(), lambda _: Pieces(), Shelf(0))
-    every, some = Holes(0, np.eye(COUNT)), Holes(0, np.eye(COUNT)[:, 1:3])
+    every, some = MixedHoles(0, np.eye(COUNT)), MixedHoles(0, np.eye(COUNT)[:, 1:3])
     for kind in (UP, DOWN):
         half = np.einsum("iak,jbk->ijba", factors[:, kind], factors[:, PLAIN])
         expected = (half + half.transpose(1, 0, 3, 2))[:, 1:3, 2:9]

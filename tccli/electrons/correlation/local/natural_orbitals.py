@@ -22,7 +22,7 @@ from tccli.base.linalg import eigh
 from tccli.electrons.correlation.ground.fading import fading_weights, within
 from tccli.electrons.correlation.ground.second_order import RIGHT_AND_LEFT, singles_density
 from tccli.electrons.correlation.local.shares import Losses
-from tccli.electrons.hamiltonian.local.local_pairs import DOWN, UP, Holes, LocalPairs
+from tccli.electrons.hamiltonian.local.local_pairs import DOWN, UP, LocalPairs, MixedHoles
 from tccli.electrons.mp2 import SpinPair, pair_energies
 from tccli.machine.spread import Host
 
@@ -119,7 +119,7 @@ def _amplitudes(pairs: LocalPairs, spins: list[FirstOrderInputs], host: Host) ->
         gaps = _gaps(first.own_energy, second.partner_energies, first.particle_energies, second.particle_energies)
         for kind, share in zip((UP, DOWN), RIGHT_AND_LEFT, strict=True):
             host.tick()
-            for own in pairs.integrals(kind, Holes(t, second.partners), Holes(s, first.own)).swapaxes(0, 1):
+            for own in pairs.integrals(kind, MixedHoles(t, second.partners), MixedHoles(s, first.own)).swapaxes(0, 1):
                 yield _Amplitudes((s, t), kind, len(spins) * share, own / gaps)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from tccli.base.arrays import Array, dot, single, strips
 from tccli.electrons.correlation.ground.second_order import RIGHT_AND_LEFT, ElectronPairs, SecondOrder, Virtuals
 from tccli.electrons.hamiltonian.local.doubles import Doubles
-from tccli.electrons.hamiltonian.local.local_pairs import DOWN, UP, Holes, LocalPairs
+from tccli.electrons.hamiltonian.local.local_pairs import DOWN, UP, LocalPairs, MixedHoles
 from tccli.electrons.mp2 import SpinPair
 from tccli.machine.pieces import PiecesOf
 from tccli.machine.scratch import Shelf
@@ -27,7 +27,7 @@ class _Sums:
     """Over some of the holes, which have any core first."""
 
     pairs: LocalPairs
-    holes: list[Holes]
+    holes: list[MixedHoles]
     gaps: list[Array]  # [spin][i, a]
     core: int
     innermost: Sequence[int]
@@ -93,11 +93,11 @@ class PairTiles(ElectronPairs):
     def _densities_of_doubles(self) -> list[Array]:
         return self._densities
 
-    def _holes_from(self, first: int, virtuals: list[Virtuals]) -> tuple[list[Holes], list[Array]]:
+    def _holes_from(self, first: int, virtuals: list[Virtuals]) -> tuple[list[MixedHoles], list[Array]]:
         """With their gaps."""
         holes, gaps = [], []
         for spin, (o, own) in enumerate(zip(self.determinant, virtuals, strict=True)):
-            holes.append(Holes(spin, np.eye(o.occupied)[:, first:]))
+            holes.append(MixedHoles(spin, np.eye(o.occupied)[:, first:]))
             gaps.append(single(np.subtract.outer(o.energies[first : o.occupied], own.energies)))
         return holes, gaps
 

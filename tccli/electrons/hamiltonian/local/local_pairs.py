@@ -25,13 +25,13 @@ from tccli.machine.spread import Host, Part, Result, Spread
 UP, PLAIN, DOWN = range(3)  # the kinds of factors: G_ai, B_ia and G_ia of `fitted/integrals.py`
 TILE = 8  # holes that go to a task together
 _DOMAIN = 0.01  # of the cutoff for orbitals: the repulsion, in Eh, of the faintest product that a domain keeps
-_STRONG = 3e-4  # Eh, from which a product counts between distant holes
+_STRONG = 1e-3  # of the strongest product's repulsion, from which one counts between distant holes
 _ABSENT = 1e-7  # the coefficient of a localised hole in combinations that lack it
 
 Hole = tuple[int, int]  # its spin, and its place among the localised ones
 
 
-class Holes(NamedTuple):
+class MixedHoles(NamedTuple):
     """Some combinations of the canonical holes of one spin."""
 
     spin: int
@@ -51,7 +51,7 @@ class LocalPairs:
         domains = {(spin, l): turns[spin] @ domain for (spin, l), domain in self.domains.items()}
         return replace(self, particles=list(map(len, turns)), domains=domains)
 
-    def integrals(self, kind: int, first: Holes, second: Holes, some: slice = slice(None)) -> Array:
+    def integrals(self, kind: int, first: MixedHoles, second: MixedHoles, some: slice = slice(None)) -> Array:
         """[i, j, b, a] of (ai|bj) for `UP`, or (ia|jb) for `DOWN`, for `some` of the b. Few j are cheapest."""
         (rows, to_i), (columns, to_j) = self._members(first), self._members(second)
         a, b = self.particles[first.spin], len(range(self.particles[second.spin])[some])
@@ -64,7 +64,7 @@ class LocalPairs:
             np.matmul(np.tensordot(to_j, half, 1).reshape(len(row), half.shape[2]), self.domains[l].T, out=row)
         return np.tensordot(to_i, by_row, 1).reshape(len(to_i), len(to_j), b, a)
 
-    def _members(self, holes: Holes) -> tuple[list[Hole], Array]:
+    def _members(self, holes: MixedHoles) -> tuple[list[Hole], Array]:
         """The localised holes that they are made of, and their coefficients [new, l]."""
         coefficients = holes.vectors.T @ self.localising[holes.spin]
         places = np.flatnonzero((np.abs(coefficients) > _ABSENT).any(axis=0))
@@ -76,6 +76,10 @@ class _Products(NamedTuple):
 
     repulsions: Array  # [r]
     factors: Array  # [kind, r, k]
+
+    @property
+    def strongest(self) -> Array:
+        return self.factors[:, : np.count_nonzero(self.repulsions > _STRONG * self.repulsions.max(initial=0))]
 
 
 def local_pairs(
@@ -125,9 +129,7 @@ def _matrices(products: dict[Hole, _Products], pairs: list[tuple[Hole, Hole]], l
     matrices = []
     for first, second in ((products[l], products[m]) for l, m in pairs):
         host.tick()
-        of_strongest = _between(
-            *(own.factors[:, : np.count_nonzero(own.repulsions > _STRONG)] for own in (first, second))
-        )
+        of_strongest = _between(first.strongest, second.strongest)
         is_distant = np.sum(of_strongest**2) < least
         matrices.append(of_strongest if is_distant else _between(first.factors, second.factors))
     return matrices
