@@ -2,7 +2,7 @@
 
     python benchmarks/reaction_uncertainty.py FORMATION
 
-It reads the rows of formation-enthalpies.tsv that have a reaction. tc takes the least that covers 95% of the open ones.
+It reads the rows of formation-enthalpies.tsv that have a reaction. About 95% of the open ones should be covered.
 """
 
 import sys
