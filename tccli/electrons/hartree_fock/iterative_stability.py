@@ -15,6 +15,7 @@ from tccli.base.arrays import Array, added
 from tccli.base.linalg import eigh
 from tccli.electrons.hartree_fock.parity_solver import Potentials
 from tccli.electrons.hartree_fock.stability import FLAT, Hessian, Transform, rotation_parities
+from tccli.electrons.hartree_fock.three_index import SINGLE_PRECISION_SLACK
 from tccli.system.orbitals import Determinant, Orbitals, occupancy
 
 FRONTIER = 12, 160  # the highest occupied orbitals, and the lowest virtual ones
@@ -22,7 +23,6 @@ _RANDOM_PART = 0.3
 _LEAST_GAP = 0.05  # Eh, in a preconditioner
 _SETTLED, _CONVERGED = 0.15, 1e-4  # a residual, over the eigenvalue or in Eh, that leaves no doubt of its sign
 _MOST_PRODUCTS = 60
-_SLACK = 1e-6  # in a product with a vector of unit length
 _NEWTON_ERROR = 1e-3  # of a step's length
 
 
@@ -52,7 +52,7 @@ class IterativeHessian:
                 for (occupied, virtual), x in zip(halves, np.split(rotation, ends[:-1]), strict=True)
             ]
         )
-        coulomb, exchange = self._potentials(changes + changes.swapaxes(1, 2), True, _SLACK)
+        coulomb, exchange = self._potentials(changes + changes.swapaxes(1, 2), True, SINGLE_PRECISION_SLACK)
         fields = occupancy(self._determinant) * coulomb.sum(axis=0) - exchange
         responses = [
             (virtual.T @ field @ occupied).ravel() for (occupied, virtual), field in zip(halves, fields, strict=True)

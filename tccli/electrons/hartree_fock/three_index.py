@@ -25,7 +25,7 @@ GROUP, STRIP = 64, 128  # the most basis functions and fitting functions along a
 FEWEST_GROUPS = 6  # the block of a group with itself holds its integrals twice
 _EMPTY = 1e-13  # share of a density's largest element below which an orbital adds nothing
 _WORTH_PICKING = 0.8  # share of the orbitals, above which a product with all of them is as quick
-_SINGLE_PRECISION = 1e-6  # slack, from which its rounding does no harm
+SINGLE_PRECISION_SLACK = 1e-6  # from which its rounding does no harm
 _LEFT_OVER = 10  # times that, which rounding may leave of a sum of squares
 
 Squares = list[tuple[int, Array]]  # signs and vectors C[m, i] of a density Σ sign · C Cᵀ
@@ -159,7 +159,7 @@ class ThreeIndex:
         """[density, m, n] of each, where the functions k are orthonormal."""
         size, terms = self.basis.shape[0], [(at, *term) for at, own in enumerate(squares) for term in own]
         rows = self._rows(np.hstack([orbitals for *_, orbitals in terms]))
-        rows = single(rows) if slack >= _SINGLE_PRECISION else rows
+        rows = single(rows) if slack >= SINGLE_PRECISION_SLACK else rows
         ends = list(pairwise(accumulate((orbitals.shape[1] for *_, orbitals in terms), initial=0)))
 
         def of_strip(strip: int) -> Array:

@@ -5,18 +5,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tccli.base.arrays import Array, dot, single, strips
 from tccli.electrons.correlation.ground.second_order import RIGHT_AND_LEFT, ElectronPairs, SecondOrder, Virtuals
-from tccli.electrons.hamiltonian.local.doubles import Doubles
 from tccli.electrons.hamiltonian.local.local_pairs import DOWN, UP, LocalPairs, MixedHoles
 from tccli.electrons.mp2 import SpinPair
 from tccli.machine.pieces import PiecesOf
 from tccli.machine.scratch import Shelf
 from tccli.machine.spread import Host, Spread
 from tccli.system.orbitals import Determinant
+
+if TYPE_CHECKING:
+    from tccli.electrons.hamiltonian.local.doubles import Doubles  # loads numba
 
 STRIP, TILE = 16, 64  # virtual orbitals that are held at once, and those of a task
 _HOLE_AXES = (0, 1)
@@ -67,7 +70,7 @@ def _by_particle(block: Array) -> Array:
 class PairTiles(ElectronPairs):
     def __init__(
         self,
-        doubles: Doubles,
+        doubles: "Doubles",
         determinant: Determinant,
         frozen: int,
         innermost: Sequence[int],
