@@ -16,6 +16,7 @@ from peer_bases import write_peer_bases
 
 from tccli.calculation.pipeline.preflight import resolve_job
 from tccli.deck.source import DeckSource
+from tccli.system.abelian import AbelianGroup
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("python", type=Path)
@@ -48,7 +49,12 @@ def compared(geometry):
     psi4 = [options.python, ROOT / "benchmarks/focal_point.py", geometry, "--threads", str(options.threads)]
     peer, peer_megabytes, has_ended = kept(FOLDER / f"{name}.focal.json", psi4, limit)
     over, under = ("", "") if has_ended else ("over ", "under ")
-    cells = [name, job.group.name, f"{seconds:.0f} ({expected['seconds']:.0f})", f"{over}{peer:.0f}"]
+    cells = [
+        name,
+        AbelianGroup.of(job.system.geometry).name,
+        f"{seconds:.0f} ({expected['seconds']:.0f})",
+        f"{over}{peer:.0f}",
+    ]
     cells += [f"{under}{seconds / peer:.2f}", f"{megabytes:.0f} ({expected['memory_mb']['expected']})"]
     cells.append(f"{over}{peer_megabytes:.0f}")
     if options.fno and not job.restricted:  # Psi4 has it for closed shells only
