@@ -1,10 +1,11 @@
 """The errors of `recipe: local` against `valence`, for reaction energies and atomisation energies.
 
-Usage: python benchmarks/local_accuracy.py SETS [--own-basis] [--level NAME] [--only-valence] [--results DIR]
+Usage: python benchmarks/local_accuracy.py SETS [--own-basis] [--level NAME] [--only-valence] [--stack] [--results DIR]
 
 SETS is the folder that holds ISO34, ACONF and S66, in the layout of `reaction_sets.py`. The basis is cc-pVDZ, or with
 --own-basis the recipes' own, for smaller molecules. Each species is kept under DIR, so a second call goes on where the
-first stopped. Errors are `local` less `valence`, in kcal/mol.
+first stopped. Errors are `local` less `valence`, in kcal/mol. The stacked benzene dimer is too large for `valence`, so
+--stack compares it with the level `tight`.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from tccli.workflows.reactions.energies import KCAL_MOL
 
 IN_DOUBLE_ZETA = ("ISO34_11", "ISO34_12", "ACONF_4", "ACONF_10", "S66_4", "S66_30")
 IN_OWN_BASIS = ("ISO34_3", "ISO34_7", "S66_3")
+STACK = "S66_24"
 MEMORY = "9 GB"
 SMALL = ("basis=cc-pVDZ", "reference_basis=none")  # the reference correction is the same for both recipes
 
@@ -26,6 +28,7 @@ parser.add_argument("sets", type=Path)
 parser.add_argument("--own-basis", action="store_true")
 parser.add_argument("--level", default="normal")
 parser.add_argument("--only-valence", action="store_true", help="Run just the references.")
+parser.add_argument("--stack", action="store_true")
 parser.add_argument("--results", type=Path, default=Path("benchmark-results"))
 options = parser.parse_args()
 FOLDER = (options.results / f"local-accuracy-{'own' if options.own_basis else 'dz'}").absolute()
@@ -44,10 +47,10 @@ def bond_breaking():
     return (-1, toluene), (1, benzyl), (1, hydrogen)
 
 
-def result(species, recipe):
-    name = f"{options.level if recipe == 'local' else recipe}-{species.key}"
+def result(species, recipe, level=options.level):
+    name = f"{level if recipe == 'local' else recipe}-{species.key}"
     settings = [f"max_memory={MEMORY}", *([] if options.own_basis else SMALL)]
-    settings += [f"local={options.level}"] if recipe == "local" else []
+    settings += [f"local={level}"] if recipe == "local" else []
     command = tc("run", species.path, "--recipe", recipe, *(f"--set={each}" for each in settings))
     return kept_json(FOLDER / f"{name}.json", [*command, "-o", FOLDER / f"{name}.h5", "--restart", "--json"])
 
@@ -56,8 +59,14 @@ def error(species):
     return KCAL_MOL * (result(species, "local")["total"] - result(species, "valence")["total"])
 
 
+def stack():
+    (row,) = (row for row in read_set(options.sets / "S66") if row.name == STACK)
+    for level in (options.level, "tight"):
+        energy = KCAL_MOL * sum(count * result(species, "local", level)["total"] for count, species in row.terms)
+        print(f"At the level {level}, the dimer's energy is {energy:+.3f}.", flush=True)
+
+
 def main():
-    FOLDER.mkdir(parents=True, exist_ok=True)
     rows = [row for name in ("ISO34", "ACONF", "S66") for row in read_set(options.sets / name)]
     reactions = {
         row.name: row.terms for row in rows if row.name in (IN_OWN_BASIS if options.own_basis else IN_DOUBLE_ZETA)
@@ -91,4 +100,8 @@ def main():
     table(["Species", "Formula", "Error", "Its estimate", "For each atom past helium"], lines)
 
 
-main()
+FOLDER.mkdir(parents=True, exist_ok=True)
+if options.stack:
+    stack()
+else:
+    main()
