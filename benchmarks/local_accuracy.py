@@ -12,14 +12,16 @@ import argparse
 import statistics
 from pathlib import Path
 
+import numpy as np
 from measure import kept_json, table, tc
 from reaction_sets import Species, read_set
 
+from tccli.system.point_group import PointGroup
 from tccli.workflows.reactions.energies import KCAL_MOL
 
 IN_DOUBLE_ZETA = ("ISO34_11", "ISO34_12", "ACONF_4", "ACONF_10", "S66_4", "S66_30")
 IN_OWN_BASIS = ("ISO34_3", "ISO34_7", "S66_3")
-STACK = "S66_24"
+STACK, NEARLY = "S66_24", 0.003  # Å
 MEMORY = "9 GB"
 SMALL = ("basis=cc-pVDZ", "reference_basis=none")  # the reference correction is the same for both recipes
 
@@ -59,10 +61,19 @@ def error(species):
     return KCAL_MOL * (result(species, "local")["total"] - result(species, "valence")["total"])
 
 
+def symmetrised(species):
+    """The set's dimer misses its centre of inversion by 0.0007 Å, and would take twice as long without it."""
+    symbols, positions = species.symbols, np.array([row[1:] for row in species.atoms], float)
+    moved = PointGroup.of(symbols, positions, NEARLY).symmetrised(positions)
+    atoms = [[symbol, *(f"{x:.10f}" for x in at)] for symbol, at in zip(symbols, moved, strict=True)]
+    return written(species.path.stem, 1, atoms)
+
+
 def stack():
     (row,) = (row for row in read_set(options.sets / "S66") if row.name == STACK)
+    terms = [(count, symmetrised(species) if count > 0 else species) for count, species in row.terms]
     for level in (options.level, "tight"):
-        energy = KCAL_MOL * sum(count * result(species, "local", level)["total"] for count, species in row.terms)
+        energy = KCAL_MOL * sum(count * result(species, "local", level)["total"] for count, species in terms)
         print(f"At the level {level}, the dimer's energy is {energy:+.3f}.", flush=True)
 
 
