@@ -89,9 +89,11 @@ def leaders_seconds(count):
 
 FOLDER.mkdir(parents=True, exist_ok=True)
 runs, columns = {count: timed(count) for count in options.carbons}, (*STEPS, "seconds", "megabytes")
-rows = [[count, *(f"{run[name]:.0f}" for name in columns)] for count, run in runs.items()]
-rows += [[f"Exponent from C{first}", *(exponent(runs, name, first) for name in columns)] for first in (4, 8)]
-table(["Carbons", *STEPS, "Whole run, s", "MB"], rows)
+rows = [
+    [count, *(f"{run[name]:.0f}" for name in columns), f"{run['disk_gigabytes']:.1f}"] for count, run in runs.items()
+]
+rows += [[f"Exponent from C{first}", *(exponent(runs, name, first) for name in columns), ""] for first in (4, 8)]
+table(["Carbons", *STEPS, "Whole run, s", "MB", "Disk, GB"], rows)
 if options.canonical:
     canonical = {count: timed(count, "valence") for count in options.canonical}
     table(

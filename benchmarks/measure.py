@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -22,11 +23,27 @@ class Cost(NamedTuple):
     megabytes: float
     output: str
     processor_seconds: float
+    disk_gigabytes: float  # the most by which the use of the temporary folder's disk grew
+
+
+class DiskWatch(threading.Thread):
+    """Scratch files have no names, so only the disk as a whole shows them."""
+
+    def __init__(self, folder):
+        super().__init__(daemon=True)
+        self.folder, self.ended, self.most = folder, threading.Event(), 0
+
+    def run(self):
+        before = shutil.disk_usage(self.folder).used
+        while not self.ended.wait(timeout=1):
+            self.most = max(self.most, shutil.disk_usage(self.folder).used - before)
 
 
 def measure(command, limit=None, **environment):
     """A process that is still running after `limit` seconds is ended, and has the cost so far."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
+        disk = DiskWatch(tempfile.gettempdir())
+        disk.start()
         began = time.perf_counter()
         process = subprocess.Popen(
             command, cwd=folder, stdout=output, stderr=subprocess.DEVNULL, env=os.environ | environment
@@ -36,6 +53,7 @@ def measure(command, limit=None, **environment):
             timer.start()
         _, status, usage = os.wait4(process.pid, 0)
         timer.cancel()
+        disk.ended.set()
         seconds = time.perf_counter() - began
         if (code := os.waitstatus_to_exitcode(status)) and not (limit and seconds >= limit):
             raise RuntimeError(f"{command} ended with status {code}")
@@ -45,6 +63,7 @@ def measure(command, limit=None, **environment):
             usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6,
             output.read(),
             usage.ru_utime + usage.ru_stime,
+            disk.most / 1e9,
         )
 
 
@@ -52,7 +71,8 @@ def kept_json(path, command, **environment):
     """What a command prints, with its cost. It is run only if the file lacks that."""
     if not path.exists():
         cost = measure(command, **environment)
-        path.write_text(json.dumps(json.loads(cost.output) | {"seconds": cost.seconds, "megabytes": cost.megabytes}))
+        costs = {name: getattr(cost, name) for name in ("seconds", "megabytes", "disk_gigabytes")}
+        path.write_text(json.dumps(json.loads(cost.output) | costs))
     return json.loads(path.read_text())
 
 
