@@ -16,6 +16,7 @@ from support import mpi_launcher, read_until, start, wait_until, write
 import tccli
 from tccli.calculation.pipeline import calculation
 from tccli.calculation.routes import workspace
+from tccli.cli import terminal
 from tccli.workflows.scans import point
 
 TABLE = "parameters: SM7\nscan:\n  over: {atom: [He, Li, Be], basis: [6-31g, cc-pVDZ]}\n"
@@ -38,6 +39,14 @@ def test_points_come_in_the_decks_order_with_shared_hartree_fock(tc, monkeypatch
         assert result["energy"] == pytest.approx(tccli.run(result["settings"], basis="6-31g").energy, abs=1e-10)
     with h5py.File("deck.h5") as file:
         assert file["points"][file["plan/keys"].asstr()[0]]["results/energy/tc"][()] == points[0]["energy"]["tc"]
+
+
+def test_only_a_long_point_shows_its_own_progress(tc, monkeypatch):
+    deck = write("basis: 6-31g\nparameters: SM7\nscan:\n  over: {atom: [He, Be]}\n")
+    monkeypatch.setattr(terminal, "_QUIET", -1.0)
+    assert "Point 2 of 2" not in tc("scan", deck).out
+    monkeypatch.setattr(point, "LONG_POINT", 0.0)
+    assert "Point 2 of 2, SCF, step 1\n" in tc("scan", deck, "--force").out
 
 
 @pytest.mark.slow

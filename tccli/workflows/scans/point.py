@@ -1,5 +1,7 @@
 """Running one point."""
 
+import time
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -22,6 +24,7 @@ from tccli.system.identity import identity_at_any_geometry
 from tccli.workflows.scans.plan import Point
 
 _CHECKPOINT_SPACING = 60.0  # seconds; each checkpoint lengthens the scan's file until the final rewrite
+LONG_POINT = 30.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,25 @@ class Outcome:
         return cls(to_image(record), record.summary())
 
 
-def run_point(point: Point, record: Record | None, place: Place, workers: Workers | None = None) -> Outcome:
+class LongPointMonitor(Monitor):
+    """Passes on the progress within a point once that has proved long, so that a batch is never silent for long."""
+
+    def __init__(self, monitor: Monitor, name: str) -> None:
+        self._monitor, self._name, self._heard_from = monitor, name, time.monotonic() + LONG_POINT
+        self._rows: Counter[str] = Counter()
+
+    def row(self, table: str, cells: dict[str, Any]) -> None:
+        self._rows[table] += 1
+        self.progress(f"{table}, step", self._rows[table], 0)
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        if time.monotonic() >= self._heard_from:
+            self._monitor.progress(f"{self._name}, {label}", done, total)
+
+
+def run_point(
+    point: Point, record: Record | None, monitor: Monitor, place: Place, workers: Workers | None = None
+) -> Outcome:
     """From its beginning, or from the `record` that it has. Its own tasks go to any `workers`."""
     if point.problem:
         return Outcome(*failure(point.problem))
@@ -44,7 +65,7 @@ def run_point(point: Point, record: Record | None, place: Place, workers: Worker
     record, checkpoints = record or new_record(point.job), Checkpoints(keep, place.stop, _CHECKPOINT_SPACING, sums)
     try:
         memory = plan_memory(point.job, place.share) if place.share else point.memory
-        record = calculate(point.job, memory, record, place.kept(Workspace), Monitor(), checkpoints, workers)
+        record = calculate(point.job, memory, record, place.kept(Workspace), monitor, checkpoints, workers)
     except WorkerDied:  # a failed point would lose its checkpoint
         raise
     except Exception as error:  # one bad point must not cost the rest

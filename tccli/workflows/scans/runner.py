@@ -26,7 +26,7 @@ from tccli.machine.executor.workers import Workers
 from tccli.workflows.scans.earlier import EarlierPoints, Unlisted
 from tccli.workflows.scans.ground_states import at_structures, in_ground_states
 from tccli.workflows.scans.plan import CheckedScan, Point
-from tccli.workflows.scans.point import Outcome, chained_record, run_point
+from tccli.workflows.scans.point import LongPointMonitor, Outcome, chained_record, run_point
 from tccli.workflows.scans.table import describe
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class ScanBatch:
             )
             scan = in_ground_states(self.scan, trials, _found_states(output) if is_resumed else {})
             scan = at_structures(scan, trials, partial(_earlier_record, output) if is_resumed else lambda _: None)
-            stopped = run_missing(scan, output, is_resumed, self.executor, self.monitor.point)
+            stopped = run_missing(scan, output, is_resumed, self.executor, self.monitor.point, self.monitor)
             if not stopped:
                 trials.discard()
             return stopped
@@ -87,9 +87,11 @@ def _found_states(output: ScanOutput) -> dict[str, GroundState]:
         return {json.dumps(each["settings"]): state for each in earlier.results() if (state := found_in(each))}
 
 
-def run_missing(scan: CheckedScan, output: ScanOutput, resume: bool, executor: Executor, listener: Listener) -> bool:
+def run_missing(
+    scan: CheckedScan, output: ScanOutput, resume: bool, executor: Executor, listener: Listener, monitor: Monitor
+) -> bool:
     """Whether it was stopped. For an output that is claimed already, and that exists if it is to be resumed."""
-    points = _Points(scan, output, listener, executor.workers)
+    points = _Points(scan, output, listener, monitor, executor.workers)
     if resume and points.take_on_earlier():
         return False
     output.write(scan.plan, keep_points=resume)
@@ -124,8 +126,10 @@ class _Points(SavedResults[Outcome]):
     at_start: ScanReader  # the file as it was before any of them ran
     unlisted: Unlisted
 
-    def __init__(self, scan: CheckedScan, output: ScanOutput, listener: Listener, workers: Workers | None) -> None:
-        self._workers = workers
+    def __init__(
+        self, scan: CheckedScan, output: ScanOutput, listener: Listener, monitor: Monitor, workers: Workers | None
+    ) -> None:
+        self._monitor, self._workers = monitor, workers
         self._plan, self._chain, self._output, self._listener = scan.plan, scan.chain, output, listener
         self._key_before = dict(zip(scan.plan.keys[1:], scan.plan.keys, strict=False))
         self._latest: dict[str, Outcome] = {}  # the last point that ended, by its key
@@ -162,15 +166,19 @@ class _Points(SavedResults[Outcome]):
         return [
             Task(key, partial(self._work, point), "" if self._chain else point.group)
             for key, point in self.waiting.items()
-            if led == (self._chain or route_of(point.job).has_tasks)
+            if led == self._is_led(point)
         ]
+
+    def _is_led(self, point: Point) -> bool:
+        return self._chain or route_of(point.job).has_tasks
 
     @patiently
     def _work(self, point: Point) -> Work[Outcome]:
         record = self._saved(point)
         if self._chain and record is None:
             record = chained_record(point, self._result(self._key_before.get(point.key, "")))
-        work = partial(run_point, point, record)
+        name, is_here = f"Point {self.ended + 1} of {len(self.waiting)}", not self._workers or self._is_led(point)
+        work = partial(run_point, point, record, LongPointMonitor(self._monitor, name) if is_here else Monitor())
         return partial(work, workers=self._workers) if route_of(point.job).has_tasks else work
 
     def _saved(self, point: Point) -> Record | None:

@@ -61,7 +61,7 @@ class SearchFile:
         """For each point its record, or else why it has none. Those that the file lacks are run."""
         self.points += points
         scan = CheckedScan(self.plan, self.points, chain=False)
-        if self._lacks_any(points) and run_missing(scan, self.output, True, self.executor, self._ended):
+        if self._lacks_any(points) and run_missing(scan, self.output, True, self.executor, self._ended, self.monitor):
             raise Stopped
         return self._records(points)
 
