@@ -1,7 +1,6 @@
 """Run what a scan's file lacks, saving each point as it ends."""
 
 import json
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -32,9 +31,6 @@ from tccli.workflows.scans.table import describe
 if TYPE_CHECKING:
     from tccli.calculation.pipeline.price import Price
 
-# Told a line of news, how many points have ended, and how many there are to run.
-Listener = Callable[[str, int, int], None]
-
 ENDED = ("converged", "unconverged")
 
 
@@ -57,7 +53,7 @@ class ScanBatch:
             )
             scan = in_ground_states(self.scan, trials, _found_states(output) if is_resumed else {})
             scan = at_structures(scan, trials, partial(_earlier_record, output) if is_resumed else lambda _: None)
-            stopped = run_missing(scan, output, is_resumed, self.executor, self.monitor.point, self.monitor)
+            stopped = run_missing(scan, output, is_resumed, self.executor, self.monitor)
             if not stopped:
                 trials.discard()
             return stopped
@@ -87,15 +83,13 @@ def _found_states(output: ScanOutput) -> dict[str, GroundState]:
         return {json.dumps(each["settings"]): state for each in earlier.results() if (state := found_in(each))}
 
 
-def run_missing(
-    scan: CheckedScan, output: ScanOutput, resume: bool, executor: Executor, listener: Listener, monitor: Monitor
-) -> bool:
+def run_missing(scan: CheckedScan, output: ScanOutput, resume: bool, executor: Executor, monitor: Monitor) -> bool:
     """Whether it was stopped. For an output that is claimed already, and that exists if it is to be resumed."""
-    points = _Points(scan, output, listener, monitor, executor.workers)
+    points = _Points(scan, output, monitor, executor.workers)
     if resume and points.take_on_earlier():
         return False
     output.write(scan.plan, keep_points=resume)
-    listener(f"Points to run: {len(points.waiting)}", 0, len(points.waiting))
+    monitor.point(f"Points to run: {len(points.waiting)}", 0, len(points.waiting))
     with output.reading() as file, suppress(Stopped):
         points.at_start, points.unlisted = file, Unlisted(file, scan.plan)
         executor.run(points.tasks(led=False), points)
@@ -126,11 +120,9 @@ class _Points(SavedResults[Outcome]):
     at_start: ScanReader  # the file as it was before any of them ran
     unlisted: Unlisted
 
-    def __init__(
-        self, scan: CheckedScan, output: ScanOutput, listener: Listener, monitor: Monitor, workers: Workers | None
-    ) -> None:
+    def __init__(self, scan: CheckedScan, output: ScanOutput, monitor: Monitor, workers: Workers | None) -> None:
         self._monitor, self._workers = monitor, workers
-        self._plan, self._chain, self._output, self._listener = scan.plan, scan.chain, output, listener
+        self._plan, self._chain, self._output = scan.plan, scan.chain, output
         self._key_before = dict(zip(scan.plan.keys[1:], scan.plan.keys, strict=False))
         self._latest: dict[str, Outcome] = {}  # the last point that ended, by its key
         self._old_keys: dict[str, str] = {}  # of the records that points go on from, by their new keys
@@ -201,7 +193,7 @@ class _Points(SavedResults[Outcome]):
         self._output.add(key, result.image)
         self.ended, self._latest = self.ended + 1, {key: result}
         news = describe(result.summary | {"settings": self.waiting[key].settings})
-        self._listener(news, self.ended, len(self.waiting))
+        self._monitor.point(news, self.ended, len(self.waiting))
 
     def add_unfinished(self, key: str, result: Outcome) -> None:
         self._output.add(key, result.image)

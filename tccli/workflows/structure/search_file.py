@@ -28,6 +28,19 @@ def _no_search_yet() -> dict[str, Equilibrium]:
 
 
 @dataclass
+class _Counting(Monitor):
+    """A search's points are only counted, where a scan has a line for each."""
+
+    outer: Monitor
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        self.outer.progress(label, done, total)
+
+    def point(self, text: str, done: int, total: int) -> None:
+        self.progress("Energies", done, total)
+
+
+@dataclass
 class SearchFile:
     """The caller has claimed the `output`. Unless that is to be continued, it calls `begin` first."""
 
@@ -61,7 +74,7 @@ class SearchFile:
         """For each point its record, or else why it has none. Those that the file lacks are run."""
         self.points += points
         scan = CheckedScan(self.plan, self.points, chain=False)
-        if self._lacks_any(points) and run_missing(scan, self.output, True, self.executor, self._ended, self.monitor):
+        if self._lacks_any(points) and run_missing(scan, self.output, True, self.executor, _Counting(self.monitor)):
             raise Stopped
         return self._records(points)
 
@@ -74,9 +87,6 @@ class SearchFile:
     def _records(self, points: list[Point]) -> list[Record | str]:
         with self.output.reading() as scan:
             return [point_record(scan, point.key) or scan.summary(point.key).get("error", "") for point in points]
-
-    def _ended(self, _: str, done: int, total: int) -> None:
-        self.monitor.progress("Energies", done, total)
 
     def relaxed(self, requests: Iterable[StructureRequest]) -> dict[str, Relaxed]:
         return found_structures(requests, self.output, self.executor, self.monitor, self.save)
