@@ -12,6 +12,8 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from tccli.machine.scratch import scratch_folder
+
 os.environ["TC_LIBRARY"] = "none"  # a benchmark that wants one names a folder of its own
 
 ROOT = Path(__file__).parents[1]
@@ -23,7 +25,7 @@ class Cost(NamedTuple):
     megabytes: float
     output: str
     processor_seconds: float
-    disk_gigabytes: float  # the most by which the use of the temporary folder's disk grew
+    disk_gigabytes: float  # the most by which the use of the scratch folder's disk grew
 
 
 class DiskWatch(threading.Thread):
@@ -42,7 +44,7 @@ class DiskWatch(threading.Thread):
 def measure(command, limit=None, **environment):
     """A process that is still running after `limit` seconds is ended, and has the cost so far."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
-        disk = DiskWatch(tempfile.gettempdir())
+        disk = DiskWatch(scratch_folder())
         disk.start()
         began = time.perf_counter()
         process = subprocess.Popen(
