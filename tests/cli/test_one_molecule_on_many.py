@@ -24,6 +24,9 @@ from support import (
 )
 
 import tccli
+from tccli.calculation.pipeline import control
+from tccli.calculation.pipeline.record_file import read_run
+from tccli.calculation.steps.fragments.local_orbitals import LocalOrbitals
 from tccli.electrons.correlation.local import fragment, pair_tiles
 from tccli.electrons.hamiltonian.fitted.repulsion import FittedCoulomb
 from tccli.electrons.hamiltonian.fitted.shared_factors import SharedFactors
@@ -181,6 +184,24 @@ def test_a_killed_run_does_no_task_twice(fatal, monkeypatch):
     assert run_watched(job, Watcher()).total == pytest.approx(expected, abs=1e-9)
     assert calls == unbroken
     assert os.listdir() == ["out.h5"]
+
+
+def test_pieces_go_once_the_checkpoint_holds_what_they_led_to(monkeypatch):
+    monkeypatch.setattr(piece_files, "UNSAVED", 0)
+    monkeypatch.setattr(control, "_SAVING_SHARE", 1e-9)  # so that no checkpoint falls due
+    job = job_of(molecule=PAIR, **SMALL)
+    with pytest.raises(Killed):
+        run_watched(job, Watcher(("Natural orbitals", 1, 1)))
+    assert list(Path().glob(".*.pieces/*"))
+    monkeypatch.setattr(fragment, "solve_fragment", killed)
+    with pytest.raises(Killed):
+        run_watched(job, Watcher())
+    assert not list(Path().glob(".*.pieces"))
+    assert read_run(Path("out.h5")).results.get(LocalOrbitals)
+
+
+def killed(*_):
+    raise Killed
 
 
 def test_every_run_up_to_a_deadline_gets_further(tc):

@@ -197,6 +197,8 @@ class _Calculation:
                 used_later=used_later,
             )
             self._run(planned.step, inputs, own)
+            if not used_later:
+                self.checkpoints.replace_pieces(self.record)
             if planned.step.gives in (HartreeFockResult, Symmetry):
                 self._take_on_symmetry()
                 self._check_terms()

@@ -50,6 +50,7 @@ class Checkpoints:
         self.has_advanced = False
         self.warnings: list[str] = []
         self.sums: SavedSums = SumsFile(*sums, self._attempted) if sums else SavedSums()
+        self._owns_sums = sums is not None
 
     def _attempted(self, error: InputError | None) -> None:
         """A failure is no reason to stop: the disk may have room again by the end."""
@@ -78,6 +79,11 @@ class Checkpoints:
         """Save it now, whatever the spacing."""
         self._next = 0.0
         self.offer(record)
+
+    def replace_pieces(self, record: "Record") -> None:
+        """For a record from which a restart could go on without the pieces so far."""
+        if self._save and self._owns_sums:
+            self.sums.replace_pieces(lambda: self.secure(record))
 
     def check(self) -> None:
         if self.stop.due(self.has_advanced):

@@ -30,6 +30,9 @@ class SavedSums:
         """For other long work, which may depend on nothing but the `inputs`."""
         return Pieces()
 
+    def replace_pieces(self, save_results: Callable[[], None]) -> None:
+        """If there are any so far, save the results that they have led to, and then delete them."""
+
     def make_room(self) -> None:
         """Give up the pieces, since results need the disk more."""
 

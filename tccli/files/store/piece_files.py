@@ -4,6 +4,7 @@ They are written in place and never synced. Each has a checksum, so one that is 
 """
 
 import hashlib
+import os
 import shutil
 import time
 import zipfile
@@ -46,9 +47,17 @@ class PieceFolder:
             self.give_up()
         return False
 
+    @property
+    def exists(self) -> bool:
+        return os.path.exists(self._path)  # unlike Path's, it raises nothing
+
+    def clear(self) -> None:
+        self._written = 0
+        shutil.rmtree(self._path, ignore_errors=True)
+
     def give_up(self) -> None:
         self._is_given_up = True
-        shutil.rmtree(self._path, ignore_errors=True)
+        self.clear()
 
     def _file(self, name: str) -> Path:
         return self._path / f"{hashlib.sha256(name.encode()).hexdigest()}.npz"

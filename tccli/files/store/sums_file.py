@@ -70,6 +70,11 @@ class SumsFile(SavedSums):
     def pieces(self, inputs: Iterable[Array]) -> Pieces:
         return PieceFiles(self._pieces, fingerprint(inputs))
 
+    def replace_pieces(self, save_results: Callable[[], None]) -> None:
+        if self._pieces.exists:
+            save_results()
+            self._pieces.clear()
+
     def make_room(self) -> None:
         self._pieces.give_up()
 
