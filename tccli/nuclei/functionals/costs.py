@@ -17,6 +17,7 @@ _WITH_SYMMETRY = 0.6  # times the work, for a molecule with one conformer
 _OF_TWO_SPINS = 1.7  # times the work of a closed shell
 # Operations of one SCF with its gradient, and of a Hessian, for each atom and each pair of basis functions.
 _OF_A_GRADIENT, _OF_A_HESSIAN_BY_ATOM = 3e5, 1e5
+_ATOMS_IN_REACH = 12  # past which a gradient costs no more for each pair
 _HELD, _BY_CUBED_FUNCTION = 500 * MB, 80  # bytes
 
 
@@ -32,7 +33,8 @@ def search_operations(request: StructureRequest) -> float:
         gradients += _OF_ANOTHER_CONFORMER * (min(shapes, request.most_conformers) - 1)
     if request.scans:
         gradients += sum(_OF_A_TOP if each.tops else _OF_A_TORSION for each in rotors)
-    closed_shell = atoms * system.functions**2 * (gradients * _OF_A_GRADIENT + hessians * atoms * _OF_A_HESSIAN_BY_ATOM)
+    of_a_gradient, of_a_hessian = min(atoms, _ATOMS_IN_REACH) * _OF_A_GRADIENT, atoms**2 * _OF_A_HESSIAN_BY_ATOM
+    closed_shell = system.functions**2 * (gradients * of_a_gradient + hessians * of_a_hessian)
     if len(PointGroup.of(system.symbols, system.coordinates, NEARLY)) > 1 and all(each.tops for each in rotors):
         closed_shell *= _WITH_SYMMETRY
     return closed_shell if request.restricted else _OF_TWO_SPINS * closed_shell

@@ -29,6 +29,7 @@ from tccli.system.fragment_atoms import atom_shares
 _ON_A_REGION, _PARTNERS, _OVERLAPPING = 7.0, 11.0, 9.0
 # A fragment at the default thresholds: its holes over its own valence orbitals, and its particles by the basis's.
 _HOLES, _PARTICLES, _BY_BASIS = 6.4, 27.0, 0.41
+_AT_AN_END, _AT_THE_ENDS = 0.35, 1.2  # the share of those that a chain's last fragment lacks, and its sum over all
 _HOLE_GROWTH, _PARTICLE_GROWTH = 0.2, 0.22  # powers of the threshold
 _FUNCTIONS_BY_ORBITAL = 4.0  # fitting functions that a patch keeps
 _NEAR_POINTS = 40_000  # of electron 2, on a patch
@@ -64,12 +65,19 @@ class LocalCosts(FittedCosts):
         whole, share = self.whole, self._share(_ON_A_REGION)
         return replace(whole, n=math.ceil(share * whole.n), o=math.ceil(share * whole.o), v=math.ceil(share * whole.v))
 
-    @cached_property
-    def typical_fragment(self) -> tuple[int, int]:
-        """Its holes and its particles."""
+    @property
+    def inner_fragment(self) -> tuple[int, int]:
+        """The holes and the particles of one that has neighbours all round."""
+        return self._fragment_size(lacking=0.0)
+
+    @property
+    def mean_fragment(self) -> tuple[int, int]:
+        return self._fragment_size(lacking=min(_AT_THE_ENDS / self.fragments, _AT_AN_END))
+
+    def _fragment_size(self, lacking: float) -> tuple[int, int]:
         active, given, usual = self.orbitals, self.job.local_thresholds, LEVELS["normal"]
-        holes = _HOLES * active.o / self.fragments
-        particles = _PARTICLES * (self.whole.v / self.fragments) ** _BY_BASIS
+        holes = _HOLES * (1 - lacking) * active.o / self.fragments
+        particles = _PARTICLES * (1 - lacking) * (self.whole.v / self.fragments) ** _BY_BASIS
         holes *= (usual.holes / given.holes) ** _HOLE_GROWTH if given.holes else math.inf
         particles *= (usual.particles / given.particles) ** _PARTICLE_GROWTH if given.particles else math.inf
         return math.ceil(min(active.o, holes)), math.ceil(min(active.v, particles))

@@ -22,7 +22,7 @@ from tccli.files.store.hdf5 import Tree, at
 _CORRECTION = Quantity("reference_correction", "reference correction", Role.CORRECTION)
 _RESOLUTION = 1e-6  # Eh, to which both energies are converged and fitted alike
 _FRAME_MATRICES = 10  # that the solver holds
-_INTEGRAL = 0.6  # the time of each (mn|P), with both orders of m and n counted, over that of a four-centre one
+_INTEGRAL = 0.3  # the time of each (mn|P), with both orders of m and n counted, over that of a four-centre one
 _PAIR_ARRAYS = 5  # over two occupied orbitals and the fit
 _ON_A_REGION = 3  # arrays over its points, and the basis or the fit
 

@@ -43,11 +43,11 @@ class FragmentStep(Step[Fragments]):
 
     def memory(self, costs: Costs) -> Iterator[Stage]:
         local = local_costs(costs)
-        yield local.fragment(*local.typical_fragment)
+        yield local.fragment(*local.inner_fragment)
 
     def operations(self, costs: Costs) -> float:
         local = local_costs(costs)
-        return local.distinct_fragments * local.fragment_operations(*local.typical_fragment)
+        return local.distinct_fragments * local.fragment_operations(*local.mean_fragment)
 
     def run(self, inputs: Inputs, so_far: Fragments | None, report: Reporter[Fragments]) -> Fragments:
         job, result, costs = inputs.job, so_far or _unsolved(inputs), Local(inputs.job).costs()
