@@ -254,8 +254,10 @@ def test_files_of_released_formats_open_and_continue(tc, name):
     if task == "thermo":  # it keeps the file's structure, which a new search finds only to within its tolerance
         assert continued.json["entropy"] == pytest.approx(fresh.json["entropy"], abs=0.01)
         expected = stored
+    # The file's orbitals lie 1e-8 from fresh ones, so what is done again in single precision is rounded otherwise.
+    tolerance = 1e-7 if is_superseded else 1e-8
     for ours, theirs in zip(*map(calculations, (continued.json, expected)), strict=True):
-        assert ours["energy"] == pytest.approx(theirs["energy"], abs=1e-8)
+        assert ours["energy"] == pytest.approx(theirs["energy"], abs=tolerance)
     if task in ("run", "som"):
         assert tc("export", "fcidump", name, "-o", "dump").status == 0
         again = tccli.run({"fcidump": "dump"}).energy["tc_at_hf"]
